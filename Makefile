@@ -1,0 +1,49 @@
+PYTHON ?= python3
+BIND ?= 127.0.0.1:8000
+BIN := .venv/bin
+
+.PHONY: run test test-browser test-package bench lint lock
+
+run: .venv/run.stamp
+	exec $(BIN)/python manage.py serve --bind $(BIND)
+
+test: .venv/dev.stamp
+	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+
+test-browser: .venv/dev.stamp
+	$(BIN)/pytest -m browser $(ARGS)
+
+test-package: .venv/dev.stamp
+	$(BIN)/pytest -m package $(ARGS)
+
+# For example: make bench NAME=mappings ARGS="--postgres postgres://localhost/postgres"
+bench: .venv/dev.stamp
+	$(BIN)/pip install --quiet -c requirements.txt 'django-import-export[xlsx]' xlsxwriter
+	$(BIN)/python -m benchmarks.$(NAME) $(ARGS)
+
+lint: export DATA_DIR := $(CURDIR)/.venv/lint-data
+lint: .venv/dev.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/python manage.py makemigrations --check --dry-run
+
+lock: $(BIN)/python
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+		pyproject.toml -o requirements.txt
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+		pyproject.toml --extra dev -c requirements.txt -o requirements-dev.txt
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Accountsite needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/run.stamp: requirements.txt | $(BIN)/python
+	$(BIN)/pip install --quiet -r requirements.txt
+	touch $@
+
+.venv/dev.stamp: requirements-dev.txt | $(BIN)/python
+	$(BIN)/pip install --quiet -r requirements-dev.txt
+	touch $@

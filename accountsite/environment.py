@@ -1,0 +1,127 @@
+"""Turns the environment into the larger pieces of the settings."""
+
+import contextlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import environ
+from django.core.exceptions import ImproperlyConfigured
+
+PACKAGE = Path(__file__).resolve().parent
+IS_CHECKOUT = (PACKAGE.parent / "manage.py").exists()
+HOME = PACKAGE.parent if IS_CHECKOUT else Path.cwd()
+
+env = environ.Env()
+if (HOME / ".env").is_file():
+    env.read_env(HOME / ".env")
+
+
+def text(name: str, default: str = "") -> str:
+    # Not env.str, which takes a value that starts with $ for another variable's name.
+    return os.environ.get(name) or default
+
+
+def number(name: str, default: int, least: int = 1) -> int:
+    value = text(name, str(default)).strip()
+    if not value.isdecimal() or int(value) < least:
+        raise ImproperlyConfigured(f"{name} must be a whole number, {least} or more.")
+    return int(value)
+
+
+def data_dir() -> Path:
+    folder = (HOME / Path(text("DATA_DIR", "data")).expanduser()).resolve()
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError as error:
+        raise ImproperlyConfigured(f"DATA_DIR {folder} cannot be made: {error.strerror}") from None
+    return folder
+
+
+def secret(name: str, folder: Path, generate: Callable[[], str]) -> str:
+    """The variable if it is set, or else a value made once and kept in the data folder."""
+    if value := text(name):
+        return value
+    path = folder / name.lower()
+    if not path.exists():
+        # Linked into place whole, so that processes starting together agree on one value.
+        with tempfile.NamedTemporaryFile("w", dir=folder) as draft:
+            draft.write(generate())
+            draft.flush()
+            os.fsync(draft.fileno())
+            with contextlib.suppress(FileExistsError):
+                os.link(draft.name, path)
+    return path.read_text().strip()
+
+
+def database(folder: Path) -> dict[str, Any]:
+    url = text("DATABASE_URL")
+    if url and urlsplit(url).scheme not in ("postgres", "postgresql", "sqlite"):
+        raise ImproperlyConfigured("DATABASE_URL must start with postgres:// or sqlite://.")
+    config = (
+        env.db_url_config(url)
+        if url
+        else {
+            "ENGINE": "django.db.backends.sqlite3",
+            "NAME": str(_private_file(folder / "db.sqlite3")),
+        }
+    )
+    if "sqlite" in config["ENGINE"]:
+        config["OPTIONS"] = {
+            # Writers queue at BEGIN, where SQLite can wait, and not half way, where it cannot.
+            "transaction_mode": "IMMEDIATE",
+            "timeout": 120,
+            "init_command": "PRAGMA journal_mode=WAL; PRAGMA journal_size_limit=67108864",
+        }
+    return {**config, "CONN_MAX_AGE": 60, "CONN_HEALTH_CHECKS": True}
+
+
+def storage(folder: Path) -> dict[str, Any]:
+    if not (url := text("STORAGE_URL")):
+        return {
+            "BACKEND": "django.core.files.storage.FileSystemStorage",
+            "OPTIONS": {
+                "location": folder / "uploads",
+                "file_permissions_mode": 0o600,
+                "directory_permissions_mode": 0o700,
+            },
+        }
+    parts = urlsplit(url)
+    if parts.scheme != "s3" or not parts.netloc:
+        raise ImproperlyConfigured("STORAGE_URL must look like s3://bucket/prefix.")
+    options = {"bucket_name": parts.netloc, "location": parts.path.strip("/")}
+    return {
+        "BACKEND": "storages.backends.s3.S3Storage",
+        "OPTIONS": {**options, "max_memory_size": 1 << 20},
+    }
+
+
+def cache(folder: Path) -> dict[str, Any]:
+    if url := text("REDIS_URL"):
+        return {"BACKEND": "django.core.cache.backends.redis.RedisCache", "LOCATION": url}
+    return {"BACKEND": "common.cache.SharedFileCache", "LOCATION": folder / "cache"}
+
+
+def queue(folder: Path) -> dict[str, Any]:
+    if url := text("REDIS_URL"):
+        backend = {"huey_class": "huey.RedisHuey", "url": url}
+    else:
+        filename = str(_private_file(folder / "queue.sqlite3"))
+        backend = {"huey_class": "huey.SqliteHuey", "filename": filename}
+    consumer = {"workers": number("WORKER_THREADS", 4), "max_delay": 0.5}
+    return {
+        **backend,
+        "name": "accountsite",
+        "immediate": False,
+        "results": False,
+        "consumer": consumer,
+    }
+
+
+def _private_file(path: Path) -> Path:
+    if not path.exists():
+        path.touch(mode=0o600)
+    return path

@@ -1,0 +1,76 @@
+import os
+import socket
+import sys
+from typing import Any
+
+from django.conf import settings
+from django.core.exceptions import ValidationError
+from django.core.management import BaseCommand, CommandError, CommandParser, call_command
+from django.db import OperationalError, connections
+
+from accountsite.supervisor import supervise
+from tenants.services import first_run
+
+
+class Command(BaseCommand):
+    help = "Migrate, do the first-run set-up, and run the web server and the worker."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("--bind", default="127.0.0.1:8000", metavar="HOST:PORT")
+
+    def handle(self, *args: Any, bind: str, **options: Any) -> None:
+        host, listener = _listen(bind)
+        try:
+            call_command("migrate", interactive=False, verbosity=0)
+        except OperationalError as error:
+            raise CommandError(f"The database cannot be used: {error}") from None
+        shown_host = "127.0.0.1" if host in ("0.0.0.0", "[::]") else host
+        url = settings.BASE_URL or f"http://{shown_host}:{listener.getsockname()[1]}"
+        lines = [f"Accountsite is at {url}/admin/", f"Its data is in {settings.DATA_DIR}"]
+        if not _ensure_operator():
+            lines.append(f"Create the first administrator at {url}{first_run.setup_path()}")
+        connections.close_all()
+        self.stdout.write("\n".join(lines))
+        self.stdout.flush()
+
+        hosts = ",".join(filter(None, [os.environ.get("ALLOWED_HOSTS"), shown_host]))
+        environment = {**os.environ, "ALLOWED_HOSTS": hosts, "DATA_DIR": str(settings.DATA_DIR)}
+        web = [
+            *(sys.executable, "-m", "gunicorn", "accountsite.wsgi"),
+            f"--bind=fd://{listener.fileno()}",
+            f"--workers={settings.WEB_WORKERS}",
+            *("--threads=8", "--graceful-timeout=5", "--log-level=warning"),
+            *("--forwarded-allow-ips=", "--no-control-socket"),
+        ]
+        worker = [sys.executable, "-m", "accountsite.cli", "run_huey", "--skip-checks"]
+        if status := supervise(web, worker, environment, listener):
+            raise CommandError(f"The web server stopped with status {status}.")
+
+
+def _listen(bind: str) -> tuple[str, socket.socket]:
+    host, _, port = bind.rpartition(":")
+    if not host or not port.isdecimal() or int(port) > 65535:
+        raise CommandError("--bind must look like 127.0.0.1:8000.")
+    family = socket.AF_INET6 if host.startswith("[") else socket.AF_INET
+    try:
+        return host, socket.create_server((host.strip("[]"), int(port)), family=family)
+    except OSError as error:
+        raise CommandError(
+            f"Cannot listen on {bind}: {error.strerror}. Try another --bind."
+        ) from None
+
+
+def _ensure_operator() -> bool:
+    """Create the first operator if the environment names one. Returns whether one exists."""
+    if first_run.has_operator():
+        return True
+    if bool(settings.ADMIN_EMAIL) != bool(settings.ADMIN_PASSWORD):
+        raise CommandError("Set both ADMIN_EMAIL and ADMIN_PASSWORD, or neither.")
+    if not settings.ADMIN_EMAIL:
+        return False
+    try:
+        first_run.create_first_operator(settings.ADMIN_EMAIL, settings.ADMIN_PASSWORD)
+    except ValidationError as error:
+        reasons = " ".join(error.messages)
+        raise CommandError(f"ADMIN_EMAIL or ADMIN_PASSWORD cannot be used: {reasons}") from None
+    return True

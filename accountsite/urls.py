@@ -1,0 +1,37 @@
+from django.contrib import admin
+from django.urls import include, path
+from django.views.generic import RedirectView
+from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
+from rest_framework.routers import DefaultRouter
+
+import mappings.api.routes
+import tenants.api.routes
+from accountsite import views
+
+router = DefaultRouter()
+router.include_format_suffixes = False
+router.APIRootView = views.ApiRootView
+for app in (mappings, tenants):
+    for prefix, viewset in app.api.routes.ROUTES.items():
+        router.register(prefix, viewset, basename=prefix.replace("/", "-"))
+
+api = [
+    path("schema/", SpectacularAPIView.as_view(), name="schema"),
+    path("docs/", SpectacularSwaggerView.as_view(url_name="api:schema"), name="docs"),
+    *tenants.api.routes.urlpatterns,
+    *router.urls,
+]
+
+urlpatterns = [
+    path("", RedirectView.as_view(url="/admin/"), name="root"),
+    path("healthz", views.healthz, name="healthz"),
+    path("admin/", admin.site.admin_view(views.home), name="home"),
+    path("admin/", admin.site.urls),
+    path("accounts/", include("tenants.signin.urls")),
+    path("api/v1/", include((api, "api"))),
+]
+
+handler400 = views.bad_request
+handler403 = views.forbidden
+handler404 = views.not_found
+handler500 = views.server_error

@@ -1,0 +1,67 @@
+from django.contrib import admin
+from django.core.exceptions import DisallowedHost
+from django.db import DatabaseError, connection
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.shortcuts import render
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.reverse import reverse
+from rest_framework.routers import APIRootView
+
+from common.middleware import error_response
+from mappings.models import MappingUpload, UserMapping
+from tenants.access.requests import actor_of
+
+
+def healthz(request: HttpRequest) -> HttpResponse:
+    try:
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT 1")
+    except DatabaseError:
+        return JsonResponse({"status": "the database does not answer"}, status=503)
+    return JsonResponse({"status": "ok"})
+
+
+def home(request: HttpRequest) -> HttpResponse:
+    actor = actor_of(request)
+    context = {
+        **admin.site.each_context(request),
+        "title": "Home",
+        "can_read_mappings": actor.can_somewhere("mapping.read"),
+        "can_upload": actor.can_somewhere("mapping.write"),
+        "mapping_count": actor.visible(UserMapping).filter(deleted_at=None).count(),
+        "uploads": actor.visible(MappingUpload)[:5],
+        "assignments": actor.own_assignments(),
+    }
+    return render(request, "home.html", context)
+
+
+class ApiRootView(APIRootView):
+    """Use your session, or send `Authorization: Bearer <token>`. The reference is at `docs/`."""
+
+    name = "Accountsite API"
+
+    def get(self, request: Request, *args: object, **kwargs: object) -> Response:
+        response = super().get(request, *args, **kwargs)
+        for name in ("me", "docs", "schema"):
+            response.data[name] = reverse(f"api:{name}", request=request)
+        return response
+
+
+def bad_request(request: HttpRequest, exception: Exception) -> HttpResponse:
+    detail = "The request is malformed or too large."
+    if isinstance(exception, DisallowedHost):
+        detail = "This server does not answer to that name. Add it to ALLOWED_HOSTS or BASE_URL."
+    return error_response(request, 400, detail)
+
+
+def forbidden(request: HttpRequest, exception: Exception) -> HttpResponse:
+    return error_response(request, 403, str(exception) or "Your role does not allow this.")
+
+
+def not_found(request: HttpRequest, exception: Exception) -> HttpResponse:
+    return error_response(request, 404, "There is nothing here, or nothing that you may see.")
+
+
+def server_error(request: HttpRequest) -> HttpResponse:
+    return error_response(request, 500, "Something went wrong. The server's log has the details.")

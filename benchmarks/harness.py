@@ -1,0 +1,111 @@
+"""What the benchmarks share: a fresh database for each case, in a process of its own."""
+
+import argparse
+import contextlib
+import json
+import os
+import platform
+import resource
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import psycopg
+
+from tests.environment import isolate
+
+Case = Callable[..., dict[str, Any]]
+
+
+def main(report: Callable[[str | None], None], *cases: Case) -> None:
+    """Call `report` for each database. In a child process, run one case instead."""
+    parser = argparse.ArgumentParser(description=sys.modules["__main__"].__doc__)
+    parser.add_argument("--postgres", help="URL of a local server where databases may be created")
+    parser.add_argument("--case", nargs="+", help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.case:
+        name, *arguments = options.case
+        _set_up_django()
+        result = next(case for case in cases if case.__name__ == name)(*arguments)
+        print(json.dumps({**result, "peak_mb": _peak_mb()}))
+        return
+    print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores")
+    for postgres in [None, *filter(None, [options.postgres])]:
+        print("\nPostgreSQL" if postgres else "\nSQLite", flush=True)
+        report(postgres)
+
+
+def run(case: Case, postgres: str | None, *arguments: object) -> dict[str, Any]:
+    isolate()
+    module = sys.modules["__main__"].__spec__.name
+    command = [sys.executable, "-m", module, "--case", case.__name__, *map(str, arguments)]
+    with tempfile.TemporaryDirectory() as folder, _database(postgres) as url:
+        environment = {
+            **os.environ,
+            "DATA_DIR": folder,
+            "DATABASE_URL": url,
+            "LOG_LEVEL": "WARNING",
+        }
+        return json.loads(subprocess.check_output(command, env=environment))
+
+
+def show(label: str, value: float, unit: str, note: str = "") -> None:
+    print(f"  {label:<52}{value:>10,.2f} {unit:<3} {note}", flush=True)
+
+
+def seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def median_ms(work: Callable[[], object], times: int = 50) -> float:
+    work()
+    return statistics.median(seconds(work) for _ in range(times)) * 1000
+
+
+def getter(client: Any, path: str) -> Callable[[], None]:
+    def get() -> None:
+        response = client.get(path, HTTP_HOST="localhost")
+        if response.status_code != 200:
+            raise RuntimeError(f"{path} answered {response.status_code}")
+
+    return get
+
+
+def _peak_mb() -> float:
+    """This process's peak plus its largest child's, such as the sheet reader."""
+    own = next(
+        line for line in Path("/proc/self/status").read_text().splitlines() if "VmHWM" in line
+    )
+    return (int(own.split()[1]) + resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) / 1024
+
+
+def _set_up_django() -> None:
+    os.environ["DJANGO_SETTINGS_MODULE"] = "accountsite.settings"
+    import django
+    from django.core.management import call_command
+
+    django.setup()
+    call_command("migrate", verbosity=0, skip_checks=True)
+
+
+@contextlib.contextmanager
+def _database(postgres: str | None) -> Iterator[str]:
+    if not postgres:
+        yield ""
+        return
+    name = f"benchmark_{uuid.uuid4().hex}"
+    with psycopg.connect(postgres, autocommit=True) as server:
+        server.execute(f"CREATE DATABASE {name}")
+        try:
+            yield urlsplit(postgres)._replace(path=f"/{name}").geturl()
+        finally:
+            server.execute(f"DROP DATABASE {name} WITH (FORCE)")

@@ -1,0 +1,27 @@
+import json
+import logging
+import re
+from datetime import UTC, datetime
+
+# The last part of these paths is a one-time secret.
+_SECRET_PATH = re.compile(r"(/(?:setup|invitation|password/reset/key)/)[^\s/\"']+")
+
+
+def redact_path(text: str) -> str:
+    return _SECRET_PATH.sub(r"\1...", text)
+
+
+class JSONFormatter(logging.Formatter):
+    """One JSON object a line. Pass more keys as `extra={"fields": {...}}`."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        entry = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "logger": record.name,
+            "message": record.getMessage(),
+            **getattr(record, "fields", {}),
+        }
+        if record.exc_info:
+            entry["exception"] = self.formatException(record.exc_info)
+        return redact_path(json.dumps(entry, default=str))

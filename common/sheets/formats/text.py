@@ -1,0 +1,111 @@
+"""CSV, TSV and their relatives, in whichever encoding they were saved."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+from common.sheets.formats.base import Row, SheetError
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+]
+_HTML = re.compile(r"<(!doctype html|html|head|body|table|meta|div)[\s>]", re.IGNORECASE)
+_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*(\r\n|\r|\n)', re.IGNORECASE)
+_SAMPLE = 1 << 16
+NOT_A_SHEET = "The file is not a spreadsheet. Upload an xlsx, xls, ods, CSV or TSV file."
+
+
+class TextReader:
+    def __init__(self, content: bytes) -> None:
+        self.sheets = [("", False)]
+        self.content = content.rstrip(b"\x1a")
+        self.encoding = _encoding(self.content)
+        sample = self._open().read(_SAMPLE)
+        _refuse_other_formats(sample)
+        declared = _SEPARATOR_LINE.match(sample)
+        # Excel hides a sep= line, so it has no row number.
+        self.skip = 1 if declared else 0
+        self.separator = declared[1] if declared else max(",;\t|", key=lambda s: _fit(sample, s))
+
+    def count(self, sheet: int) -> int:
+        records = csv.reader(islice(self._open(), self.skip, None), delimiter=self.separator)
+        try:
+            return sum(map(any, records))
+        except csv.Error:
+            return sum(1 for _ in self.rows(sheet))
+
+    def rows(self, sheet: int) -> Iterator[Row]:
+        record_lines: list[str] = []
+
+        def lines() -> Iterator[str]:
+            for line in islice(self._open(), self.skip, None):
+                record_lines.append(line)
+                yield line
+
+        number = 1
+        try:
+            for record in csv.reader(lines(), delimiter=self.separator, skipinitialspace=True):
+                if len(record_lines) > 1:
+                    self._check_quotes(record_lines)
+                record_lines.clear()
+                if any(record):
+                    yield number, {column: text for column, text in enumerate(record) if text}
+                number += 1
+        except csv.Error:
+            raise SheetError(
+                f'Row {number} has a quotation mark (") that is never closed, or a value of over '
+                f"{csv.field_size_limit():,} characters. Mend that row and upload the file again."
+            ) from None
+
+    def _check_quotes(self, lines: list[str]) -> None:
+        """A lenient reading lets one stray quotation mark swallow the rows after it."""
+        list(csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=True))
+
+    def _open(self) -> io.TextIOWrapper:
+        return io.TextIOWrapper(io.BytesIO(self.content), self.encoding, "replace", newline="")
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:1024]
+    if head[1::2].count(0) > len(head) / 4:
+        return "utf-16-le"
+    if head[0::2].count(0) > len(head) / 4:
+        return "utf-16-be"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        # Addresses, IDs and domains are ASCII, which legacy code pages share.
+        return "cp1252"
+    return "utf-8"
+
+
+def _refuse_other_formats(sample: str) -> None:
+    start = sample.lstrip()
+    is_excel_xml = "urn:schemas-microsoft-com:office:spreadsheet" in start
+    if start.startswith(("<", "MIME-Version")) and _HTML.search(start) and not is_excel_xml:
+        raise SheetError(
+            "The file is a web page (HTML), not a workbook. If it came from a download, you "
+            "may have saved a sign-in page. If Excel opens it, save it as xlsx."
+        )
+    if start.startswith("<?xml"):
+        raise SheetError("The file is XML, not a workbook. Open it in Excel and save it as xlsx.")
+    if "\x00" in sample or start.startswith(("%PDF", "{\\rtf")):
+        raise SheetError(NOT_A_SHEET)
+
+
+def _fit(sample: str, separator: str) -> tuple[int, int]:
+    """How many lines this separator splits alike, and into how many values."""
+    records = csv.reader(io.StringIO(sample, newline=""), delimiter=separator)
+    widths = Counter(len(record) for record in records if len(record) > 1)
+    return max(((lines, width) for width, lines in widths.items()), default=(0, 0))

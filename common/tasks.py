@@ -1,0 +1,51 @@
+"""Hands jobs to the worker, and finds those that were dropped."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from django.apps import apps
+from django.core.cache import cache
+from django.db import transaction
+from huey import crontab
+from huey.contrib.djhuey import db_periodic_task, db_task, on_startup, periodic_task
+
+from common.jobs import SILENCE, Job
+
+J = TypeVar("J", bound=Job)
+
+_runners: dict[type[Job], Callable[[Any], None]] = {}
+
+
+def register_runner(model: type[J], run: Callable[[J], None]) -> None:
+    """`run` gets a queued job in the worker. It must claim the job first."""
+    _runners[model] = run
+
+
+def enqueue(job: Job) -> None:
+    # robust: if the queue is away, the record is still queued, and `recover_jobs` finds it.
+    transaction.on_commit(lambda: run_job(job._meta.label, job.pk), robust=True)
+
+
+@db_task()
+def run_job(label: str, pk: Any) -> None:
+    model = apps.get_model(label)
+    if job := model.objects.filter(pk=pk).first():
+        _runners[model](job)
+
+
+@db_periodic_task(crontab(minute="*"), expires=60)
+def recover_jobs() -> None:
+    for model in _runners:
+        for job in model.recover():
+            enqueue(job)
+
+
+@on_startup()
+def recover_after_restart() -> None:
+    recover_jobs.schedule(delay=SILENCE.total_seconds() + 1)
+
+
+@periodic_task(crontab(minute="17"))
+def sweep_cache() -> None:
+    if remove_expired := getattr(cache, "remove_expired", None):
+        remove_expired()

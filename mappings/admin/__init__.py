@@ -1,0 +1,3 @@
+from mappings.admin import mappings, uploads
+
+__all__ = ["mappings", "uploads"]

@@ -1,0 +1,191 @@
+from typing import Any
+
+from django import forms
+from django.conf import settings
+from django.contrib import admin
+from django.http import FileResponse, HttpRequest, HttpResponse, HttpResponseRedirect
+
+from common.downloads import download_stored
+from common.text import counted
+from mappings.models import MappingUpload, UserMapping
+from mappings.services import undoing, uploads
+from tenants.access.requests import actor_of
+from tenants.admin.base import ScopedAdmin
+from tenants.admin.pages import Tool, badge, posted, row_page
+from tenants.admin.uploads import SheetUploadForm
+from tenants.site import admin_url
+
+_COLUMNS = {
+    "email_column": ("email", "Email"),
+    "account_column": ("aws_account_id", "AWS account ID"),
+    "domain_column": ("domain", "Domain"),
+}
+_REPLACE = forms.BooleanField(
+    label="Replace: make this sheet the whole truth",
+    required=False,
+    help_text="Mappings that are not in the sheet are removed. The preview lists them first.",
+)
+
+
+class UploadForm(SheetUploadForm):
+    replace = _REPLACE
+
+
+class OptionsForm(forms.Form):
+    """Offers the sheets and columns that the last reading found."""
+
+    sheet = forms.CharField(required=False, strip=False)
+    email_column = forms.CharField(required=False)
+    account_column = forms.CharField(required=False)
+    domain_column = forms.CharField(required=False)
+    domain = forms.CharField(
+        label="Domain for rows without one", required=False, help_text="Such as example.com."
+    )
+    restore_zeros = forms.BooleanField(label="Restore leading zeros in account IDs", required=False)
+    replace = _REPLACE
+
+    def __init__(self, upload: MappingUpload, data: Any = None) -> None:
+        super().__init__(data, initial={name: getattr(upload, name) for name in upload.OPTIONS})
+        sheets = [
+            (sheet["name"], sheet["name"] + " (hidden)" * sheet["hidden"])
+            for sheet in upload.layout.get("sheets", [])
+        ]
+        self._offer("sheet", "Sheet", sheets if len(sheets) > 1 else [])
+        columns = [
+            (column["letter"], f"{column['letter']}: {column['heading'] or column['example']}")
+            for column in upload.layout.get("columns", [])
+        ]
+        for name, (_, label) in _COLUMNS.items():
+            self._offer(name, f"{label} column", columns)
+
+    def _offer(self, name: str, label: str, choices: list[tuple[str, str]]) -> None:
+        field = self.fields[name]
+        field.label = label
+        select = forms.Select(choices=[("", "Find it automatically"), *choices])
+        field.widget = select if choices else forms.HiddenInput()
+
+
+@admin.register(MappingUpload)
+class MappingUploadAdmin(ScopedAdmin[MappingUpload]):
+    offers = ()
+    list_display = [
+        "file_name",
+        "outcome",
+        "created",
+        "skipped",
+        "removed",
+        "invalid",
+        "uploaded_by",
+        "uploaded",
+        "client",
+    ]
+    list_filter = ["status", "replace"]
+    list_select_related = ["client"]
+    search_fields = ["file_name", "uploaded_by"]
+    empty_text = "Nothing has been uploaded yet. Upload a sheet to see it here."
+
+    @admin.display(description="state")
+    def outcome(self, upload: MappingUpload) -> str:
+        return badge(upload.state)
+
+    @admin.display(ordering="created_at")
+    def uploaded(self, upload: MappingUpload) -> Any:
+        return upload.created_at
+
+    def get_queryset(self, request: HttpRequest) -> Any:
+        rows = super().get_queryset(request)
+        is_list = request.path == admin_url(MappingUpload)
+        return rows.defer("errors", "removals", "layout") if is_list else rows
+
+    def list_tools(self, request: HttpRequest) -> list[Tool]:
+        upload = Tool("Upload a sheet", admin_url(MappingUpload, "add"), "primary")
+        return [upload] if self.may_write(request, None) else []
+
+    def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        actor = actor_of(request)
+        actor.require_somewhere("mapping.write")
+
+        def run(**values: Any) -> HttpResponse:
+            return HttpResponseRedirect(admin_url(uploads.start(actor, dry_run=True, **values)))
+
+        return self.ask(
+            request,
+            "Upload a sheet",
+            None,
+            button="Preview",
+            run=run,
+            form=UploadForm(request, "mapping.write"),
+            template="mappings/upload.html",
+            max_mb=settings.UPLOAD_MAX_MB,
+            max_rows=settings.UPLOAD_MAX_ROWS,
+        )
+
+    def change_view(
+        self, request: HttpRequest, object_id: str, *args: Any, **kwargs: Any
+    ) -> HttpResponse:
+        """The upload's page. Posting to it previews the file again with other options."""
+        upload, actor = self.get_object(request, object_id), actor_of(request)
+
+        def run(**options: Any) -> HttpResponse:
+            if upload.layout.get("sheet") and options["sheet"] not in ("", upload.layout["sheet"]):
+                options.update(dict.fromkeys(_COLUMNS, ""))
+            return HttpResponseRedirect(admin_url(uploads.preview_again(actor, upload, **options)))
+
+        labels = dict(_COLUMNS.values())
+        used = [
+            {**column, "label": labels.get(key, key.replace("_", " ").capitalize())}
+            for column in upload.layout.get("columns", [])
+            if (key := column["used_for"])
+        ]
+        tools = [Tool("Original file", admin_url(upload, "original"))]
+        return self.ask(
+            request,
+            upload.file_name,
+            upload,
+            button="Preview again",
+            run=run,
+            form=OptionsForm(upload, posted(request)),
+            template="mappings/upload_result.html",
+            upload=upload,
+            used=used,
+            tools=tools + self.history_tool(request, upload),
+            may_write=self.may_write(request, upload),
+            several_clients=actor.has_several_clients,
+            mappings_url=admin_url(UserMapping, upload=upload.pk),
+        )
+
+    @row_page
+    def restore_zeros(self, request: HttpRequest, upload: MappingUpload) -> HttpResponse:
+        return self.act(request, upload, uploads.preview_again, restore_zeros=True)
+
+    @row_page
+    def confirm(self, request: HttpRequest, upload: MappingUpload) -> HttpResponse:
+        return self.act(request, upload, uploads.confirm)
+
+    @row_page
+    def undo(self, request: HttpRequest, upload: MappingUpload) -> HttpResponse:
+        if request.method == "POST":
+            return self.act(request, upload, uploads.undo)
+        actor_of(request).require("mapping.write", upload)
+        effects = [
+            f"Deletes {counted(undoing.to_delete(upload).count(), 'mapping')} that it added, "
+            "including any that were edited or uploaded again since.",
+            f"Restores {counted(undoing.to_restore(upload).count(), 'mapping')} that it removed.",
+        ]
+        context = {"effects": effects, "button": "Undo the upload", "destructive": True}
+        title = f"Undo {upload}?"
+        return self.render(
+            request, "admin/ask.html", title, upload, back=admin_url(upload), **context
+        )
+
+    @row_page
+    def original(self, request: HttpRequest, upload: MappingUpload) -> FileResponse:
+        return download_stored(upload.file_name, upload.file)
+
+    @row_page
+    def report(self, request: HttpRequest, upload: MappingUpload) -> FileResponse:
+        return download_stored("invalid-rows.xlsx", upload.report)
+
+    @row_page
+    def removals(self, request: HttpRequest, upload: MappingUpload) -> FileResponse:
+        return download_stored("removals.csv", upload.removals_file)

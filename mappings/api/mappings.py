@@ -1,0 +1,147 @@
+from typing import Any
+
+import django_filters
+from django.db.models import QuerySet
+from django.http import StreamingHttpResponse
+from drf_spectacular.utils import OpenApiParameter, extend_schema, inline_serializer
+from rest_framework import filters, serializers
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from common.api import FILE, STRINGS, FileNegotiation, StableOrderingFilter, file_format
+from common.downloads import download
+from mappings.models import UserMapping, in_force
+from mappings.services import mappings
+from tenants.api.base import RecordSerializer, ScopedViewSet
+from tenants.api.filters import MomentFilter, ScopedFilterBackend, ScopedFilterSet
+
+
+class MappingSerializer(RecordSerializer):
+    state = serializers.CharField(read_only=True, help_text="active, scheduled, expired or deleted")
+
+    class Meta:
+        model = UserMapping
+        fields = [
+            "id",
+            "client",
+            "email",
+            "aws_account_id",
+            "domain",
+            "valid_from",
+            "valid_to",
+            "state",
+            "metadata",
+            "source",
+            "upload",
+            "created_by",
+            "created_at",
+            "updated_at",
+            "deleted_at",
+        ]
+
+
+class MappingFilters(ScopedFilterSet):
+    in_force = django_filters.BooleanFilter(method="by_force", label="In force now")
+    in_force_at = MomentFilter(method="by_force", label="In force at")
+    deleted = django_filters.BooleanFilter("deleted_at", "isnull", exclude=True, label="Deleted")
+
+    class Meta:
+        model = UserMapping
+        fields = ["email", "aws_account_id", "domain", "source", "upload", "created_by"]
+
+    def by_force(self, rows: QuerySet, name: str, value: Any) -> QuerySet:
+        if isinstance(value, bool):
+            return rows.filter(in_force() if value else ~in_force())
+        return rows.filter(in_force(value))
+
+    def filter_queryset(self, queryset: QuerySet) -> QuerySet:
+        rows = super().filter_queryset(queryset)
+        return rows if self.form.cleaned_data.get("deleted") else rows.live()
+
+
+class MappingSearch(filters.SearchFilter):
+    def filter_queryset(self, request: Request, queryset: QuerySet, view: Any) -> QuerySet:
+        return mappings.search(queryset, request.query_params.get(self.search_param, ""))
+
+
+class ExistsQuery(serializers.Serializer):
+    email = serializers.CharField()
+    aws_account_id = serializers.CharField()
+    domain = serializers.CharField()
+
+
+class MappingViewSet(ScopedViewSet):
+    """Who is meant to have access to which AWS account, in which domain.
+
+    Deleted mappings are left out unless you ask for `deleted=true`.
+    """
+
+    model = UserMapping
+    serializer_class = MappingSerializer
+    filter_backends = [ScopedFilterBackend, MappingSearch, StableOrderingFilter]
+    filterset_class = MappingFilters
+    search_fields = ["email", "aws_account_id", "domain"]
+    ordering_fields = [*search_fields, "valid_from", "valid_to", "created_at", "updated_at"]
+
+    def get_queryset(self) -> QuerySet:
+        rows: Any = super().get_queryset()
+        asked = self.action == "restore" or self.request.query_params.get("deleted") == "true"
+        return rows.live() if self.detail and not asked else rows
+
+    @extend_schema(request=None, responses=MappingSerializer)
+    @action(detail=True, methods=["post"], serializer_class=serializers.Serializer)
+    def restore(self, request: Request, pk: str) -> Response:
+        """Bring back a deleted mapping."""
+        return self.show(mappings.restore(self.actor, self.get_object()))
+
+    @extend_schema(responses=STRINGS, filters=True)
+    @action(detail=False)
+    def emails(self, request: Request) -> Response:
+        """The distinct addresses of the mappings that match the filters."""
+        return self._distinct("email")
+
+    @extend_schema(responses=STRINGS, filters=True)
+    @action(detail=False)
+    def accounts(self, request: Request) -> Response:
+        """The distinct AWS account IDs of the mappings that match the filters."""
+        return self._distinct("aws_account_id")
+
+    @extend_schema(responses=STRINGS, filters=True)
+    @action(detail=False)
+    def domains(self, request: Request) -> Response:
+        """The distinct domains of the mappings that match the filters."""
+        return self._distinct("domain")
+
+    @extend_schema(
+        parameters=[ExistsQuery],
+        responses=inline_serializer("Exists", {"exists": serializers.BooleanField()}),
+        filters=True,
+    )
+    @action(detail=False, pagination_class=None)
+    def exists(self, request: Request) -> Response:
+        """Whether there is a mapping with this `email`, `aws_account_id` and `domain`."""
+        self.read(ExistsQuery, request.query_params)
+        return Response({"exists": self._matching().exists()})
+
+    @extend_schema(
+        parameters=[OpenApiParameter("format", enum=["xlsx", "csv"])], responses=FILE, filters=True
+    )
+    @action(detail=False, pagination_class=None, content_negotiation_class=FileNegotiation)
+    def export(self, request: Request) -> StreamingHttpResponse:
+        """The mappings that match the filters, as a file that can be uploaded again."""
+        kind = file_format(request, "xlsx", "csv")
+        return download(f"mappings.{kind}", mappings.export(self.actor, self._matching(), kind))
+
+    @extend_schema(responses=FILE)
+    @action(detail=False, content_negotiation_class=FileNegotiation)
+    def template(self, request: Request) -> StreamingHttpResponse:
+        """An empty workbook whose columns are formatted as Text."""
+        return mappings.template()
+
+    def _matching(self) -> QuerySet:
+        return self.filter_queryset(self.get_queryset())
+
+    def _distinct(self, field: str) -> Response:
+        values = self._matching().order_by(field).values_list(field, flat=True).distinct()
+        return self.get_paginated_response(self.paginate_queryset(values))

@@ -1,0 +1,7 @@
+from tenants.access.catalogue import ADMIN, Entry, declare
+
+declare(
+    "mappings",
+    Entry("mapping.read", ADMIN, "See and export mappings and uploads"),
+    Entry("mapping.write", ADMIN, "Add, edit, delete and upload mappings", is_dangerous=True),
+)

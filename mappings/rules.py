@@ -1,0 +1,25 @@
+from django.core.exceptions import ValidationError
+from django.utils import timezone
+
+from common.locks import lock
+from mappings.models import UserMapping
+from tenants.services.records import Change, Rules, rules_for
+
+
+@rules_for(UserMapping)
+class MappingRules(Rules[UserMapping]):
+    def lock(self, row: UserMapping) -> None:
+        lock("mappings", row.client_id)
+
+    def check(self, change: Change[UserMapping]) -> None:
+        if change.touches("deleted_at"):
+            change.action = "mapping.restored"
+        elif change.before and change.before.deleted_at:
+            raise ValidationError("This mapping is deleted. Restore it first.")
+
+    def write(self, change: Change[UserMapping]) -> None:
+        if change.after is None:
+            now = timezone.now()
+            UserMapping.objects.filter(pk=change.row.pk).update(deleted_at=now, updated_at=now)
+        else:
+            super().write(change)

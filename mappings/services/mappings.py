@@ -1,0 +1,81 @@
+"""Operations on stored mappings, beyond the plain ones in `tenants.services.records`."""
+
+import json
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.db.models import Q, QuerySet, TextField
+from django.db.models.functions import Cast
+from django.http import StreamingHttpResponse
+
+from common import validators
+from common.downloads import download
+from common.sheets import writing
+from mappings.models import UserMapping
+from tenants.access.actor import Actor
+from tenants.services import audit, records
+
+WIDTHS = {
+    "email": 38,
+    "aws_account_id": 18,
+    "domain": 30,
+    "valid_from": 22,
+    "valid_to": 22,
+    "metadata": 30,
+}
+
+
+def restore(actor: Actor, mapping: UserMapping) -> UserMapping:
+    return records.update(actor, mapping, deleted_at=None, removed_by_upload=None)
+
+
+def search(mappings: QuerySet[UserMapping], text: str) -> QuerySet[UserMapping]:
+    """Every word must match. A whole address or account ID is looked up by index."""
+    for word in text.lower().split()[:10]:
+        if validators.EMAIL.fullmatch(word) and mappings.filter(email=word).exists():
+            mappings = mappings.filter(email=word)
+        elif validators.ACCOUNT_ID.fullmatch(digits := word.replace("-", "")):
+            mappings = mappings.filter(aws_account_id=digits)
+        else:
+            anywhere = Q(email__contains=word) | Q(domain__contains=word)
+            mappings = mappings.filter(anywhere | Q(aws_account_id__contains=word))
+    return mappings
+
+
+def export(actor: Actor, mappings: QuerySet[UserMapping], file_format: str) -> Iterator[bytes]:
+    """Xlsx or CSV, in the form that an upload reads."""
+    actor.require_somewhere("mapping.read")
+    count = mappings.count()
+    if file_format == "xlsx" and count > writing.XLSX_MAX_ROWS:
+        raise ValidationError(f"{count:,} rows do not fit in a workbook. Filter, or export CSV.")
+    for client in actor.clients("mapping.read"):
+        if exported := mappings.filter(client=client).count():
+            audit.record(actor, "mapping.exported", client, count=exported, format=file_format)
+    if file_format == "xlsx":
+        # An upload takes one apostrophe off the front of a value.
+        rows = (
+            (f"'{row[0]}", *row[1:]) if row[0][0] == "'" else row for row in sheet_rows(mappings)
+        )
+        return writing.xlsx_chunks("Mappings", WIDTHS, rows)
+    return writing.csv_chunks(WIDTHS, sheet_rows(mappings))
+
+
+def sheet_rows(mappings: QuerySet[UserMapping]) -> Iterator[tuple[str, ...]]:
+    # As text, because most rows have no metadata and decoding it would double the time.
+    fields: list[Any] = [*list(WIDTHS)[:-1], Cast("metadata", TextField())]
+    for email, account, domain, start, end, metadata in mappings.values_list(*fields).iterator(
+        5000
+    ):
+        extra = "" if metadata == "{}" else json.dumps(json.loads(metadata), ensure_ascii=False)
+        yield email, account, domain, _moment(start), _moment(end), extra
+
+
+def template() -> StreamingHttpResponse:
+    widths = {name: width for name, width in WIDTHS.items() if name != "metadata"}
+    return download("mappings-template.xlsx", writing.xlsx_chunks("Mappings", widths, []))
+
+
+def _moment(moment: datetime | None) -> str:
+    return moment.astimezone(UTC).isoformat().replace("+00:00", "Z") if moment else ""

@@ -1,0 +1,182 @@
+"""Turns a sheet's rows into valid mappings, and says what is wrong with the rest."""
+
+import json
+import re
+from collections.abc import Callable, Iterator
+from datetime import UTC, datetime
+from typing import Any
+
+from django.core.exceptions import ValidationError
+
+from common import validators
+from common.sheets import values
+from common.sheets.columns import Column
+from common.sheets.formats.base import Cell
+from common.sheets.rejects import Rejects
+from common.sheets.table import Table, find_table
+from common.sheets.workbook import Workbook
+from common.text import counted
+from mappings.models import DATES_OUT_OF_ORDER, MappingUpload, UserMapping
+from mappings.services.mappings import WIDTHS
+from mappings.services.staging import StagedRow
+
+
+def _looks_like_domain(cell: Cell) -> bool:
+    return re.fullmatch(r"[\w.-]+\.[a-zA-Z][\w-]+", values.shown(cell).strip()[:300]) is not None
+
+
+EMAIL = Column(
+    "email",
+    "email address",
+    name="(user|work|primary)?(e?mail(addr(ess)?|adresse|id)?s?)|upn|userprincipalname",
+    hint="mail|correo|courriel",
+    looks_right=values.looks_like_email,
+    required=True,
+    option="email_column",
+)
+ACCOUNT = Column(
+    "aws_account_id",
+    "AWS account ID",
+    name="(aws)?(account|acct)(id|number|num|no|nr)?s?|awsid",
+    hint="account|acct|aws|konto|compte|cuenta",
+    looks_right=values.looks_like_account_id,
+    required=True,
+    option="account_column",
+)
+DOMAIN = Column(
+    "domain",
+    "domain",
+    name="(org|organi[sz]ation(al)?)?domain(name)?s?",
+    hint="domain|domane|domini",
+    looks_right=_looks_like_domain,
+    required=True,
+    option="domain_column",
+)
+OPTIONAL = [
+    Column("valid_from", "start date", name="validfrom|(access|effective)(from|start)"),
+    Column(
+        "valid_to",
+        "end date",
+        name="valid(to|until|till|through)|access(to|until|end)|expir(es|y|ation)(at|on|date)?",
+    ),
+    Column("metadata", "metadata", name="metadata"),
+]
+
+
+def find_mappings(workbook: Workbook, upload: MappingUpload) -> Table:
+    columns = [EMAIL, ACCOUNT, DOMAIN.optional() if upload.domain else DOMAIN, *OPTIONAL]
+    chosen = {column.key: getattr(upload, column.option) for column in columns if column.option}
+    return find_table(workbook, columns, upload.sheet, chosen)
+
+
+class MappingReader:
+    def __init__(self, upload: MappingUpload, table: Table) -> None:
+        self.upload, self.table = upload, table
+        self.columns = table.layout.columns
+        self.zone = upload.client.zone
+        self.keys = [key for key in WIDTHS if key in self.columns or key == "domain"]
+        self.rejects = Rejects({key: WIDTHS[key] for key in self.keys})
+        self.restorable = self.defaulted = 0
+        self.padded_on_request = self.padded_as_known = 0
+        self._known: dict[str, bool] = {}
+        self._cleaners: dict[str, Callable[[Cell], Any]] = {
+            "email": values.email,
+            "aws_account_id": self._account_id,
+            "domain": values.domain,
+            "valid_from": lambda cell: _utc(values.moment(cell, self.zone)),
+            "valid_to": lambda cell: _utc(values.moment(cell, self.zone, end_of_day=True)),
+            "metadata": lambda cell: json.dumps(values.json_object(cell)),
+        }
+
+    def batches(self) -> Iterator[list[StagedRow]]:
+        """The valid rows. The others go to `rejects`."""
+        email_at, account_at = self.columns["email"], self.columns["aws_account_id"]
+        domain_at = self.columns.get("domain", -1)
+        extras = {self.columns[each.key] for each in OPTIONAL if each.key in self.columns}
+        is_email, is_account = validators.EMAIL.fullmatch, validators.ACCOUNT_ID.fullmatch
+        is_domain, default_domain = validators.DOMAIN.fullmatch, self.upload.domain
+        for batch in self.table.batches():
+            valid: list[StagedRow] = []
+            for number, cells in batch:
+                email, account = cells.get(email_at, ""), cells.get(account_at, "")
+                domain = cells.get(domain_at, "") if domain_at >= 0 else default_domain
+                # Most rows need no mending, and this takes them at a tenth of the cost.
+                if (
+                    isinstance(email, str) and isinstance(account, str) and isinstance(domain, str)
+                    and len(email) + len(domain) <= validators.LONGEST_NAME
+                    and is_email(email) and email[0] != "'"
+                    and is_account(account) and is_domain(domain)
+                    and extras.isdisjoint(cells)
+                ):  # fmt: skip
+                    valid.append((number, email, account, domain, None, None, "{}"))
+                elif row := self._clean(number, cells):
+                    valid.append(row)
+            yield valid
+
+    def notices(self) -> list[str]:
+        notices = list(self.table.layout.notices)
+        for count, reason in [
+            (self.padded_as_known, "as the full ID is already known here"),
+            (self.padded_on_request, "as you asked"),
+        ]:
+            if count:
+                notices.append(f"Leading zeros were restored in {counted(count, 'row')}, {reason}.")
+        if self.upload.domain and "domain" in self.columns:
+            notices.append(
+                f"The sheet has a domain column, so {self.upload.domain} was used only where "
+                f"that is empty: in {counted(self.defaulted, 'row')}."
+            )
+        return notices + self.rejects.notices()
+
+    def _clean(self, number: int, cells: dict[int, Cell]) -> StagedRow | None:
+        given = {key: cells.get(self.columns.get(key, -1), "") for key in self.keys}
+        if all(map(values.is_blank, given.values())):
+            return None
+        if self.upload.domain and values.is_blank(given["domain"]):
+            given["domain"] = self.upload.domain
+            self.defaulted += 1
+        clean, problems = {}, {}
+        for key, cell in given.items():
+            try:
+                clean[key] = self._cleaners[key](cell)
+            except ValidationError as error:
+                problems[key] = error.messages[0]
+        start, end = clean.get("valid_from"), clean.get("valid_to")
+        if start and end and end < start:
+            problems["valid_to"] = DATES_OUT_OF_ORDER
+        if problems:
+            self.rejects.add(number, given, problems, self.table.layout)
+            return None
+        metadata = clean.get("metadata", "{}")
+        return (
+            number,
+            clean["email"],
+            clean["aws_account_id"],
+            clean["domain"],
+            start,
+            end,
+            metadata,
+        )
+
+    def _account_id(self, cell: Cell) -> str:
+        try:
+            return values.account_id(cell)
+        except values.LostZeros as short:
+            if self.upload.restore_zeros:
+                self.padded_on_request += 1
+            elif self._is_known(short.padded):
+                self.padded_as_known += 1
+            else:
+                self.restorable += 1
+                raise
+            return short.padded
+
+    def _is_known(self, account_id: str) -> bool:
+        if account_id not in self._known:
+            mappings = UserMapping.objects.live().filter(client=self.upload.client_id)
+            self._known[account_id] = mappings.filter(aws_account_id=account_id).exists()
+        return self._known[account_id]
+
+
+def _utc(moment: datetime | None) -> datetime | None:
+    return moment.astimezone(UTC) if moment else None

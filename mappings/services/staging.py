@@ -1,0 +1,176 @@
+"""A sheet's valid rows in a temporary table, compared with and merged into the stored ones.
+
+Set-based SQL keeps memory flat, and holds the write lock only for the merge.
+"""
+
+import contextlib
+import uuid
+from collections.abc import Collection, Iterator, Sequence
+from datetime import datetime
+from typing import Any
+
+from django.db import connection
+from django.db.models import QuerySet
+from django.db.models.expressions import RawSQL
+from django.utils import timezone
+
+from mappings.models import MappingUpload, UserMapping
+
+# Row number, email, account ID, domain, valid from, valid to, and metadata as JSON.
+StagedRow = tuple[int, str, str, str, datetime | None, datetime | None, str]
+
+_KEY = "email, aws_account_id, domain"
+_DETAILS = ("valid_from", "valid_to", "metadata")
+_SAME_KEY = "m.email = s.email AND m.aws_account_id = s.aws_account_id AND m.domain = s.domain"
+
+
+class Staging:
+    def __init__(self, upload: MappingUpload, columns: Collection[str]) -> None:
+        self.upload = upload
+        self.is_sqlite = connection.vendor == "sqlite"
+        self.table = f"sheet_{uuid.uuid4().hex}"
+        self.size = 0
+        self.given = [name for name in _DETAILS if name in columns]
+        self.client = self._id(upload.client_id)
+        self.stored = f"m.client_id = %s AND m.deleted_at IS NULL AND {_SAME_KEY}"
+        equals = "IS" if self.is_sqlite else "IS NOT DISTINCT FROM"
+        self.same_details = " AND ".join(f"m.{n} {equals} s.{n}" for n in self.given) or "TRUE"
+        # With `replace`, a row whose dates or metadata differ takes the stored one's place.
+        self.kept = self.same_details if upload.replace else "TRUE"
+
+    def add(self, rows: Sequence[StagedRow]) -> None:
+        self.size += len(rows)
+        with connection.cursor() as cursor, connection.wrap_database_errors:
+            if not self.is_sqlite:
+                with cursor.cursor.copy(f"COPY {self.table}_raw FROM STDIN") as copy:
+                    for row in rows:
+                        copy.write_row(row)
+                return
+            if self.given:
+                adapt = connection.ops.adapt_datetimefield_value
+                rows = [(*row[:4], adapt(row[4]), adapt(row[5]), row[6]) for row in rows]  # type: ignore[misc]
+            # A savepoint, unlike BEGIN IMMEDIATE, leaves the real tables unlocked.
+            cursor.execute("SAVEPOINT staging")
+            try:
+                marks = ", ".join(["%s"] * 7)
+                cursor.executemany(f"INSERT INTO {self.table}_raw VALUES ({marks})", rows)
+            finally:
+                cursor.execute("RELEASE staging")
+
+    def sort(self) -> None:
+        """Keep the first row of each mapping, in the order of the unique index."""
+        rest = ", ".join(_DETAILS)
+        if self.is_sqlite:
+            # SQLite takes the other columns from the row that has the minimum.
+            first = (
+                f"SELECT MIN(line) AS line, {_KEY}, {rest} FROM {self.table}_raw GROUP BY {_KEY}"
+            )
+            self._run(f"INSERT INTO {self.table} {first}")
+        else:
+            self._run(
+                f"INSERT INTO {self.table} SELECT DISTINCT ON ({_KEY}) * FROM {self.table}_raw "
+                f"ORDER BY {_KEY}, line"
+            )
+            self._run(f"ANALYZE {self.table}")
+
+    def count_new(self) -> int:
+        return self._fetch(f"SELECT COUNT(*) {self._new()}", self.client)[0][0]
+
+    def first_new(self, limit: int) -> list[dict[str, Any]]:
+        rows = self._fetch(
+            f"SELECT line, {_KEY} {self._new()} ORDER BY line LIMIT {limit}", self.client
+        )
+        return [dict(zip(("row", *_KEY.split(", ")), row, strict=True)) for row in rows]
+
+    def count_differing(self) -> int:
+        """Rows that are stored already, with other dates or metadata."""
+        if not self.given:
+            return 0
+        return self._fetch(
+            f"SELECT COUNT(*) FROM {self.table} s WHERE EXISTS "
+            f"(SELECT 1 FROM user_mapping m WHERE {self.stored} AND NOT ({self.same_details}))",
+            self.client,
+        )[0][0]
+
+    def count_conflicting(self) -> int:
+        """Rows that repeat an earlier row's mapping, with other dates or metadata."""
+        if not self.given:
+            return 0
+        return self._fetch(
+            f"SELECT COUNT(*) FROM {self.table}_raw m JOIN {self.table} s ON {_SAME_KEY} "
+            f"WHERE NOT ({self.same_details})"
+        )[0][0]
+
+    def removals(self) -> QuerySet[UserMapping]:
+        """The stored mappings that `replace` removes."""
+        absent = RawSQL(
+            "SELECT m.id FROM user_mapping m WHERE m.client_id = %s AND m.deleted_at IS NULL AND "
+            f"NOT EXISTS (SELECT 1 FROM {self.table} s WHERE {_SAME_KEY} AND {self.kept})",
+            [self.client],
+        )
+        return UserMapping.objects.filter(pk__in=absent)
+
+    def remove_absent(self) -> int:
+        if self.given and (others := [name for name in _DETAILS if name not in self.given]):
+            # What the sheet has no column for is carried over to a mapping's replacement.
+            self._run(
+                f"UPDATE {self.table} AS s SET {', '.join(f'{n} = m.{n}' for n in others)} "
+                f"FROM user_mapping m WHERE {self.stored} AND NOT ({self.same_details})",
+                self.client,
+            )
+        now = timezone.now()
+        return self.removals().update(deleted_at=now, updated_at=now, removed_by_upload=self.upload)
+
+    def first_with_dates_out_of_order(self) -> int | None:
+        sql = f"SELECT MIN(line) FROM {self.table} WHERE valid_to < valid_from"
+        return self._fetch(sql)[0][0] if self.given else None
+
+    def insert_new(self, created_by: uuid.UUID | None) -> int:
+        now = connection.ops.adapt_datetimefield_value(timezone.now())
+        columns = f"{_KEY}, {', '.join(_DETAILS)}"
+        constants = "client_id, source, created_by_id, upload_id, created_at, updated_at"
+        values = [self.client, "upload", self._id(created_by), self._id(self.upload.pk), now, now]
+        return self._run(
+            f"INSERT INTO user_mapping ({columns}, {constants}) "
+            f"SELECT {columns}, %s, %s, %s, %s, %s, %s {self._new()}",
+            *values,
+            self.client,
+        )
+
+    @contextlib.contextmanager
+    def tables(self) -> Iterator["Staging"]:
+        moment, json = ("text", "text") if self.is_sqlite else ("timestamptz", "jsonb")
+        columns = (
+            "line bigint, email text, aws_account_id text, domain text, "
+            f"valid_from {moment}, valid_to {moment}, metadata {json}"
+        )
+        keyed = f", PRIMARY KEY ({_KEY})) WITHOUT ROWID" if self.is_sqlite else ")"
+        self._run(f"CREATE TEMPORARY TABLE {self.table}_raw ({columns})")
+        self._run(f"CREATE TEMPORARY TABLE {self.table} ({columns}{keyed}")
+        if self.is_sqlite:
+            self._run("PRAGMA cache_size = -65536")
+        try:
+            yield self
+        finally:
+            if connection.is_usable():
+                self._run(f"DROP TABLE IF EXISTS {self.table}_raw")
+                self._run(f"DROP TABLE IF EXISTS {self.table}")
+
+    def _new(self) -> str:
+        return (
+            f"FROM {self.table} s WHERE NOT EXISTS "
+            f"(SELECT 1 FROM user_mapping m WHERE {self.stored} AND {self.kept})"
+        )
+
+    def _id(self, value: uuid.UUID | None) -> uuid.UUID | str | None:
+        return value.hex if value and self.is_sqlite else value
+
+    def _run(self, sql: str, *parameters: Any) -> int:
+        with connection.cursor() as cursor:
+            cursor.execute(sql, parameters or None)
+            return cursor.rowcount
+
+    def _fetch(self, sql: str, *parameters: Any) -> list[Any]:
+        with connection.cursor() as cursor:
+            cursor.execute(sql, parameters or None)
+            return cursor.fetchall()

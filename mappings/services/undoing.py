@@ -1,0 +1,45 @@
+from django.db import transaction
+from django.db.models import Exists, OuterRef, QuerySet
+from django.utils import timezone
+
+from common.locks import lock
+from common.text import counted
+from mappings.models import MappingUpload, UserMapping
+from tenants.access.actor import Actor
+from tenants.services import audit
+
+
+def to_delete(upload: MappingUpload) -> QuerySet[UserMapping]:
+    return UserMapping.objects.live().filter(upload=upload)
+
+
+def to_restore(upload: MappingUpload) -> QuerySet[UserMapping]:
+    """What the upload removed, unless it is there again or came from an upload since undone."""
+    same = {name: OuterRef(name) for name in ("email", "aws_account_id", "domain", "client")}
+    there_again = UserMapping.objects.live().filter(**same).exclude(upload=upload)
+    undone = MappingUpload.objects.filter(pk=OuterRef("upload"), undone_at__isnull=False)
+    removed = UserMapping.objects.filter(removed_by_upload=upload, deleted_at__isnull=False)
+    return removed.filter(~Exists(there_again), ~Exists(undone))
+
+
+@transaction.atomic
+def undo(actor: Actor, upload: MappingUpload) -> None:
+    lock("mappings", upload.client_id)
+    upload.hold()
+    now = timezone.now()
+    deleted = to_delete(upload).update(deleted_at=now, updated_at=now)
+    restored = to_restore(upload).update(deleted_at=None, removed_by_upload=None, updated_at=now)
+    upload.undone_at = now
+    upload.notices.append(
+        f"Undone by {actor}: {counted(deleted, 'mapping')} deleted and {restored:,} restored."
+    )
+    upload.set_status(upload.Status.DONE)
+    upload.save()
+    audit.record(
+        actor,
+        "mapping.upload_undone",
+        upload,
+        severity=audit.WARNING,
+        deleted=deleted,
+        restored=restored,
+    )

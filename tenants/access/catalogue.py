@@ -1,0 +1,43 @@
+"""Every permission, and the lowest system role that holds it.
+
+Each app declares its own in `permissions.py`. The admin, the API and the services all ask here.
+"""
+
+import uuid
+from dataclasses import dataclass
+from functools import cache
+
+VIEWER, MODERATOR, ADMIN = SYSTEM_ROLES = ("viewer", "moderator", "admin")
+_NAMESPACE = uuid.UUID("6d0b5a52-6f0e-4c53-9a3e-5c1f0f1c7a11")
+
+
+@dataclass(frozen=True)
+class Entry:
+    code: str
+    lowest_role: str
+    description: str
+    is_dangerous: bool = False
+
+
+ENTRIES: dict[str, Entry] = {}
+MODULES: dict[str, str] = {}
+
+
+def declare(module: str, *entries: Entry) -> None:
+    for entry in entries:
+        ENTRIES[entry.code], MODULES[entry.code] = entry, module
+
+
+def fixed_id(name: str) -> uuid.UUID:
+    """The ID of a permission or system role, the same in every installation."""
+    return uuid.uuid5(_NAMESPACE, name)
+
+
+SYSTEM_ROLE_IDS = {fixed_id(name): name for name in SYSTEM_ROLES}
+ADMIN_ROLE_ID = fixed_id(ADMIN)
+
+
+@cache
+def codes_of(system_role: str) -> frozenset[str]:
+    held = SYSTEM_ROLES[: SYSTEM_ROLES.index(system_role) + 1]
+    return frozenset(code for code, entry in ENTRIES.items() if entry.lowest_role in held)

@@ -1,0 +1,60 @@
+"""The actor behind an HTTP request."""
+
+import ipaddress
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.db.models import QuerySet
+from django.http import Http404, HttpRequest
+
+from common.text import printable
+from tenants.access.actor import Actor, R, Refused
+from tenants.models import AuthToken, Record
+
+
+def actor_of(request: Any) -> Actor:
+    """Takes Django's request or DRF's. Both give the same object."""
+    user = request.user if request.user.is_authenticated else None
+    plain = getattr(request, "_request", request)
+    actor = getattr(plain, "actor", None)
+    if actor is None or actor.user != user:
+        actor = plain.actor = Actor(user, **origin(plain))
+    if isinstance(token := getattr(request, "auth", None), AuthToken):
+        actor.token = token
+    return actor
+
+
+def origin(request: HttpRequest) -> dict[str, Any]:
+    agent = printable(request.headers.get("User-Agent", ""))[:300]
+    return {"ip_address": client_address(request), "user_agent": agent}
+
+
+def client_address(request: HttpRequest) -> str | None:
+    try:
+        return str(ipaddress.ip_address(request.META.get("REMOTE_ADDR", "")))
+    except ValueError:
+        return None
+
+
+def may_list(actor: Actor, model: type[Record]) -> bool:
+    return bool(model.access.owner) or actor.can_somewhere(model.access.code("read"))
+
+
+def require_list(actor: Actor, model: type[Record]) -> None:
+    actor.decide(may_list(actor, model), model.access.code("read"))
+
+
+def find_or_404(actor: Actor, rows: QuerySet[R], **lookup: Any) -> R:
+    """One of `rows`, which must be scoped already. Hidden and missing look the same."""
+    code = rows.model.access.code("read")
+    try:
+        if not may_list(actor, rows.model):
+            actor.decide(False, code)
+        row = rows.get(**lookup)
+    except Refused:
+        raise Http404("Not found.") from None
+    except (rows.model.DoesNotExist, ValidationError, ValueError):
+        actor.log_decision(False, code, f"{rows.model.type_name()}:{next(iter(lookup.values()))}")
+        raise Http404("Not found.") from None
+    actor.log_decision(True, code, row)
+    return row

@@ -1,0 +1,3 @@
+from tenants.admin import audit, clients, credentials, people, roles
+
+__all__ = ["audit", "clients", "credentials", "people", "roles"]

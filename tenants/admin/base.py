@@ -1,0 +1,225 @@
+"""The admin class that every model uses. It scopes what is read and sends writes to `records`."""
+
+from typing import Any, ClassVar
+
+from django import forms
+from django.contrib import admin
+from django.contrib.admin.options import IncorrectLookupParameters
+from django.contrib.admin.utils import flatten_fieldsets
+from django.core.exceptions import ValidationError
+from django.core.paginator import Paginator
+from django.db import models
+from django.http import HttpRequest, HttpResponse
+from django.utils.text import capfirst
+
+from common.fields import JSONObjectField
+from tenants.access.actor import R, Refused
+from tenants.access.requests import actor_of, may_list, require_list
+from tenants.admin.filters import ClientFilter
+from tenants.admin.pages import PagesAdmin, Tool, add_errors
+from tenants.services import audit, records
+from tenants.site import admin_url
+
+
+class RecordForm(forms.ModelForm):
+    """Checks only that the input can be read. The service validates, and `failure` is its no."""
+
+    failure: ValidationError | None = None
+
+    def _post_clean(self) -> None:
+        if self.failure:
+            add_errors(self, self.failure)
+
+    def values(self) -> dict[str, Any]:
+        """What to give the service: on an edit, only what the user changed."""
+        adding = self.instance._state.adding
+        return {k: v for k, v in self.cleaned_data.items() if adding or k in self.changed_data}
+
+
+class ScopedAdmin(PagesAdmin[R]):
+    form = RecordForm
+    change_form_template = "admin/record_form.html"
+    change_list_template = "admin/record_list.html"
+    show_full_result_count = False
+    show_facets = admin.ShowFacets.NEVER
+    view_on_site = False
+    actions: Any = None
+    fieldsets: ClassVar[Any] = None
+    formfield_overrides = {
+        models.TextField: {"widget": forms.Textarea(attrs={"rows": 3})},
+        models.URLField: {"assume_scheme": "https"},
+        JSONObjectField: {"widget": forms.Textarea(attrs={"rows": 3, "class": "code"})},
+    }
+
+    # Which of add, change and delete the stock pages offer.
+    offers: tuple[str, ...] = ("add", "change", "delete")
+    # Set when the row is made, and read-only from then on.
+    fixed_fields: tuple[str, ...] = ("client",)
+    # Filters that other pages link to, beside those in `list_filter`.
+    link_filters: tuple[str, ...] = ()
+    # Shown in place of an empty list.
+    empty_text = ""
+
+    @property
+    def menu_name(self) -> str:
+        return str(capfirst(self.opts.verbose_name_plural))
+
+    def list_tools(self, request: HttpRequest) -> list[Tool]:
+        return []
+
+    def row_tools(self, request: HttpRequest, row: R) -> list[Tool]:
+        return []
+
+    def row_context(self, request: HttpRequest, row: R) -> dict[str, Any]:
+        """More for the row's page. `panels` names templates to show under its fields."""
+        return {}
+
+    def history_tool(self, request: HttpRequest, row: R) -> list[Tool]:
+        offered = actor_of(request).can("audit_log.read", row)
+        return [Tool("History", admin_url(row, "history"))] if offered else []
+
+    def listed(self, request: HttpRequest) -> models.QuerySet[R]:
+        """Every row that the list would show for this request's search and filters."""
+        try:
+            return self.get_changelist_instance(request).queryset
+        except IncorrectLookupParameters:
+            raise ValidationError("That filter is not valid.") from None
+
+    def get_queryset(self, request: HttpRequest) -> models.QuerySet[R]:
+        return actor_of(request).visible(self.model)
+
+    def has_module_permission(self, request: HttpRequest) -> bool:
+        return may_list(actor_of(request), self.model)
+
+    def has_view_permission(self, request: HttpRequest, obj: R | None = None) -> bool:
+        return self.has_module_permission(request)
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return "add" in self.offers and self.may_write(request, None)
+
+    def has_change_permission(self, request: HttpRequest, obj: R | None = None) -> bool:
+        return "change" in self.offers and self.may_write(request, obj)
+
+    def has_delete_permission(self, request: HttpRequest, obj: R | None = None) -> bool:
+        return "delete" in self.offers and self.may_write(request, obj)
+
+    def may_write(self, request: HttpRequest, row: R | None) -> bool:
+        actor, code = actor_of(request), self.model.access.code("write")
+        return actor.can(code, row) if row else actor.can_somewhere(code)
+
+    def lookup_allowed(self, lookup: str, value: str, request: HttpRequest | None = None) -> bool:
+        """Django allows any lookup on the model's own fields, a password hash's included."""
+        names = [getattr(each, "parameter_name", each) for each in self.list_filter]
+        field = lookup.removesuffix("__exact").removesuffix("__isnull")
+        return field in (*names, *self.link_filters, "client")
+
+    def get_list_filter(self, request: HttpRequest) -> list[Any]:
+        by_client = actor_of(request).has_several_clients and self.model.access.client
+        return [*([ClientFilter] if by_client and by_client != "pk" else []), *self.list_filter]
+
+    def get_list_display(self, request: HttpRequest) -> list[Any]:
+        several = actor_of(request).has_several_clients
+        return [name for name in self.list_display if several or name != "client"]
+
+    def get_fieldsets(self, request: HttpRequest, obj: R | None = None) -> Any:
+        hidden = set() if actor_of(request).has_several_clients else {"client"}
+        if obj is None:
+            hidden.update(self.get_readonly_fields(request))
+        fieldsets = (
+            (
+                title,
+                {**options, "fields": [name for name in options["fields"] if name not in hidden]},
+            )
+            for title, options in super().get_fieldsets(request, obj)
+        )
+        return [fieldset for fieldset in fieldsets if fieldset[1]["fields"]]
+
+    def get_readonly_fields(self, request: HttpRequest, obj: R | None = None) -> list[Any]:
+        return [*self.readonly_fields, *(self.fixed_fields if obj else ())]
+
+    def formfield_for_dbfield(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+        if not db_field.is_relation:
+            return super().formfield_for_dbfield(db_field, request, **kwargs)
+        purpose = self.model.access.code("write")
+        choices = actor_of(request).choices(db_field.related_model, purpose)
+        return self.formfield_for_foreignkey(db_field, request, queryset=choices, **kwargs)
+
+    def get_form(
+        self, request: HttpRequest, obj: R | None = None, change: bool = False, **kwargs: Any
+    ) -> type[forms.ModelForm]:
+        form = super().get_form(request, obj, change, **kwargs)
+        shown = flatten_fieldsets(self.get_fieldsets(request, obj))
+        form.base_fields = {k: field for k, field in form.base_fields.items() if k in shown}
+        form.failure = getattr(request, "failure", None)  # type: ignore[attr-defined]
+        return form
+
+    def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
+        require_list(actor_of(request), self.model)
+        context = {
+            "title": self.menu_name,
+            "tools": self.list_tools(request),
+            "empty_text": self.empty_text,
+        }
+        return super().changelist_view(request, {**context, **(extra_context or {})})
+
+    def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        """If the service says no, show the form again, with the reason and what was typed."""
+        try:
+            return super().changeform_view(request, *args, **kwargs)
+        except (ValidationError, Refused) as error:
+            refused = isinstance(error, Refused)
+            request.failure = ValidationError(str(error)) if refused else error  # type: ignore[attr-defined]
+        response = super().changeform_view(request, *args, **kwargs)
+        response.status_code = 403 if refused else 200
+        return response
+
+    def render_change_form(
+        self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
+    ) -> HttpResponse:
+        if row := kwargs.get("obj"):
+            tools = self.row_tools(request, row) + self.history_tool(request, row)
+            context.update(title=str(row), subtitle=None, tools=tools)
+            context.update(self.row_context(request, row))
+        return super().render_change_form(request, context, *args, **kwargs)
+
+    def save_form(self, request: HttpRequest, form: Any, change: bool) -> R:
+        if change:
+            return records.update(actor_of(request), form.instance, **form.values())
+        return records.create(actor_of(request), form.instance, **form.values())
+
+    def save_model(self, *args: Any, **kwargs: Any) -> None:
+        """The service has saved and audited, so Django's own steps have nothing to do."""
+
+    save_related = log_addition = log_change = save_model  # type: ignore[assignment]
+
+    def deletion_effects(self, request: HttpRequest, row: R) -> list[str]:
+        return records.deletion_effects(row)
+
+    def delete_view(
+        self, request: HttpRequest, object_id: str, extra_context: Any = None
+    ) -> HttpResponse:
+        row, actor = self.get_object(request, object_id), actor_of(request)
+        actor.decide(self.has_delete_permission(request, row), row.access.code("write"), row)
+
+        def run() -> HttpResponse:
+            records.delete(actor, row)
+            return self.done(request, f"Deleted {row}.", admin_url(self.model))
+
+        effects = self.deletion_effects(request, row)
+        return self.ask(
+            request,
+            f"Delete {row}?",
+            row,
+            button="Delete",
+            run=run,
+            effects=effects,
+            destructive=True,
+        )
+
+    def history_view(
+        self, request: HttpRequest, object_id: str, extra_context: Any = None
+    ) -> HttpResponse:
+        row, actor = self.get_object(request, object_id), actor_of(request)
+        actor.require("audit_log.read", row)
+        page = Paginator(audit.history(actor, row), 50).get_page(request.GET.get("page"))
+        return self.render(request, "admin/history.html", "History", row, page=page)

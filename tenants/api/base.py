@@ -1,0 +1,144 @@
+"""The API classes that every model uses. They scope what is read and send writes to `records`."""
+
+from typing import Any, ClassVar, cast
+
+from django.db.models import QuerySet
+from rest_framework import mixins, permissions, serializers, viewsets
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from common.fields import CleanedField
+from common.jobs import Job
+from tenants.access.actor import Actor
+from tenants.access.requests import actor_of, find_or_404, require_list
+from tenants.models import Record
+from tenants.services import records
+
+
+class ScopedRelatedField(serializers.PrimaryKeyRelatedField):
+    """Accepts, and offers in the browsable API, only what the actor may name."""
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**{"pk_field": serializers.UUIDField(), **kwargs})
+
+    def get_queryset(self) -> QuerySet:
+        view, every = self.context["view"], cast(QuerySet, super().get_queryset())
+        return view.actor.choices(every.model, view.model.access.code("write"))
+
+
+class RecordSerializer(serializers.ModelSerializer):
+    """Checks only that the input can be read. The service validates."""
+
+    serializer_related_field = ScopedRelatedField
+    # Set when the row is made. An edit may repeat them, and not change them.
+    fixed_fields: ClassVar[tuple[str, ...]] = ("client",)
+
+    def get_validators(self) -> list[Any]:
+        return []
+
+    def get_uniqueness_extra_kwargs(self, names: Any, declared: Any, extra: Any) -> tuple[Any, Any]:
+        return extra, {}
+
+    def build_standard_field(self, field_name: str, model_field: Any) -> tuple[Any, dict]:
+        field_class, options = super().build_standard_field(field_name, model_field)
+        options.pop("validators", None)
+        if isinstance(model_field, CleanedField):
+            options.pop("max_length", None)
+            messages = dict.fromkeys(("required", "blank", "null"), model_field.required_message)
+            options["error_messages"] = messages
+        return field_class, options
+
+    def build_relational_field(self, field_name: str, relation_info: Any) -> tuple[Any, dict]:
+        field_class, options = super().build_relational_field(field_name, relation_info)
+        options.pop("validators", None)
+        if field_name == "client":
+            options["required"] = False
+        return field_class, options
+
+    def create(self, validated_data: dict[str, Any]) -> Record:
+        view = self.context["view"]
+        return records.create(view.actor, view.model(), **validated_data)
+
+    def update(self, instance: Record, validated_data: dict[str, Any]) -> Record:
+        for name in self.fixed_fields:
+            if name in validated_data and validated_data[name] != getattr(instance, name):
+                raise serializers.ValidationError({name: ["This cannot be changed."]})
+        return records.update(self.context["view"].actor, instance, **validated_data)
+
+
+class RolePermission(permissions.IsAuthenticated):
+    """Refuses early, before any input is read. The services decide finally."""
+
+    def has_permission(self, request: Request, view: Any) -> bool:
+        if not super().has_permission(request, view):
+            return False
+        if view.detail:
+            return True
+        code = view.model.access.code("write")
+        if _is_a_question(request):
+            return not view.write_is_required or view.actor.can_somewhere(code)
+        require_list(view.actor, view.model)
+        if request.method == "POST" and view.write_is_required:
+            view.actor.require_somewhere(code)
+        return True
+
+    def has_object_permission(self, request: Request, view: Any, obj: Record) -> bool:
+        if request.method not in ("PUT", "PATCH", "DELETE") or not view.write_is_required:
+            return True
+        if _is_a_question(request):
+            return view.actor.can(obj.access.code("write"), obj)
+        view.actor.require(obj.access.code("write"), obj)
+        return True
+
+
+def _is_a_question(request: Request) -> bool:
+    """The browsable API asks about other methods to choose its forms. That refuses nobody."""
+    return request.method != request._request.method
+
+
+class ScopedReadViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, viewsets.GenericViewSet):
+    model: ClassVar[type[Record]]
+    permission_classes = [RolePermission]
+    filterset_fields: Any = ["id"]
+    ordering_fields: Any = []
+    select_related: ClassVar[tuple[str, ...]] = ()
+    # False where the service lets people act on their own rows without a role.
+    write_is_required = True
+
+    @property
+    def actor(self) -> Actor:
+        return actor_of(self.request)
+
+    def get_queryset(self) -> QuerySet:
+        if getattr(self, "swagger_fake_view", False):
+            return self.model._default_manager.none()
+        rows = self.actor.visible(self.model)
+        return rows.select_related(*self.select_related) if self.select_related else rows
+
+    def get_object(self) -> Any:
+        key = self.kwargs[self.lookup_url_kwarg or self.lookup_field]
+        row = find_or_404(self.actor, self.get_queryset(), **{self.lookup_field: key})
+        self.check_object_permissions(self.request, row)
+        return row
+
+    def read(self, serializer: type[serializers.Serializer], data: Any = None) -> dict[str, Any]:
+        """The request's body, or other input, validated."""
+        source = self.request.data if data is None else data
+        given = serializer(data=source, context=self.get_serializer_context())
+        given.is_valid(raise_exception=True)
+        return given.validated_data
+
+    def show(self, row: Record, status: int = 200) -> Response:
+        serializer: Any = type(self).serializer_class
+        return Response(serializer(row, context=self.get_serializer_context()).data, status)
+
+    def show_job(self, job: Any) -> Response:
+        """201 when the work is done, 202 while it goes on, and 400 if it failed at once."""
+        return self.show(job, {Job.Status.DONE: 201, Job.Status.FAILED: 400}.get(job.status, 202))
+
+
+class ScopedViewSet(
+    mixins.CreateModelMixin, mixins.UpdateModelMixin, mixins.DestroyModelMixin, ScopedReadViewSet
+):
+    def perform_destroy(self, instance: Record) -> None:
+        records.delete(self.actor, instance)

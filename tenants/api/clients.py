@@ -1,0 +1,18 @@
+from tenants.api.base import RecordSerializer, ScopedViewSet
+from tenants.models import Client
+
+
+class ClientSerializer(RecordSerializer):
+    class Meta:
+        model = Client
+        fields = "__all__"
+
+
+class ClientViewSet(ScopedViewSet):
+    """Tenants. Only an operator creates, suspends or deletes one."""
+
+    model = Client
+    serializer_class = ClientSerializer
+    filterset_fields = ["name", "status"]
+    search_fields = ["name", "primary_contact_email"]
+    ordering_fields = ["name", "status", "created_at"]

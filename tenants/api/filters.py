@@ -1,0 +1,47 @@
+from typing import Any
+
+import django_filters
+from django.db import models
+from django.db.models import QuerySet
+from django_filters.rest_framework import DjangoFilterBackend, FilterSet
+from rest_framework.request import Request
+
+from common.fields import DomainField, EmailAddressField
+from common.validators import lower, validate_moment
+
+
+class LowerCaseFilter(django_filters.CharFilter):
+    def filter(self, queryset: QuerySet, value: str | None) -> QuerySet:
+        return super().filter(queryset, lower(value or ""))
+
+
+class MomentFilter(django_filters.DateTimeFilter):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, validators=[validate_moment], **kwargs)
+
+
+class ScopedFilterSet(FilterSet):
+    """Foreign keys are filtered by bare ID, so no filter lists or confirms a hidden row."""
+
+    FILTER_DEFAULTS = {
+        **FilterSet.FILTER_DEFAULTS,
+        models.ForeignKey: {"filter_class": django_filters.UUIDFilter},
+        models.DateTimeField: {"filter_class": MomentFilter},
+        EmailAddressField: {"filter_class": LowerCaseFilter},
+        DomainField: {"filter_class": LowerCaseFilter},
+    }
+
+    @classmethod
+    def get_filters(cls) -> dict[str, django_filters.Filter]:
+        filters = super().get_filters()
+        if cls._meta.model and (path := cls._meta.model.access.client):
+            filters["client"] = django_filters.UUIDFilter("id" if path == "pk" else path)
+        return filters
+
+
+class ScopedFilterBackend(DjangoFilterBackend):
+    filterset_base = ScopedFilterSet
+
+    def filter_queryset(self, request: Request, queryset: QuerySet, view: Any) -> QuerySet:
+        # A row's own routes take parameters that have nothing to do with the list's filters.
+        return queryset if view.detail else super().filter_queryset(request, queryset, view)

@@ -1,0 +1,51 @@
+import logging
+from typing import Any
+from uuid import UUID
+
+from django.core.exceptions import ValidationError
+from django.core.management import BaseCommand, CommandError
+from django.db import OperationalError, connection
+from django.db.migrations.executor import MigrationExecutor
+
+from common.text import printable
+from tenants.access.actor import Actor
+from tenants.models import Client
+
+
+class SystemCommand(BaseCommand):
+    """A command that acts as the system, and reports what is invalid without a traceback."""
+
+    requires_system_checks: Any = []
+
+    @property
+    def actor(self) -> Actor:
+        return Actor(system=self.__module__.rpartition(".")[2])
+
+    def execute(self, *args: Any, **options: Any) -> str | None:
+        try:
+            executor = MigrationExecutor(connection)
+        except OperationalError as error:
+            raise CommandError(f"The database cannot be used: {error}") from None
+        if executor.migration_plan(executor.loader.graph.leaf_nodes()):
+            raise CommandError("The database is not set up, or is older. Run `serve` or `migrate`.")
+        # The system is always allowed, and a shell's output is for its results.
+        decisions = logging.getLogger("accountsite.authorization")
+        decisions.disabled = options.get("verbosity", 1) < 2
+        try:
+            return super().execute(*args, **options)
+        except ValidationError as error:
+            raise CommandError(printable(" ".join(error.messages))) from None
+        finally:
+            decisions.disabled = False
+
+    def find_client(self, name_or_id: str | None) -> Client:
+        clients = Client.objects.all()
+        if name_or_id:
+            try:
+                clients = clients.filter(pk=UUID(name_or_id))
+            except ValueError:
+                clients = clients.filter(name__iexact=name_or_id)
+        if len(clients) != 1:
+            names = ", ".join(Client.objects.values_list("name", flat=True)[:20])
+            raise CommandError(f"Name a client with --client. There are: {names}.")
+        return clients[0]

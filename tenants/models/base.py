@@ -1,0 +1,56 @@
+import re
+import uuid
+from typing import ClassVar
+
+from django.db import models
+
+from tenants.access.scope import Access, Scope
+
+
+class Record(models.Model):
+    """The base of every table. `access` says who may read and write a row."""
+
+    access: ClassVar[Access]
+    # The audit log says that these changed, and never to what.
+    secret_fields: ClassVar[tuple[str, ...]] = ()
+
+    class Meta:
+        abstract = True
+
+    @classmethod
+    def type_name(cls) -> str:
+        return re.sub("(?<=[a-z])(?=[A-Z])", "_", cls.__name__).lower()
+
+    @property
+    def scope(self) -> Scope:
+        return self.access.scope_of(self)
+
+
+class Entity(Record):
+    id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
+    created_at = models.DateTimeField("created", auto_now_add=True)
+    updated_at = models.DateTimeField("updated", auto_now=True)
+
+    class Meta:
+        abstract = True
+
+
+def optional_person() -> models.ForeignKey:
+    """Who did something. The row outlives them."""
+    return models.ForeignKey(
+        "tenants.User", models.SET_NULL, null=True, blank=True, editable=False, related_name="+"
+    )
+
+
+def one_of(field: str, choices: type[models.TextChoices]) -> models.CheckConstraint:
+    condition = models.Q(**{f"{field}__in": choices.values})
+    return models.CheckConstraint(condition=condition, name=f"%(class)s_{field}_is_known")
+
+
+def in_order(first: str, last: str, message: str, strictly: bool = False) -> models.CheckConstraint:
+    later = models.Q(**{f"{last}__{'gt' if strictly else 'gte'}": models.F(first)})
+    return models.CheckConstraint(
+        condition=models.Q(**{first: None}) | models.Q(**{last: None}) | later,
+        name=f"%(class)s_{last}_in_order",
+        violation_error_message=message,
+    )

@@ -1,0 +1,3 @@
+from tenants.rules import assignments, clients, people
+
+__all__ = ["assignments", "clients", "people"]

@@ -1,0 +1,45 @@
+from django.contrib.auth.password_validation import validate_password
+from django.core.exceptions import ValidationError
+
+from tenants.access.escalation import require_authority_over
+from tenants.models import User
+from tenants.rules.base import AccessRules, keeping_an_admin
+from tenants.services import audit, tokens
+from tenants.services.records import Change, rules_for
+
+
+@rules_for(User)
+class UserRules(AccessRules[User]):
+    """Takes the option `new_password`."""
+
+    def prepare(self, change: Change[User]) -> None:
+        super().prepare(change)
+        if password := change.options.get("new_password"):
+            try:
+                validate_password(password, change.row)
+            except ValidationError as error:
+                raise ValidationError({"new_password": error.messages}) from None
+            change.row.set_password(password)
+        elif change.before is None:
+            change.row.set_unusable_password()
+
+    def check(self, change: Change[User]) -> None:
+        actor, before, after = change.actor, change.before, change.after
+        if change.touches("is_superuser") or (before is None and change.row.is_superuser):
+            actor.require_operator("Only an operator can make or unmake an operator.", before)
+            change.severity = audit.CRITICAL
+        if before is None:
+            return
+        if before == actor.user and (after is None or change.touches("status", "is_superuser")):
+            actor.decide(False, "self", before, "You cannot disable, demote or delete yourself.")
+        if after is None or change.touches("email", "password", "status"):
+            require_authority_over(actor, before)
+
+    def write(self, change: Change[User]) -> None:
+        user = change.row
+        clients = set(user.assignments.values_list("client", flat=True)) if change.before else set()
+        with keeping_an_admin(clients):
+            super().write(change)
+        if change.touches("status") and user.status == User.Status.DISABLED:
+            change.action, change.severity = "user.disabled", audit.WARNING
+            tokens.revoke_all(change.actor, User.objects.filter(pk=user.pk))

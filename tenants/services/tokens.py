@@ -1,0 +1,101 @@
+import hashlib
+import secrets
+from datetime import datetime, timedelta
+from uuid import UUID
+
+from django.conf import settings
+from django.core.exceptions import ValidationError
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from common.locks import without_waiting
+from tenants.access.actor import Actor
+from tenants.models import AuthToken, User
+from tenants.services import audit, records
+
+_ONLY_YOUR_OWN = "You can issue tokens only for yourself."
+_LAST_USED_PRECISION = timedelta(minutes=5)
+
+
+def owner_for(actor: Actor, user_id: UUID | None) -> User:
+    """Whose token a request asks for. A refusal does not say whether the person exists."""
+    if user_id in (None, actor.person.pk):
+        return actor.person
+    actor.require_operator(_ONLY_YOUR_OWN)
+    if not (user := User.objects.filter(pk=user_id).first()):
+        raise ValidationError({"user": "There is no such person."})
+    return user
+
+
+@transaction.atomic
+def issue_api_token(
+    actor: Actor,
+    user: User,
+    name: str = "",
+    expires_at: datetime | None = None,
+    device_id: str = "",
+) -> tuple[AuthToken, str]:
+    """Returns the record and the token itself, which is never to be had again."""
+    allowed = actor.user == user or actor.is_operator
+    actor.decide(allowed, "token.issue", user, _ONLY_YOUR_OWN)
+    if not user.is_active:
+        raise ValidationError(f"{user} is disabled, or their client is suspended.")
+    now = timezone.now()
+    latest = now + timedelta(days=settings.API_TOKEN_DAYS)
+    if actor.token:
+        # Otherwise a leaked token could renew itself for ever.
+        latest = min(latest, actor.token.expires_at)
+    if expires_at and not now < expires_at <= latest:
+        message = f"Choose a time between now and {timezone.localtime(latest):%Y-%m-%d %H:%M %Z}."
+        raise ValidationError({"expires_at": message})
+    secret = f"acs_{secrets.token_urlsafe(32)}"
+    token = AuthToken(
+        user=user,
+        client_id=user.client_id,
+        name=name,
+        device_id=device_id,
+        digest=digest(secret),
+        expires_at=expires_at or latest,
+        ip_address=actor.ip_address,
+        payload={"ends_with": secret[-4:]},
+    )
+    records.validate(token)
+    token.save()
+    audit.record(actor, "token.issued", token, expires_at=token.expires_at)
+    return token, secret
+
+
+@transaction.atomic
+def revoke(actor: Actor, token: AuthToken) -> None:
+    actor.decide(actor.owns(token) or actor.can("token.write", token), "token.write", token)
+    if _revoke(actor, AuthToken.objects.filter(pk=token.pk)):
+        audit.record(actor, "token.revoked", token)
+    token.refresh_from_db()
+
+
+def revoke_all(actor: Actor, users: QuerySet[User]) -> int:
+    """Part of a larger change, which does the authorizing and the auditing."""
+    return _revoke(actor, AuthToken.objects.filter(user__in=users))
+
+
+def authenticate(secret: str) -> AuthToken | None:
+    now = timezone.now()
+    live = AuthToken.objects.filter(digest=digest(secret), revoked=False, expires_at__gt=now)
+    token = live.select_related("user__client").first()
+    if token is None or not token.user.is_active:
+        return None
+    if token.last_used_at is None or token.last_used_at < now - _LAST_USED_PRECISION:
+        with without_waiting():
+            live.update(last_used_at=now)
+    return token
+
+
+def digest(secret: str) -> str:
+    return hashlib.sha256(secret.encode()).hexdigest()
+
+
+def _revoke(actor: Actor, tokens: QuerySet[AuthToken]) -> int:
+    return tokens.filter(revoked=False).update(
+        revoked=True, revoked_at=timezone.now(), revoked_by=actor.user
+    )

@@ -1,0 +1,87 @@
+"""Who may use each model and each route. A new one fails the suite until it is listed here."""
+
+from typing import NamedTuple
+
+ANYONE = {"anonymous", "viewer", "moderator", "admin"}
+VIEWER = {"viewer", "moderator", "admin"}
+MODERATOR = {"moderator", "admin"}
+ADMIN = {"admin"}
+# Only an operator, or no one at all.
+NOBODY = set()
+
+
+class Who(NamedTuple):
+    read: set
+    add: set
+    change: set
+    delete: set
+    # Who may open the list, if that is more than may read the sample row.
+    lists: set | None = None
+    # Whether the sample row belongs to no client.
+    is_global: bool = False
+
+
+def who(read, write=NOBODY, **exceptions):
+    return Who(**{"read": read, "add": write, "change": write, "delete": write, **exceptions})
+
+
+# These cover each model's stock admin pages and its list and detail routes in the API.
+MODELS = {
+    "mappings.UserMapping": who(ADMIN, ADMIN),
+    "mappings.MappingUpload": who(ADMIN, add=ADMIN, change=ADMIN),
+    "tenants.Client": who(VIEWER, change=ADMIN),
+    "tenants.User": who(ADMIN, ADMIN),
+    "tenants.Role": who(ADMIN, is_global=True),
+    "tenants.RoleAssignment": who(ADMIN, ADMIN),
+    "tenants.AuthToken": who(ADMIN, lists=VIEWER),
+    "tenants.AuditLog": who(ADMIN),
+}
+
+# Every other route, and any method in which a stock route differs from its model.
+ROUTES = {
+    "root": {"GET": ANYONE},
+    "healthz": {"GET": ANYONE},
+    "home": {"GET": VIEWER},
+    "setup": {"GET": NOBODY, "POST": NOBODY},
+    "account_login": {"GET": ANYONE},
+    "account_logout": {"GET": VIEWER},
+    "account_inactive": {"GET": ANYONE},
+    "account_change_password": {"GET": VIEWER, "POST": VIEWER},
+    "admin:index": {"GET": VIEWER},
+    "admin:login": {"GET": NOBODY},
+    "admin:logout": {"GET": ANYONE},
+    "admin:app_list": {"GET": VIEWER},
+    "admin:jsi18n": {"GET": VIEWER},
+    "admin:mappings_usermapping_export_csv": {"GET": ADMIN},
+    "admin:mappings_usermapping_export_xlsx": {"GET": ADMIN},
+    "admin:mappings_usermapping_template": {"GET": ADMIN},
+    "admin:mappings_usermapping_restore": {"GET": ADMIN, "POST": ADMIN},
+    "admin:mappings_mappingupload_confirm": {"POST": ADMIN},
+    "admin:mappings_mappingupload_restore_zeros": {"POST": ADMIN},
+    "admin:mappings_mappingupload_undo": {"GET": ADMIN, "POST": ADMIN},
+    "admin:mappings_mappingupload_original": {"GET": ADMIN},
+    "admin:mappings_mappingupload_report": {"GET": ADMIN},
+    "admin:mappings_mappingupload_removals": {"GET": ADMIN},
+    "admin:tenants_authtoken_issue": {"GET": VIEWER, "POST": VIEWER},
+    "admin:tenants_authtoken_revoke": {"GET": ADMIN, "POST": ADMIN},
+    "api:api-root": {"GET": VIEWER},
+    "api:schema": {"GET": VIEWER},
+    "api:docs": {"GET": VIEWER},
+    "api:me": {"GET": VIEWER},
+    "api:mappings-accounts": {"GET": ADMIN},
+    "api:mappings-domains": {"GET": ADMIN},
+    "api:mappings-emails": {"GET": ADMIN},
+    "api:mappings-exists": {"GET": ADMIN},
+    "api:mappings-export": {"GET": ADMIN},
+    "api:mappings-template": {"GET": ADMIN},
+    "api:mappings-restore": {"POST": ADMIN},
+    "api:mapping-uploads-preview": {"POST": ADMIN},
+    "api:mapping-uploads-confirm": {"POST": ADMIN},
+    "api:mapping-uploads-undo": {"POST": ADMIN},
+    "api:mapping-uploads-file": {"GET": ADMIN},
+    "api:mapping-uploads-report": {"GET": ADMIN},
+    "api:mapping-uploads-removals": {"GET": ADMIN},
+    "api:tokens-list": {"POST": VIEWER},
+    "api:tokens-detail": {"DELETE": ADMIN},
+    "api:tokens-revoke": {"POST": ADMIN},
+}

@@ -1,0 +1,101 @@
+from datetime import UTC, datetime
+
+import pytest
+from django.core.exceptions import ValidationError
+from hypothesis import given
+from hypothesis import strategies as st
+
+from common.sheets import values
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "'123456789012",
+        '="123456789012"',
+        "123456789012.0",
+        "123,456,789,012",
+        "123.456.789.012",
+        "123\u00a0456\u00a0789\u00a0012",
+        "1234\u20135678\u20139012",
+        "1.23456789012E+11",
+        "1,234567890120e11",
+        "\ufeff123456789012\r\n",
+    ],
+)
+def test_an_account_id_with_all_its_digits_is_read(cell):
+    assert values.account_id(cell) == "123456789012"
+
+
+@pytest.mark.parametrize(
+    "cell",
+    ["1.23457E+11", "1,2E+11", "1.2345678901E+11", "12345678", "123456789012.5", "123-456-789012"],
+)
+def test_any_other_is_an_error_that_restoring_zeros_cannot_mend(cell):
+    with pytest.raises(ValidationError) as raised:
+        values.account_id(cell)
+    assert not isinstance(raised.value, values.LostZeros)
+
+
+@given(st.text("0123456789 -.,E+'", max_size=20))
+def test_no_digit_is_ever_invented(cell):
+    try:
+        account_id = values.account_id(cell)
+    except ValidationError:
+        return
+    assert account_id in "".join(filter(str.isdigit, cell))
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        '"Doe, Ann" <Ann@Example.com>;',
+        "MAILTO:ann@example.com?subject=hi",
+        "'ann@example.com'",
+        "ann@example.com <mailto:ann@example.com>",
+        "\u200eann@example.com\u00a0",
+    ],
+)
+def test_a_pasted_address_is_read(cell):
+    assert values.email(cell) == "ann@example.com"
+
+
+@pytest.mark.parametrize("cell", ["a@x.com; b@x.com", "a@x.com, Bob <b@x.com>", "a@x.com\nb@x.com"])
+def test_a_list_of_addresses_is_never_cut_to_one(cell):
+    with pytest.raises(ValidationError, match="Invalid email format"):
+        values.email(cell)
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "2026-03-25 14:30",
+        "25.03.2026 14:30:00",
+        "25/03/2026 14:30",
+        "3/25/2026 2:30 PM",
+        "25 Mar 2026 14:30",
+        "March 25, 2026 14:30 UTC",
+        "2026-03-25T15:30:00+01:00",
+    ],
+)
+def test_a_date_with_one_meaning_is_read(cell):
+    assert values.moment(cell, UTC) == datetime(2026, 3, 25, 14, 30, tzinfo=UTC)
+
+
+@pytest.mark.parametrize(
+    ("cell", "words"),
+    [
+        ("01/02/2026", "day first or month first"),
+        ("1/2/26", "Invalid"),
+        ("46000", "Invalid"),
+        ("2026-02-30", "Invalid"),
+        ("0001-01-01", "year"),
+    ],
+)
+def test_any_other_date_is_an_error(cell, words):
+    with pytest.raises(ValidationError, match=words):
+        values.moment(cell, UTC)
+
+
+def test_the_last_day_of_9999_means_no_end():
+    assert values.moment("9999-12-31", UTC, end_of_day=True) is None

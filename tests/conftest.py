@@ -1,0 +1,98 @@
+from urllib.request import Request, urlopen
+
+import pytest
+from django.core.cache import cache
+from huey.contrib.djhuey import HUEY
+from hypothesis import HealthCheck, settings
+
+from tenants.models import Client
+from tests.people import add_client, add_person, api_as, browser_as
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _empty_cache_and_queue():
+    cache.clear()
+    HUEY.flush()
+
+
+@pytest.fixture
+def acme(db):
+    """The only client, until a test asks for `other`."""
+    Client.objects.update(name="Acme")
+    return Client.objects.get()
+
+
+@pytest.fixture
+def other(acme):
+    return add_client("Other")
+
+
+@pytest.fixture
+def admin(acme):
+    return add_person(acme, "admin@acme.example", "admin")
+
+
+@pytest.fixture
+def viewer(acme):
+    return add_person(acme, "viewer@acme.example", "viewer")
+
+
+@pytest.fixture
+def outsider(other):
+    return add_person(other, "admin@other.example", "admin")
+
+
+@pytest.fixture
+def operator(acme):
+    return add_person(acme, "operator@acme.example", is_superuser=True)
+
+
+@pytest.fixture
+def api(admin):
+    return api_as(admin)
+
+
+@pytest.fixture
+def web(admin):
+    return browser_as(admin)
+
+
+@pytest.fixture
+def work(monkeypatch):
+    """Call it to be the worker: it runs what is in the queue, until that is empty."""
+    # A test's transaction never commits, and its connection must stay open.
+    monkeypatch.setattr("common.tasks.transaction.on_commit", lambda then, robust=False: then())
+    monkeypatch.setattr("huey.contrib.djhuey.close_old_connections", lambda: None)
+
+    def run():
+        while task := HUEY.dequeue():
+            task.execute()
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def moto_url():
+    from moto.server import ThreadedMotoServer
+
+    server = ThreadedMotoServer("127.0.0.1", port=0, verbose=False)
+    server.start()
+    yield f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    server.stop()
+
+
+@pytest.fixture
+def aws(moto_url, monkeypatch):
+    """Points boto3 at an empty moto server."""
+    urlopen(Request(f"{moto_url}/moto-api/reset", method="POST")).close()
+    monkeypatch.setenv("AWS_ENDPOINT_URL", moto_url)
+    return moto_url

@@ -1,0 +1,27 @@
+"""Sheets as people really save them. `sheets/cases.json` gives each one's right result."""
+
+import json
+
+import pytest
+
+from tests.mappings.helpers import SHEETS, stored, upload
+
+CASES = json.loads((SHEETS / "cases.json").read_text())
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['file']}: {case['what']}")
+def test_the_sheet_gives_its_stated_result(api, case):
+    response = upload(api, (SHEETS / case["file"]).read_bytes(), case["file"], **case["options"])
+    result = response.json()
+
+    if "refused_naming" in case:
+        assert response.status_code == 400
+        assert all(word in result["detail"] for word in case["refused_naming"])
+        assert stored() == []
+        return
+    assert (response.status_code, result["status"]) == (201, "done")
+    assert stored() == sorted(map(tuple, case["mappings"]))
+    assert (result["created"], result["skipped"]) == (len(case["mappings"]), case["skipped"])
+    assert [error["row"] for error in result["errors"]] == [each["row"] for each in case["errors"]]
+    for error, expected in zip(result["errors"], case["errors"], strict=True):
+        assert expected["says"] in error["message"]
