@@ -2,6 +2,7 @@
 
 import hashlib
 from contextlib import ExitStack
+from functools import partial
 
 from django.conf import settings
 from django.db import transaction
@@ -68,7 +69,7 @@ def import_sheet(actor: Actor, upload: MappingUpload, in_request: bool) -> None:
         else:
             _store(actor, upload, staging)
     for name in superseded:
-        upload.file.storage.delete(name)
+        transaction.on_commit(partial(upload.file.storage.delete, name), robust=True)
 
 
 def _stage(upload: MappingUpload, reader: MappingReader, staging: Staging) -> None:

@@ -136,7 +136,7 @@ class Actor:
         levels = {"client": [access.client], "project": access.project, "building": access.building}
         for level, paths in levels.items():
             ids = {grant.scope_id for grant in grants if grant.scope_type == level}
-            for path in filter(None, paths):
+            for path in filter(None, paths if ids else ()):
                 reached |= Q(**{f"{path}__in": ids})
         if shared and grants:
             reached |= Q(**{f"{access.client}__in": {grant.client for grant in grants}})

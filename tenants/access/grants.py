@@ -1,11 +1,10 @@
 """What a person's role assignments give them at this moment."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from datetime import datetime
 from typing import NamedTuple
 from uuid import UUID
 
-from django.db.models import Q
 from django.utils import timezone
 
 from tenants.access import catalogue
@@ -33,21 +32,21 @@ class Grant(NamedTuple):
 def grants_of(user_id: UUID) -> list[Grant]:
     """Those in force and those still to start. One query; two if a role is a custom one."""
     rows = list(
-        RoleAssignment.objects.filter(
-            Q(expires_at=None) | Q(expires_at__gt=timezone.now()),
-            user=user_id,
-            client__status=Client.Status.ACTIVE,
-        )
+        RoleAssignment.objects.filter(user=user_id, client__status=Client.Status.ACTIVE)
         .order_by()
         .values_list("id", "role", "client", "scope_type", "scope_id", "start_at", "expires_at")
     )
+    now = timezone.now()
+    rows = [row for row in rows if row[-1] is None or row[-1] > now]
     codes = role_codes({row[2] for row in rows if row[1] not in catalogue.SYSTEM_ROLE_IDS})
     return [Grant(*row, codes[row[1]]) for row in rows]
 
 
-def role_codes(clients: Iterable[UUID]) -> dict[UUID, frozenset[str]]:
+def role_codes(clients: Collection[UUID]) -> dict[UUID, frozenset[str]]:
     """The permissions, inherited ones too, of the system roles and of these clients' roles."""
     codes = {pk: catalogue.codes_of(name) for pk, name in catalogue.SYSTEM_ROLE_IDS.items()}
+    if not clients:
+        return codes
     roles = Role.objects.filter(client__in=clients).order_by()
     custom = {
         pk: (up, own) for pk, up, own in roles.values_list("id", "parent_role", "permissions")

@@ -10,6 +10,7 @@ from tenants.models import AuditLog
 
 @admin.register(AuditLog)
 class AuditLogAdmin(ScopedAdmin[AuditLog]):
+    menu_name = "Audit log"
     offers = ()
     list_display = ["timestamp", "actor", "action", "entity_name", "outcome", "level"]
     list_filter = ["status", "severity"]

@@ -21,6 +21,11 @@ from tenants.services import audit, records
 from tenants.site import admin_url
 
 
+class MomentInput(forms.DateTimeInput):
+    def __init__(self) -> None:
+        super().__init__({"type": "datetime-local", "step": 1}, "%Y-%m-%dT%H:%M:%S")
+
+
 class RecordForm(forms.ModelForm):
     """Checks only that the input can be read. The service validates, and `failure` is its no."""
 
@@ -40,6 +45,7 @@ class ScopedAdmin(PagesAdmin[R]):
     form = RecordForm
     change_form_template = "admin/record_form.html"
     change_list_template = "admin/record_list.html"
+    list_per_page = 50
     show_full_result_count = False
     show_facets = admin.ShowFacets.NEVER
     view_on_site = False
@@ -47,6 +53,8 @@ class ScopedAdmin(PagesAdmin[R]):
     fieldsets: ClassVar[Any] = None
     formfield_overrides = {
         models.TextField: {"widget": forms.Textarea(attrs={"rows": 3})},
+        models.DateTimeField: {"form_class": forms.DateTimeField, "widget": MomentInput},
+        models.DateField: {"widget": forms.DateInput({"type": "date"}, "%Y-%m-%d")},
         models.URLField: {"assume_scheme": "https"},
         JSONObjectField: {"widget": forms.Textarea(attrs={"rows": 3, "class": "code"})},
     }

@@ -12,7 +12,9 @@ from tenants.admin.pages import posted
 class SheetUploadForm(forms.Form):
     """A file and, where there are several, the client that it is for."""
 
-    file = forms.FileField(allow_empty_file=True, error_messages={"required": "Choose a file."})
+    file = forms.FileField(
+        allow_empty_file=True, widget=forms.FileInput, error_messages={"required": "Choose a file."}
+    )
 
     def __init__(self, request: HttpRequest, permission: str, **kwargs: Any) -> None:
         super().__init__(posted(request), request.FILES or None, **kwargs)

@@ -53,7 +53,14 @@ class RecordSerializer(serializers.ModelSerializer):
         options.pop("validators", None)
         if field_name == "client":
             options["required"] = False
+            if self._is_form_for_one_client():
+                options["style"] = {"template": "parts/nothing.html"}
         return field_class, options
+
+    def _is_form_for_one_client(self) -> bool:
+        request: Any = self.context.get("request")
+        is_page = getattr(request, "accepted_media_type", "").startswith("text/html")
+        return is_page and not actor_of(request).has_several_clients
 
     def create(self, validated_data: dict[str, Any]) -> Record:
         view = self.context["view"]

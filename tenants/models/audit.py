@@ -61,7 +61,7 @@ class AuditLog(Record):
 
     class Meta:
         verbose_name = "audit entry"
-        verbose_name_plural = "audit log"
+        verbose_name_plural = "audit entries"
         ordering = ["-timestamp"]
         indexes = [
             models.Index(fields=["timestamp"], name="audit_by_time"),

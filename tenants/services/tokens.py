@@ -82,7 +82,7 @@ def revoke_all(actor: Actor, users: QuerySet[User]) -> int:
 def authenticate(secret: str) -> AuthToken | None:
     now = timezone.now()
     live = AuthToken.objects.filter(digest=digest(secret), revoked=False, expires_at__gt=now)
-    token = live.select_related("user__client").first()
+    token = next(iter(live.select_related("user__client").order_by()), None)
     if token is None or not token.user.is_active:
         return None
     if token.last_used_at is None or token.last_used_at < now - _LAST_USED_PRECISION:

@@ -1,6 +1,7 @@
 """The reading process: answers a Workbook's requests, within a memory and a CPU limit."""
 
 import contextlib
+import gc
 import marshal
 import resource
 import sys
@@ -11,7 +12,7 @@ from typing import IO, Any
 from common.sheets.formats.base import DAMAGED, SheetError
 from common.sheets.formats.detect import MB, open_reader
 
-_BATCH_ROWS = 500
+_BATCH_ROWS = 2000
 # Bounds what the receiving process holds at once, whatever is in the cells.
 _LARGEST_MESSAGE = 32 * MB
 TOO_BIG = (
@@ -55,6 +56,8 @@ def main(path: str, max_unpacked_mb: str, memory_mb: str, seconds: str) -> None:
         # macOS refuses a memory limit.
         with contextlib.suppress(ValueError, OSError):
             resource.setrlimit(kind, (limit, limit))
+    # Reading makes no cycles worth collecting, and looking for them costs a tenth of the time.
+    gc.disable()
     try:
         _answer(Path(path), int(max_unpacked_mb), sys.stdin.buffer, sys.stdout.buffer)
     except SheetError as error:
