@@ -1,6 +1,7 @@
 """Turns the environment into the larger pieces of the settings."""
 
 import contextlib
+import ipaddress
 import os
 import tempfile
 from collections.abc import Callable
@@ -118,6 +119,39 @@ def queue(folder: Path) -> dict[str, Any]:
         "immediate": False,
         "results": False,
         "consumer": consumer,
+    }
+
+
+def networks(names: str) -> list[ipaddress.IPv4Network | ipaddress.IPv6Network]:
+    try:
+        return [ipaddress.ip_network(name) for name in names.replace(",", " ").split()]
+    except ValueError as error:
+        raise ImproperlyConfigured(f"TRUSTED_PROXIES: {error}") from None
+
+
+def identity_providers() -> list[dict[str, Any]]:
+    providers = []
+    if pool := text("COGNITO_USER_POOL_ID"):
+        region = pool.partition("_")[0]
+        host = os.environ.get("AWS_ENDPOINT_URL") or f"https://cognito-idp.{region}.amazonaws.com"
+        client = text("COGNITO_CLIENT_ID"), text("COGNITO_CLIENT_SECRET")
+        providers.append(_provider("cognito", "Cognito", f"{host.rstrip('/')}/{pool}", *client))
+    if issuer := text("OIDC_ISSUER"):
+        client = text("OIDC_CLIENT_ID"), text("OIDC_CLIENT_SECRET")
+        providers.append(_provider("oidc", text("OIDC_NAME", "single sign-on"), issuer, *client))
+    return providers
+
+
+def _provider(key: str, name: str, issuer: str, client_id: str, secret: str) -> dict[str, Any]:
+    if not client_id:
+        raise ImproperlyConfigured(f"Single sign-on also needs {key.upper()}_CLIENT_ID.")
+    options = {"server_url": issuer.rstrip("/"), "oauth_pkce_enabled": True}
+    return {
+        "provider_id": key,
+        "name": name,
+        "client_id": client_id,
+        "secret": secret,
+        "settings": options,
     }
 
 

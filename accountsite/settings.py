@@ -40,7 +40,25 @@ UPLOAD_READ_SECONDS = number("UPLOAD_READ_SECONDS", 600)
 UPLOAD_READ_MEMORY_MB = number("UPLOAD_READ_MEMORY_MB", 2048)
 # Up to this many rows are handled within the request; more go to the worker.
 UPLOAD_INLINE_ROWS = number("UPLOAD_INLINE_ROWS", 5000, least=0)
+
+ENCRYPTION_KEY = text("ENCRYPTION_KEY")
+KMS_KEY_ID = text("KMS_KEY_ID")
+TRUSTED_PROXIES = environment.networks(text("TRUSTED_PROXIES"))
+PROXY_LOCATION_HEADER = text("PROXY_LOCATION_HEADER")
+SESSION_COOKIE_AGE = number("SESSION_HOURS", 168) * 3600
 API_TOKEN_DAYS = number("API_TOKEN_DAYS", 365)
+JWT_MINUTES = number("JWT_MINUTES", 15)
+INVITATION_DAYS = number("INVITATION_DAYS", 7)
+PASSWORD_RESET_TIMEOUT = 3600
+AUDIT_RETENTION_DAYS = number("AUDIT_RETENTION_DAYS", 365)
+TOKEN_RETENTION_DAYS = number("TOKEN_RETENTION_DAYS", 30)
+SESSION_RETENTION_DAYS = number("SESSION_RETENTION_DAYS", 90)
+
+EMAIL_IS_SET = bool(text("EMAIL_URL"))
+if EMAIL_IS_SET:
+    vars().update(env.email_url_config(text("EMAIL_URL")))
+EMAIL_TIMEOUT = 10
+DEFAULT_FROM_EMAIL = text("EMAIL_FROM", "accountsite@localhost")
 
 INSTALLED_APPS = [
     "accountsite",
@@ -56,6 +74,9 @@ INSTALLED_APPS = [
     "django.contrib.staticfiles",
     "allauth",
     "allauth.account",
+    "allauth.mfa",
+    "allauth.socialaccount",
+    "allauth.socialaccount.providers.openid_connect",
     "rest_framework",
     "django_filters",
     "drf_spectacular",
@@ -63,6 +84,7 @@ INSTALLED_APPS = [
     "huey.contrib.djhuey",
 ]
 MIDDLEWARE = [
+    "common.proxies.trust_proxies",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "common.middleware.refuse_unusable_requests",
@@ -73,7 +95,9 @@ MIDDLEWARE = [
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "allauth.account.middleware.AccountMiddleware",
+    "common.middleware.ReportKeyProblems",
     "tenants.middleware.audit_refusals",
+    "tenants.signin.middleware.enforce_session",
     "tenants.middleware.use_client_time_zone",
 ]
 ROOT_URLCONF = "accountsite.urls"
@@ -117,6 +141,16 @@ ACCOUNT_SIGNUP_FIELDS = ["email*", "password1*"]
 ACCOUNT_USER_MODEL_USERNAME_FIELD = None
 ACCOUNT_EMAIL_VERIFICATION = "none"
 ACCOUNT_SESSION_REMEMBER = True
+ACCOUNT_EMAIL_UNKNOWN_ACCOUNTS = False
+ACCOUNT_EMAIL_SUBJECT_PREFIX = ""
+MFA_ADAPTER = "tenants.signin.adapter.MFAAdapter"
+MFA_TOTP_ISSUER = "Accountsite"
+MFA_TOTP_TOLERANCE = 1
+MFA_RECOVERY_CODES_SHOW_ONCE = True
+# Admins enter every address, so there is no stranger's unverified sign-up to guard against.
+MFA_ALLOW_UNVERIFIED_EMAIL = True
+SOCIALACCOUNT_ADAPTER = "tenants.signin.sso.SocialAdapter"
+SOCIALACCOUNT_PROVIDERS = {"openid_connect": {"APPS": environment.identity_providers()}}
 
 REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": [

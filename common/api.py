@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import IO, Any
 
 from django.conf import settings
@@ -29,6 +29,7 @@ STRINGS = {
         },
     }
 }
+LIST_PARAMETERS = ("page", "page_size", "search", "ordering")
 # For a response that holds a secret.
 NO_STORE = {"Cache-Control": "no-store"}
 
@@ -38,6 +39,13 @@ class FileNegotiation(negotiation.DefaultContentNegotiation):
 
     def select_renderer(self, request: Request, renderers: Any, format_suffix: Any = None) -> Any:
         return JSONRenderer(), JSONRenderer.media_type
+
+
+def refuse_unknown(given: Iterable[str], known: Iterable[str]) -> None:
+    if unknown := set(given) - {*known, "format", "csrfmiddlewaretoken"}:
+        raise exceptions.ValidationError(
+            {name: ["Not known here."] for name in storable(list(unknown))}
+        )
 
 
 def file_format(request: Request, *formats: str) -> str:

@@ -52,10 +52,10 @@ class AccountIdField(CleanedField):
 class JSONObjectField(models.JSONField):
     """A JSON object of bounded size. Left empty, it is {}."""
 
-    empty_values = [None, ""]
-    largest = validators.LARGEST_JSON
+    empty_values = [None, "", {}]
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, largest: int = validators.LARGEST_JSON, **kwargs: Any) -> None:
+        self.largest = largest
         super().__init__(*args, **{"default": dict, "blank": True, **kwargs})
 
     def validate(self, value: Any, model_instance: models.Model | None) -> None:

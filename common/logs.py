@@ -22,6 +22,7 @@ class JSONFormatter(logging.Formatter):
             "message": record.getMessage(),
             **getattr(record, "fields", {}),
         }
-        if record.exc_info:
+        # Django attaches a traceback to every refusal, which is no fault of ours.
+        if record.exc_info and getattr(record, "status_code", 500) >= 500:
             entry["exception"] = self.formatException(record.exc_info)
         return redact_path(json.dumps(entry, default=str))

@@ -4,7 +4,9 @@ from http import HTTPStatus
 from django.conf import settings
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.template.loader import render_to_string
+from django.utils.deprecation import MiddlewareMixin
 
+from common.encryption import KeyProblem
 from common.sheets.workbook import MB, too_large
 
 View = Callable[[HttpRequest], HttpResponse]
@@ -15,6 +17,11 @@ def error_response(request: HttpRequest, status: int, detail: str) -> HttpRespon
         return JsonResponse({"detail": detail}, status=status)
     context = {"title": HTTPStatus(status).phrase, "detail": detail}
     return HttpResponse(render_to_string("error.html", context), status=status)
+
+
+class ReportKeyProblems(MiddlewareMixin):
+    def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
+        return error_response(request, 503, str(error)) if isinstance(error, KeyProblem) else None
 
 
 def refuse_unusable_requests(get_response: View) -> View:

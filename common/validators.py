@@ -1,6 +1,7 @@
 """Rules for single values, shared by models and sheet readers."""
 
 import json
+import math
 import re
 import zoneinfo
 from datetime import datetime
@@ -12,7 +13,8 @@ from django.core.exceptions import ValidationError
 _LABEL = r"[a-z0-9]++(?:-++[a-z0-9]++)*+"
 _ATOM = r"[a-z0-9!#$%&'*+/=?^_`{|}~-]++"
 EMAIL = re.compile(rf"{_ATOM}(?:\.{_ATOM})*+@{_LABEL}(?:\.{_LABEL})++")
-DOMAIN = re.compile(rf"{_LABEL}(?:\.{_LABEL})*+")
+# With a letter somewhere, so that a number or a date is not one.
+DOMAIN = re.compile(rf"(?=[^a-z]*[a-z]){_LABEL}(?:\.{_LABEL})*+")
 ACCOUNT_ID = re.compile(r"[0-9]{12}")
 LONGEST_NAME = 255
 LARGEST_JSON = 16_000
@@ -73,6 +75,11 @@ def _time_zones() -> set[str]:
 def validate_time_zone(name: str) -> None:
     if name not in _time_zones():
         raise ValidationError("Unknown time zone. Use a name such as UTC or Europe/Berlin.")
+
+
+def validate_finite(number: float) -> None:
+    if not math.isfinite(number):
+        raise ValidationError("Enter a number.")
 
 
 def validate_moment(moment: datetime) -> None:

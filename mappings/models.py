@@ -54,6 +54,13 @@ class MappingUpload(Entity, Job):
     )
     domain_column = models.CharField(max_length=255, blank=True, help_text="A heading or a letter.")
 
+    valid_from_column = models.CharField(
+        max_length=255, blank=True, help_text='A heading, a letter, or "-" for none.'
+    )
+    valid_to_column = models.CharField(
+        max_length=255, blank=True, help_text='A heading, a letter, or "-" for none.'
+    )
+
     created = models.PositiveIntegerField("new", default=0)
     skipped = models.PositiveIntegerField("already there", default=0)
     removed = models.PositiveIntegerField(default=0)
@@ -76,6 +83,7 @@ class MappingUpload(Entity, Job):
     undone_at = models.DateTimeField(null=True, blank=True)
 
     access = Access("mapping")
+    STATUSES = ("previewed", "stored", "undone", "failed", "queued", "running")
     OPTIONS = (
         "replace",
         "restore_zeros",
@@ -84,6 +92,8 @@ class MappingUpload(Entity, Job):
         "email_column",
         "account_column",
         "domain_column",
+        "valid_from_column",
+        "valid_to_column",
     )
 
     class Meta:
@@ -105,6 +115,15 @@ class MappingUpload(Entity, Job):
         if self.stored_at:
             return "undone" if self.undone_at else "stored"
         return "failed" if self.status == self.Status.FAILED else "previewed"
+
+    @staticmethod
+    def having_status(state: str) -> Q:
+        return {
+            "previewed": Q(status="done", stored_at=None),
+            "stored": Q(stored_at__isnull=False, undone_at=None),
+            "undone": Q(undone_at__isnull=False),
+            "failed": Q(status="failed", stored_at=None),
+        }.get(state, Q(status=state))
 
 
 class MappingQuerySet(models.QuerySet["UserMapping"]):

@@ -10,7 +10,7 @@ class TenantsConfig(AppConfig):
 
     def ready(self) -> None:
         from tenants import checks  # noqa: F401
-        from tenants.services import first_run
+        from tenants.services import first_run, mfa  # noqa: F401
         from tenants.signin import signals  # noqa: F401
 
         autodiscover_modules("permissions", "rules", "tasks")

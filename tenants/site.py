@@ -11,8 +11,9 @@ from tenants.models import Record
 # The navigation: each section, with the models in it.
 SECTIONS = {
     "Mappings": ["usermapping", "mappingupload"],
-    "People and access": ["user", "roleassignment", "role", "authtoken"],
-    "Organisation": ["client", "auditlog"],
+    "People and access": ["user", "roleassignment", "role", "loginsession", "authtoken"],
+    "Estate": ["project", "building", "zone", "device"],
+    "Organisation": ["client", "subscription", "module", "setting", "auditlog"],
 }
 # Stock views that would go round allauth or round scoping.
 _UNUSED = {"password_change", "password_change_done", "view_on_site", "autocomplete"}

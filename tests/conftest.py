@@ -1,3 +1,4 @@
+from types import SimpleNamespace
 from urllib.request import Request, urlopen
 
 import pytest
@@ -5,8 +6,10 @@ from django.core.cache import cache
 from huey.contrib.djhuey import HUEY
 from hypothesis import HealthCheck, settings
 
-from tenants.models import Client
+from accountsite import environment
+from tenants.models import Building, Client, Project
 from tests.people import add_client, add_person, api_as, browser_as
+from tests.provider import Provider
 
 settings.register_profile(
     "seeded",
@@ -96,3 +99,36 @@ def aws(moto_url, monkeypatch):
     urlopen(Request(f"{moto_url}/moto-api/reset", method="POST")).close()
     monkeypatch.setenv("AWS_ENDPOINT_URL", moto_url)
     return moto_url
+
+
+@pytest.fixture
+def estate(acme):
+    """Two projects: `north` with the buildings `mill` and `dock`, and `south` with `barn`."""
+    north, south = (Project.objects.create(client=acme, name=name) for name in ("North", "South"))
+    buildings = {
+        name: Building.objects.create(project=project, name=name.title(), timezone="UTC")
+        for name, project in [("mill", north), ("dock", north), ("barn", south)]
+    }
+    return SimpleNamespace(north=north, south=south, **buildings)
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """Call it with a time to stop the clock there."""
+    return lambda moment: monkeypatch.setattr("django.utils.timezone.now", lambda: moment)
+
+
+@pytest.fixture
+def provider(settings, monkeypatch):
+    """One local provider, configured from the environment as both "oidc" and "cognito"."""
+    provider = Provider()
+    with monkeypatch.context() as patch:
+        for name in ("OIDC_ISSUER", "AWS_ENDPOINT_URL"):
+            patch.setenv(name, provider.url)
+        for name in ("OIDC_CLIENT_ID", "COGNITO_CLIENT_ID"):
+            patch.setenv(name, "accountsite")
+        patch.setenv("COGNITO_USER_POOL_ID", "us-east-1_pool")
+        apps = environment.identity_providers()
+    settings.SOCIALACCOUNT_PROVIDERS = {"openid_connect": {"APPS": apps}}
+    yield provider
+    provider.stop()

@@ -13,6 +13,12 @@ _UNSET = [
     "LOG_LEVEL",
     "DATABASE_URL",
     "ALLOWED_HOSTS",
+    "EMAIL_URL",
+    "ENCRYPTION_KEY",
+    "KMS_KEY_ID",
+    "OIDC_ISSUER",
+    "COGNITO_USER_POOL_ID",
+    "TRUSTED_PROXIES",
 ]
 ISOLATED = {
     **dict.fromkeys(_UNSET, ""),

@@ -34,7 +34,10 @@ def role_id(name):
 
 def grant(user, role, on, **times):
     role = Role.objects.get(name=role) if isinstance(role, str) else role
-    return RoleAssignment.objects.create(user=user, role=role, client=on, scope_id=on.pk, **times)
+    assignment = RoleAssignment(user=user, role=role, **times)
+    assignment.place_at(on)
+    assignment.save()
+    return assignment
 
 
 class Api(APIClient):
@@ -92,3 +95,14 @@ def at_once(*calls):
 
     with ThreadPoolExecutor(len(calls)) as pool:
         return list(pool.map(run, calls))
+
+
+def holder_of(role, on, name="holder", **times):
+    """A new person whose only role is this one."""
+    person = add_person(Client.objects.get(pk=on.scope.client), f"{name}@acme.example")
+    grant(person, role, on, **times)
+    return person
+
+
+def at(place):
+    return {"scope_type": place.type_name(), "scope_id": place.pk}

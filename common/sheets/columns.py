@@ -9,6 +9,9 @@ from typing import Self
 from common.sheets.formats.base import Cell, Row, column_index, column_letters
 from common.sheets.values import shown
 
+# Chosen for an optional column, it means "read none".
+NO_COLUMN = "-"
+
 
 @dataclass(frozen=True)
 class Column:
@@ -22,6 +25,9 @@ class Column:
     required: bool = False
     # The option with which the user picks this column.
     option: str = ""
+    other_remedy: str = ""
+    # Whether other things look like this one, as a phone number looks like an account ID.
+    has_lookalikes: bool = False
 
     def optional(self) -> Self:
         return replace(self, required=False)
@@ -75,9 +81,10 @@ def find_layout(head: list[Row], wanted: Sequence[Column], chosen: Mapping[str, 
             _take_chosen(layout, column, choice)
     unchosen = [column for column in wanted if not chosen.get(column.key)]
     unnamed = [column for column in unchosen if not _take_by_heading(layout, column)]
+    understood = any(column.required and column not in unnamed for column in unchosen)
     for column in unnamed:
         if column.required:
-            _take_by_content(layout, column)
+            _take_by_content(layout, column, may_guess=not (understood and column.has_lookalikes))
     if skipped := data_at if header_at is None else header_at:
         layout.notices.append(
             f"The table starts at row {head[skipped][0]}. What is above it was not read."
@@ -96,7 +103,7 @@ def _start(
 
     def headings_in(cells: dict[int, Cell]) -> int:
         words = [cell for cell in cells.values() if not any(c.fits(cell) for c in wanted)]
-        columns = sum(any(map(column.is_hinted, words)) for column in wanted if column.option)
+        columns = sum(any(map(column.is_hinted, words)) for column in wanted if column.looks_right)
         return min(len(words), max(columns, sum(_squash(word) in picks for word in words)))
 
     first_data = next((at for at, row in enumerate(head) if data_in(row[1]) >= 2), len(head))
@@ -116,7 +123,8 @@ def _start(
 
 
 def _take_chosen(layout: Layout, column: Column, choice: str) -> None:
-    choice = choice.strip()
+    if (choice := choice.strip()) == NO_COLUMN and not column.required:
+        return
     found = [i for i in layout.headings if layout.heading(i).casefold() == choice.casefold()]
     if not found and _squash(choice):
         found = [i for i, heading in layout.headings.items() if _squash(heading) == _squash(choice)]
@@ -140,20 +148,29 @@ def _take_by_heading(layout: Layout, column: Column) -> bool:
     fitting = [index for index in hinted if _share_fitting(layout, column, index) > 0]
     # If only a hinted column looks right, the named one is offered beside it, never passed over.
     found = fitting if set(fitting) & set(named) else sorted({*fitting, *named})
+    if len(found) == 1 and not named:
+        # "Manager email" is no more likely than a "User" column that holds addresses.
+        found = sorted({*found, *_fitting(layout, column)})
+        if len(found) == 1:
+            layout.notices.append(f"The {column.label} was read from {layout.title(found[0])}.")
     if found:
         _take_one(layout, column, found)
     return bool(found)
 
 
-def _take_by_content(layout: Layout, column: Column) -> None:
+def _fitting(layout: Layout, column: Column, share: float = 0.5) -> list[int]:
     free = [index for index in layout.indexes if index not in layout.columns.values()]
-    found = [index for index in free if _share_fitting(layout, column, index) >= 0.5]
+    return [index for index in free if _share_fitting(layout, column, index) >= share]
+
+
+def _take_by_content(layout: Layout, column: Column, may_guess: bool) -> None:
+    found = _fitting(layout, column) if may_guess else []
     if not found and layout.header is None:
-        found = [index for index in free if _share_fitting(layout, column, index) > 0]
+        found = _fitting(layout, column, share=0.001)
     if not found:
         layout.missing.append(
             f"No {column.label} column was found. Add one headed “{column.key}”, or pick one "
-            f"({column.option})."
+            f"({column.option}).{column.other_remedy}"
         )
         return
     _take_one(layout, column, found)

@@ -84,6 +84,8 @@ def email(cell: Cell) -> str:
 
 
 def domain(cell: Cell) -> str:
+    if cell in ("TRUE", "FALSE"):
+        raise ValidationError(validators.DOMAIN_INVALID)
     return validators.clean_domain(text(cell))
 
 
@@ -105,6 +107,11 @@ def account_id(cell: Cell) -> str:
     if 9 <= len(digits) <= 11 and digits.isascii() and digits.isdigit():
         raise LostZeros(digits)
     return validators.clean_account_id(digits)
+
+
+def ungrouped(account_id: str) -> str:
+    """1234-5678-9012, as the AWS console shows it, without the dashes."""
+    return re.sub("[^0-9]", "", account_id) if _GROUPED.fullmatch(account_id) else account_id
 
 
 def json_object(cell: Cell) -> dict[str, Any]:

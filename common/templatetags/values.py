@@ -1,4 +1,5 @@
 import json
+import re
 from typing import Any
 
 from django import template
@@ -12,3 +13,9 @@ def plain(value: Any) -> str:
     if value is None or value == "":
         return "—"
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+
+
+@register.filter
+def without_option_names(message: str) -> str:
+    """A message names the option to pass, as "(email_column)". A page has a form for that."""
+    return re.sub(r" \((sheet|domain|[a-z_, ]+_column)\)", " below", message)

@@ -4,13 +4,16 @@ from django import forms
 from django.conf import settings
 from django.contrib import admin
 from django.http import FileResponse, HttpRequest, HttpResponse, HttpResponseRedirect
+from django.utils import timezone
 
 from common.downloads import download_stored
+from common.sheets.columns import NO_COLUMN
 from common.text import counted
 from mappings.models import MappingUpload, UserMapping
 from mappings.services import undoing, uploads
 from tenants.access.requests import actor_of
 from tenants.admin.base import ScopedAdmin
+from tenants.admin.filters import StatusFilter
 from tenants.admin.pages import Tool, badge, posted, row_page
 from tenants.admin.uploads import SheetUploadForm
 from tenants.site import admin_url
@@ -19,6 +22,8 @@ _COLUMNS = {
     "email_column": ("email", "Email"),
     "account_column": ("aws_account_id", "AWS account ID"),
     "domain_column": ("domain", "Domain"),
+    "valid_from_column": ("valid_from", "Valid from"),
+    "valid_to_column": ("valid_to", "Valid to"),
 }
 _REPLACE = forms.BooleanField(
     label="Replace: make this sheet the whole truth",
@@ -38,6 +43,8 @@ class OptionsForm(forms.Form):
     email_column = forms.CharField(required=False)
     account_column = forms.CharField(required=False)
     domain_column = forms.CharField(required=False)
+    valid_from_column = forms.CharField(required=False)
+    valid_to_column = forms.CharField(required=False)
     domain = forms.CharField(
         label="Domain for rows without one", required=False, help_text="Such as example.com."
     )
@@ -56,7 +63,8 @@ class OptionsForm(forms.Form):
             for column in upload.layout.get("columns", [])
         ]
         for name, (_, label) in _COLUMNS.items():
-            self._offer(name, f"{label} column", columns)
+            none = [(NO_COLUMN, "None")] if columns and name.startswith("valid") else []
+            self._offer(name, f"{label} column", none + columns)
 
     def _offer(self, name: str, label: str, choices: list[tuple[str, str]]) -> None:
         field = self.fields[name]
@@ -72,14 +80,13 @@ class MappingUploadAdmin(ScopedAdmin[MappingUpload]):
         "file_name",
         "outcome",
         "created",
-        "skipped",
         "removed",
         "invalid",
         "uploaded_by",
         "uploaded",
         "client",
     ]
-    list_filter = ["status", "replace"]
+    list_filter = [StatusFilter, "replace"]
     list_select_related = ["client"]
     search_fields = ["file_name", "uploaded_by"]
     empty_text = "Nothing has been uploaded yet. Upload a sheet to see it here."
@@ -89,8 +96,8 @@ class MappingUploadAdmin(ScopedAdmin[MappingUpload]):
         return badge(upload.state)
 
     @admin.display(ordering="created_at")
-    def uploaded(self, upload: MappingUpload) -> Any:
-        return upload.created_at
+    def uploaded(self, upload: MappingUpload) -> str:
+        return f"{timezone.localtime(upload.created_at):%Y-%m-%d %H:%M}"
 
     def get_queryset(self, request: HttpRequest) -> Any:
         rows = super().get_queryset(request)
@@ -148,6 +155,12 @@ class MappingUploadAdmin(ScopedAdmin[MappingUpload]):
             template="mappings/upload_result.html",
             upload=upload,
             used=used,
+            unread=[
+                c["heading"] or c["letter"]
+                for c in upload.layout.get("columns", [])
+                if not c["used_for"]
+            ],
+            has_dates=any(column["used_for"].startswith("valid") for column in used),
             tools=tools + self.history_tool(request, upload),
             may_write=self.may_write(request, upload),
             several_clients=actor.has_several_clients,

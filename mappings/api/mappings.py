@@ -1,6 +1,5 @@
 from typing import Any
 
-import django_filters
 from django.db.models import QuerySet
 from django.http import StreamingHttpResponse
 from drf_spectacular.utils import OpenApiParameter, extend_schema, inline_serializer
@@ -9,15 +8,32 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import FILE, STRINGS, FileNegotiation, StableOrderingFilter, file_format
+from common.api import (
+    FILE,
+    LIST_PARAMETERS,
+    STRINGS,
+    FileNegotiation,
+    StableOrderingFilter,
+    file_format,
+    refuse_unknown,
+)
 from common.downloads import download
 from mappings.models import UserMapping, in_force
 from mappings.services import mappings
 from tenants.api.base import RecordSerializer, ScopedViewSet
-from tenants.api.filters import MomentFilter, ScopedFilterBackend, ScopedFilterSet
+from tenants.api.filters import MomentFilter, ScopedFilterBackend, ScopedFilterSet, YesNoFilter
+
+
+class LastMomentField(serializers.DateTimeField):
+    """A date alone lasts to its end, as it does in a sheet."""
+
+    def to_internal_value(self, value: Any) -> Any:
+        is_day = isinstance(value, str) and len(value) == len("2026-12-31")
+        return super().to_internal_value(f"{value}T23:59:59" if is_day else value)
 
 
 class MappingSerializer(RecordSerializer):
+    valid_to = LastMomentField(required=False, allow_null=True)
     state = serializers.CharField(read_only=True, help_text="active, scheduled, expired or deleted")
 
     class Meta:
@@ -42,9 +58,9 @@ class MappingSerializer(RecordSerializer):
 
 
 class MappingFilters(ScopedFilterSet):
-    in_force = django_filters.BooleanFilter(method="by_force", label="In force now")
+    in_force = YesNoFilter(method="by_force", label="In force now")
     in_force_at = MomentFilter(method="by_force", label="In force at")
-    deleted = django_filters.BooleanFilter("deleted_at", "isnull", exclude=True, label="Deleted")
+    deleted = YesNoFilter("deleted_at", "isnull", exclude=True, label="Deleted")
 
     class Meta:
         model = UserMapping
@@ -83,6 +99,15 @@ class MappingViewSet(ScopedViewSet):
     filterset_class = MappingFilters
     search_fields = ["email", "aws_account_id", "domain"]
     ordering_fields = [*search_fields, "valid_from", "valid_to", "created_at", "updated_at"]
+
+    def filter_queryset(self, queryset: QuerySet) -> QuerySet:
+        """A lookup decides access, so a slip in it must not answer with everyone's mappings."""
+        query = self.request.query_params
+        if not self.detail and self.request.accepted_renderer.format != "api":
+            refuse_unknown(query, [*MappingFilters.base_filters, *LIST_PARAMETERS])
+            if empty := [name for name in MappingFilters.base_filters if query.get(name) == ""]:
+                raise serializers.ValidationError({name: ["Give a value."] for name in empty})
+        return super().filter_queryset(queryset)
 
     def get_queryset(self) -> QuerySet:
         rows: Any = super().get_queryset()

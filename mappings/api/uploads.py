@@ -7,7 +7,7 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import FILE, FileNegotiation, RowErrorSerializer
+from common.api import FILE, FileNegotiation, RowErrorSerializer, refuse_unknown
 from common.downloads import download_stored
 from mappings.models import MappingUpload
 from mappings.services import uploads
@@ -96,13 +96,13 @@ class UploadViewSet(ScopedReadViewSet):
         request={parsers.MultiPartParser.media_type: NewUploadSerializer}, responses=_JOB
     )
     def create(self, request: Request) -> Response:
-        return self.show_job(uploads.start(self.actor, **self.read(NewUploadSerializer)))
+        return self.show_job(uploads.start(self.actor, **self._options(NewUploadSerializer)))
 
     @extend_schema(responses=_JOB)
     @action(detail=True, methods=["post"], serializer_class=UploadOptionsSerializer)
     def preview(self, request: Request, pk: str) -> Response:
         """Preview the same file again, with other options."""
-        upload, options = self.get_object(), self.read(UploadOptionsSerializer)
+        upload, options = self.get_object(), self._options(UploadOptionsSerializer)
         given = {name: value for name, value in options.items() if name in request.data}
         return self.show_job(uploads.preview_again(self.actor, upload, **given))
 
@@ -136,3 +136,9 @@ class UploadViewSet(ScopedReadViewSet):
         """The file as it was uploaded."""
         upload = self.get_object()
         return download_stored(upload.file_name, upload.file)
+
+    def _options(self, serializer: type[RecordSerializer]) -> dict[str, Any]:
+        """A misspelt or misplaced `dry_run` must not store anything."""
+        refuse_unknown(self.request.query_params, [])
+        refuse_unknown(self.request.data, serializer.Meta.fields)
+        return self.read(serializer)

@@ -94,6 +94,10 @@ def _many_stored(upload: MappingUpload) -> bool:
 
 def _compare(upload: MappingUpload, staging: Staging) -> None:
     upload.additions = staging.first_new(20)
+    if repeats := staging.size - staging.distinct:
+        upload.notices.append(
+            f"Counted as already there, for repeating an earlier row: {counted(repeats, 'row')}."
+        )
     if differing := staging.count_differing():
         outcome = "replaced" if upload.replace else "left as stored; replace would change them"
         upload.notices.append(

@@ -25,6 +25,8 @@ WIDTHS = {
     "valid_to": 22,
     "metadata": 30,
 }
+# In an export that spans clients. An upload refuses the rows of any other than its own.
+CLIENT_HEADING = "accountsite_client"
 
 
 def restore(actor: Actor, mapping: UserMapping) -> UserMapping:
@@ -50,16 +52,25 @@ def export(actor: Actor, mappings: QuerySet[UserMapping], file_format: str) -> I
     count = mappings.count()
     if file_format == "xlsx" and count > writing.XLSX_MAX_ROWS:
         raise ValidationError(f"{count:,} rows do not fit in a workbook. Filter, or export CSV.")
-    for client in actor.clients("mapping.read"):
-        if exported := mappings.filter(client=client).count():
-            audit.record(actor, "mapping.exported", client, count=exported, format=file_format)
-    if file_format == "xlsx":
-        # An upload takes one apostrophe off the front of a value.
+    clients = [
+        each for each in actor.clients("mapping.read") if mappings.filter(client=each).exists()
+    ]
+    for client in clients:
+        exported = mappings.filter(client=client).count()
+        audit.record(actor, "mapping.exported", client, count=exported, format=file_format)
+    widths, rows = WIDTHS, sheet_rows(mappings)
+    if len(clients) > 1:
+        widths = {**WIDTHS, CLIENT_HEADING: 30}
         rows = (
-            (f"'{row[0]}", *row[1:]) if row[0][0] == "'" else row for row in sheet_rows(mappings)
+            (*row, each.name)
+            for each in clients
+            for row in sheet_rows(mappings.filter(client=each))
         )
-        return writing.xlsx_chunks("Mappings", WIDTHS, rows)
-    return writing.csv_chunks(WIDTHS, sheet_rows(mappings))
+    if file_format == "csv":
+        return writing.csv_chunks(widths, rows)
+    # An upload takes one apostrophe off the front of a value.
+    guarded = ((f"'{row[0]}", *row[1:]) if row[0][0] == "'" else row for row in rows)
+    return writing.xlsx_chunks("Mappings", widths, guarded)
 
 
 def sheet_rows(mappings: QuerySet[UserMapping]) -> Iterator[tuple[str, ...]]:

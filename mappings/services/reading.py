@@ -17,8 +17,14 @@ from common.sheets.table import Table, find_table
 from common.sheets.workbook import Workbook
 from common.text import counted
 from mappings.models import DATES_OUT_OF_ORDER, MappingUpload, UserMapping
-from mappings.services.mappings import WIDTHS
+from mappings.services.mappings import CLIENT_HEADING, WIDTHS
 from mappings.services.staging import StagedRow
+
+_WIDTHS = {**WIDTHS, CLIENT_HEADING: 30}
+
+
+def _looks_like_date(cell: Cell) -> bool:
+    return re.match(r"\d{1,4}([-./])\d{1,2}\1\d{2,4}\b", values.shown(cell)) is not None
 
 
 def _looks_like_domain(cell: Cell) -> bool:
@@ -42,6 +48,7 @@ ACCOUNT = Column(
     looks_right=values.looks_like_account_id,
     required=True,
     option="account_column",
+    has_lookalikes=True,
 )
 DOMAIN = Column(
     "domain",
@@ -51,15 +58,23 @@ DOMAIN = Column(
     looks_right=_looks_like_domain,
     required=True,
     option="domain_column",
+    other_remedy=" Or give one domain for all rows (domain).",
 )
 OPTIONAL = [
-    Column("valid_from", "start date", name="validfrom|(access|effective)(from|start)"),
+    Column(
+        "valid_from",
+        "start date",
+        name="(valid|access|effective)?(from|starts?)(at|on|date)?",
+        option="valid_from_column",
+    ),
     Column(
         "valid_to",
         "end date",
-        name="valid(to|until|till|through)|access(to|until|end)|expir(es|y|ation)(at|on|date)?",
+        name="(valid|access|effective)?(to|until|till|through|ends?|expir(es|y|ation))(at|on|date)?",
+        option="valid_to_column",
     ),
     Column("metadata", "metadata", name="metadata"),
+    Column(CLIENT_HEADING, "client", name="accountsiteclient"),
 ]
 
 
@@ -74,8 +89,8 @@ class MappingReader:
         self.upload, self.table = upload, table
         self.columns = table.layout.columns
         self.zone = upload.client.zone
-        self.keys = [key for key in WIDTHS if key in self.columns or key == "domain"]
-        self.rejects = Rejects({key: WIDTHS[key] for key in self.keys})
+        self.keys = [key for key in _WIDTHS if key in self.columns or key == "domain"]
+        self.rejects = Rejects({key: _WIDTHS[key] for key in self.keys})
         self.restorable = self.defaulted = 0
         self.padded_on_request = self.padded_as_known = 0
         self._known: dict[str, bool] = {}
@@ -85,6 +100,7 @@ class MappingReader:
             "domain": values.domain,
             "valid_from": lambda cell: _utc(values.moment(cell, self.zone)),
             "valid_to": lambda cell: _utc(values.moment(cell, self.zone, end_of_day=True)),
+            CLIENT_HEADING: self._check_client,
             "metadata": lambda cell: json.dumps(values.json_object(cell)),
         }
 
@@ -125,6 +141,13 @@ class MappingReader:
             notices.append(
                 f"The sheet has a domain column, so {self.upload.domain} was used only where "
                 f"that is empty: in {counted(self.defaulted, 'row')}."
+            )
+        layout = self.table.layout
+        unread = [index for index in layout.indexes if index not in self.columns.values()]
+        if dated := [i for i in unread if any(map(_looks_like_date, layout.values(i)[:5]))]:
+            notices.append(
+                f"Not read, though holding dates: {', '.join(map(layout.title, dated[:5]))}. "
+                "If access starts or ends then, pick it (valid_from_column, valid_to_column)."
             )
         return notices + self.rejects.notices()
 
@@ -170,6 +193,10 @@ class MappingReader:
                 self.restorable += 1
                 raise
             return short.padded
+
+    def _check_client(self, cell: Cell) -> None:
+        if values.text(cell) not in ("", self.upload.client.name):
+            raise ValidationError("This row was exported from another client")
 
     def _is_known(self, account_id: str) -> bool:
         if account_id not in self._known:

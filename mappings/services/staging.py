@@ -29,7 +29,7 @@ class Staging:
         self.upload = upload
         self.is_sqlite = connection.vendor == "sqlite"
         self.table = f"sheet_{uuid.uuid4().hex}"
-        self.size = 0
+        self.size = self.distinct = 0
         self.given = [name for name in _DETAILS if name in columns]
         self.client = self._id(upload.client_id)
         self.stored = f"m.client_id = %s AND m.deleted_at IS NULL AND {_SAME_KEY}"
@@ -65,9 +65,9 @@ class Staging:
             first = (
                 f"SELECT MIN(line) AS line, {_KEY}, {rest} FROM {self.table}_raw GROUP BY {_KEY}"
             )
-            self._run(f"INSERT INTO {self.table} {first}")
+            self.distinct = self._run(f"INSERT INTO {self.table} {first}")
         else:
-            self._run(
+            self.distinct = self._run(
                 f"INSERT INTO {self.table} SELECT DISTINCT ON ({_KEY}) * FROM {self.table}_raw "
                 f"ORDER BY {_KEY}, line"
             )
@@ -77,10 +77,16 @@ class Staging:
         return self._fetch(f"SELECT COUNT(*) {self._new()}", self.client)[0][0]
 
     def first_new(self, limit: int) -> list[dict[str, Any]]:
-        rows = self._fetch(
-            f"SELECT line, {_KEY} {self._new()} ORDER BY line LIMIT {limit}", self.client
-        )
-        return [dict(zip(("row", *_KEY.split(", ")), row, strict=True)) for row in rows]
+        names = ("row", *_KEY.split(", "), "valid_from", "valid_to")
+        sql = f"SELECT line, {_KEY}, valid_from, valid_to {self._new()} ORDER BY line LIMIT {limit}"
+        return [
+            dict(zip(names, (*row[:4], *map(self._local_time, row[4:])), strict=True))
+            for row in self._fetch(sql, self.client)
+        ]
+
+    def _local_time(self, stored: datetime | str | None) -> str | None:
+        moment = datetime.fromisoformat(f"{stored}Z") if isinstance(stored, str) else stored
+        return moment.astimezone(self.upload.client.zone).isoformat(" ") if moment else None
 
     def count_differing(self) -> int:
         """Rows that are stored already, with other dates or metadata."""

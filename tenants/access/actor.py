@@ -12,8 +12,8 @@ from django.utils import timezone
 
 from tenants.access import catalogue
 from tenants.access.grants import Grant, grants_of
-from tenants.access.scope import Scope, id_at
-from tenants.models import AuthToken, Client, Record, RoleAssignment, User
+from tenants.access.scope import Access, Scope, id_at
+from tenants.models import AuthToken, Building, Client, Project, Record, RoleAssignment, User
 
 log = logging.getLogger("accountsite.authorization")
 
@@ -72,6 +72,9 @@ class Actor:
     def grants_now_and_later(self) -> list[Grant]:
         return grants_of(self.user.pk) if self.user and self.user.is_active else []
 
+    def read_grants_again(self) -> None:
+        vars(self).pop("grants_now_and_later", None)
+
     @property
     def grants(self) -> list[Grant]:
         now = timezone.now()
@@ -124,26 +127,34 @@ class Actor:
 
     def visible(self, model: type[R], action: str = "read") -> QuerySet[R]:
         """The rows on which this actor may do `action`."""
-        rows = model._default_manager.all()
+        access, rows = model.access, model._default_manager.all()
         if self.is_operator:
             return rows
-        access = model.access
-        grants = [grant for grant in self.grants if access.code(action) in grant.codes]
-        shared = access.shared and action == "read"
-        if shared and grants and access.client is None:
-            return rows
+        code = access.code(action)
+        reached = self._reach(access, code)
+        if action == "read" and access.shared and self.can_somewhere(code):
+            if access.client is None:
+                return rows
+            clients = {grant.client for grant in self.grants if code in grant.codes}
+            reached |= Q(**{f"{access.client}__in": clients}) | Q(**{access.client: None})
+        if action == "read" and access.owner and self.user and self.user.is_active:
+            reached |= Q(**{access.owner: self.user.pk})
+        return rows.filter(reached)
+
+    def reachable(self, model: type[R], code: str) -> QuerySet[R]:
+        """The rows at which this actor holds the permission, whatever that permission guards."""
+        rows = model._default_manager.all()
+        return rows if self.is_operator else rows.filter(self._reach(model.access, code))
+
+    def _reach(self, access: Access, code: str) -> Q:
+        grants = [grant for grant in self.grants if code in grant.codes]
         reached = Q(pk__in=[])
         levels = {"client": [access.client], "project": access.project, "building": access.building}
         for level, paths in levels.items():
-            ids = {grant.scope_id for grant in grants if grant.scope_type == level}
-            for path in filter(None, paths if ids else ()):
-                reached |= Q(**{f"{path}__in": ids})
-        if shared and grants:
-            reached |= Q(**{f"{access.client}__in": {grant.client for grant in grants}})
-            reached |= Q(**{f"{access.client}__isnull": True})
-        if access.owner and action == "read" and self.user and self.user.is_active:
-            reached |= Q(**{access.owner: self.user.pk})
-        return rows.filter(reached)
+            if ids := {grant.scope_id for grant in grants if grant.scope_type == level}:
+                for path in filter(None, paths):
+                    reached |= Q(**{f"{path}__in": ids})
+        return reached
 
     def clients(self, code: str = "") -> QuerySet[Client]:
         """The clients in which this actor holds the permission, or any, at some scope."""
@@ -176,8 +187,12 @@ class Actor:
             return self.visible(model) | model._default_manager.filter(
                 client__in=self.clients(purpose)
             )
+        if model in (Project, Building):
+            return self.visible(model) | self.reachable(model, purpose)
         return self.visible(model)
 
     def own_assignments(self) -> QuerySet[RoleAssignment]:
         held = [grant.assignment for grant in self.grants]
-        return RoleAssignment.objects.filter(pk__in=held).select_related("role", "client")
+        return RoleAssignment.objects.filter(pk__in=held).select_related(
+            "user", "role", "client", "project", "building"
+        )

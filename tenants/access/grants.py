@@ -18,6 +18,7 @@ class Grant(NamedTuple):
     client: UUID
     scope_type: str
     scope_id: UUID
+    needs_mfa: bool
     start_at: datetime | None
     expires_at: datetime | None
     codes: frozenset[str]
@@ -34,7 +35,16 @@ def grants_of(user_id: UUID) -> list[Grant]:
     rows = list(
         RoleAssignment.objects.filter(user=user_id, client__status=Client.Status.ACTIVE)
         .order_by()
-        .values_list("id", "role", "client", "scope_type", "scope_id", "start_at", "expires_at")
+        .values_list(
+            "id",
+            "role",
+            "client",
+            "scope_type",
+            "scope_id",
+            "client__require_mfa",
+            "start_at",
+            "expires_at",
+        )
     )
     now = timezone.now()
     rows = [row for row in rows if row[-1] is None or row[-1] > now]

@@ -1,15 +1,18 @@
 """The actor behind an HTTP request."""
 
-import ipaddress
 from typing import Any
+from uuid import UUID
 
 from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
 from django.http import Http404, HttpRequest
 
+from common.proxies import parse_address
 from common.text import printable
 from tenants.access.actor import Actor, R, Refused
 from tenants.models import AuthToken, Record
+
+SESSION_KEY = "login_session"
 
 
 def actor_of(request: Any) -> Actor:
@@ -19,8 +22,10 @@ def actor_of(request: Any) -> Actor:
     actor = getattr(plain, "actor", None)
     if actor is None or actor.user != user:
         actor = plain.actor = Actor(user, **origin(plain))
+        if user and (session_id := plain.session.get(SESSION_KEY)):
+            actor.session_id = UUID(session_id)
     if isinstance(token := getattr(request, "auth", None), AuthToken):
-        actor.token = token
+        actor.token, actor.session_id = token, token.session_id
     return actor
 
 
@@ -30,10 +35,11 @@ def origin(request: HttpRequest) -> dict[str, Any]:
 
 
 def client_address(request: HttpRequest) -> str | None:
-    try:
-        return str(ipaddress.ip_address(request.META.get("REMOTE_ADDR", "")))
-    except ValueError:
-        return None
+    return parse_address(request.META.get("REMOTE_ADDR", ""))
+
+
+def location(request: HttpRequest) -> str:
+    return printable(request.META.get("proxy.location", ""))[:200]
 
 
 def may_list(actor: Actor, model: type[Record]) -> bool:

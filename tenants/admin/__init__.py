@@ -1,3 +1,23 @@
-from tenants.admin import audit, clients, credentials, people, roles
+from tenants.admin import (
+    assignments,
+    audit,
+    clients,
+    credentials,
+    estate,
+    people,
+    roles,
+    settings,
+    subscriptions,
+)
 
-__all__ = ["audit", "clients", "credentials", "people", "roles"]
+__all__ = [
+    "assignments",
+    "audit",
+    "clients",
+    "credentials",
+    "estate",
+    "people",
+    "roles",
+    "settings",
+    "subscriptions",
+]

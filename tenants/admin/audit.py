@@ -1,11 +1,46 @@
-from typing import Any
+from datetime import date, datetime, time, timedelta
+from functools import cached_property
+from typing import Any, cast
 
 from django.contrib import admin
-from django.http import HttpRequest
+from django.core.paginator import Paginator
+from django.db.models import QuerySet
+from django.http import HttpRequest, StreamingHttpResponse
+from django.utils import timezone
 
+from common.downloads import download
+from common.validators import lower, validate_moment
+from tenants.access.requests import actor_of
 from tenants.admin.base import ScopedAdmin
-from tenants.admin.pages import badge
+from tenants.admin.filters import typed_filter
+from tenants.admin.pages import Tool, badge, list_page
 from tenants.models import AuditLog
+from tenants.services import audit_export
+from tenants.site import admin_url
+
+
+def _start_of(day: str) -> datetime:
+    moment = datetime.combine(date.fromisoformat(day), time(), timezone.get_current_timezone())
+    validate_moment(moment)
+    return moment
+
+
+def _end_of(day: str) -> datetime:
+    return _start_of(day) + timedelta(days=1)
+
+
+class CappedPaginator(Paginator):
+    """Counting millions of entries would take longer than showing them."""
+
+    MOST = 10_000
+
+    @cached_property
+    def count(self) -> int:
+        return cast(QuerySet, self.object_list).order_by().values("timestamp")[: self.MOST].count()
+
+    @property
+    def is_capped(self) -> bool:
+        return self.count == self.MOST
 
 
 @admin.register(AuditLog)
@@ -13,7 +48,18 @@ class AuditLogAdmin(ScopedAdmin[AuditLog]):
     menu_name = "Audit log"
     offers = ()
     list_display = ["timestamp", "actor", "action", "entity_name", "outcome", "level"]
-    list_filter = ["status", "severity"]
+    list_filter = [
+        typed_filter("person (email)", "actor", prepare=lower),
+        typed_filter("action", "action"),
+        typed_filter("object ID", "entity_id"),
+        typed_filter("first day", "since", "timestamp__gte", _start_of, "date"),
+        typed_filter("last day", "until", "timestamp__lt", _end_of, "date"),
+        "status",
+        "severity",
+    ]
+    link_filters = ("user", "entity_type", "session_id")
+    sortable_by = ["timestamp"]
+    paginator = CappedPaginator
     search_fields = ["actor", "action", "entity_name"]
     fields = [
         "timestamp",
@@ -40,3 +86,22 @@ class AuditLogAdmin(ScopedAdmin[AuditLog]):
 
     def row_context(self, request: HttpRequest, row: AuditLog) -> dict[str, Any]:
         return {"panels": ["tenants/audit_entry.html"], "tools": []}
+
+    def list_tools(self, request: HttpRequest) -> list[Tool]:
+        query = request.GET.urlencode()
+        return [
+            Tool("Export CSV", f"{admin_url(AuditLog, 'export_csv')}?{query}"),
+            Tool("Export JSON Lines", f"{admin_url(AuditLog, 'export_jsonl')}?{query}"),
+        ]
+
+    @list_page
+    def export_csv(self, request: HttpRequest) -> StreamingHttpResponse:
+        return self._export(request, "csv")
+
+    @list_page
+    def export_jsonl(self, request: HttpRequest) -> StreamingHttpResponse:
+        return self._export(request, "jsonl")
+
+    def _export(self, request: HttpRequest, kind: str) -> StreamingHttpResponse:
+        chunks = audit_export.export(actor_of(request), self.listed(request), kind)
+        return download(f"audit-log.{kind}", chunks)

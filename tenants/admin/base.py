@@ -15,30 +15,13 @@ from django.utils.text import capfirst
 from common.fields import JSONObjectField
 from tenants.access.actor import R, Refused
 from tenants.access.requests import actor_of, may_list, require_list
+from tenants.access.scope import Scope
 from tenants.admin.filters import ClientFilter
-from tenants.admin.pages import PagesAdmin, Tool, add_errors
+from tenants.admin.forms import MomentInput, PersonField, RecordForm
+from tenants.admin.pages import PagesAdmin, Tool
+from tenants.models import Client, User
 from tenants.services import audit, records
 from tenants.site import admin_url
-
-
-class MomentInput(forms.DateTimeInput):
-    def __init__(self) -> None:
-        super().__init__({"type": "datetime-local", "step": 1}, "%Y-%m-%dT%H:%M:%S")
-
-
-class RecordForm(forms.ModelForm):
-    """Checks only that the input can be read. The service validates, and `failure` is its no."""
-
-    failure: ValidationError | None = None
-
-    def _post_clean(self) -> None:
-        if self.failure:
-            add_errors(self, self.failure)
-
-    def values(self) -> dict[str, Any]:
-        """What to give the service: on an edit, only what the user changed."""
-        adding = self.instance._state.adding
-        return {k: v for k, v in self.cleaned_data.items() if adding or k in self.changed_data}
 
 
 class ScopedAdmin(PagesAdmin[R]):
@@ -83,7 +66,7 @@ class ScopedAdmin(PagesAdmin[R]):
         return {}
 
     def history_tool(self, request: HttpRequest, row: R) -> list[Tool]:
-        offered = actor_of(request).can("audit_log.read", row)
+        offered = actor_of(request).can("audit_log.read", Scope(row.scope.client))
         return [Tool("History", admin_url(row, "history"))] if offered else []
 
     def listed(self, request: HttpRequest) -> models.QuerySet[R]:
@@ -130,9 +113,7 @@ class ScopedAdmin(PagesAdmin[R]):
         return [name for name in self.list_display if several or name != "client"]
 
     def get_fieldsets(self, request: HttpRequest, obj: R | None = None) -> Any:
-        hidden = set() if actor_of(request).has_several_clients else {"client"}
-        if obj is None:
-            hidden.update(self.get_readonly_fields(request))
+        hidden = self._hidden_fields(request, obj)
         fieldsets = (
             (
                 title,
@@ -142,6 +123,27 @@ class ScopedAdmin(PagesAdmin[R]):
         )
         return [fieldset for fieldset in fieldsets if fieldset[1]["fields"]]
 
+    def _hidden_fields(self, request: HttpRequest, row: R | None) -> set[str]:
+        actor = actor_of(request)
+        hidden = set() if actor.has_several_clients else {"client"}
+        asked = getattr(getattr(request, "failure", None), "error_dict", {})
+        if "confirm_dangerous" not in (*asked, *request.POST):
+            hidden.add("confirm_dangerous")
+        if row is None:
+            return hidden | set(self.get_readonly_fields(request))
+        # A parent or an owner that the actor may not see is neither named nor changed.
+        for field in row._meta.concrete_fields:
+            parent: Any = field.related_model
+            if (
+                field.editable
+                and parent not in (None, Client)
+                and (pk := field.value_from_object(row))
+            ):
+                choices = actor.choices(parent, row.access.code("write"))
+                if field.name not in self.fixed_fields and not choices.filter(pk=pk).exists():
+                    hidden.add(field.name)
+        return hidden
+
     def get_readonly_fields(self, request: HttpRequest, obj: R | None = None) -> list[Any]:
         return [*self.readonly_fields, *(self.fixed_fields if obj else ())]
 
@@ -150,15 +152,18 @@ class ScopedAdmin(PagesAdmin[R]):
             return super().formfield_for_dbfield(db_field, request, **kwargs)
         purpose = self.model.access.code("write")
         choices = actor_of(request).choices(db_field.related_model, purpose)
+        if db_field.related_model is User:
+            kwargs["form_class"] = PersonField
         return self.formfield_for_foreignkey(db_field, request, queryset=choices, **kwargs)
 
     def get_form(
         self, request: HttpRequest, obj: R | None = None, change: bool = False, **kwargs: Any
     ) -> type[forms.ModelForm]:
-        form = super().get_form(request, obj, change, **kwargs)
-        shown = flatten_fieldsets(self.get_fieldsets(request, obj))
+        form: Any = super().get_form(request, obj, change, **kwargs)
+        shown = set(flatten_fieldsets(self.get_fieldsets(request, obj)))
+        shown -= set(self.get_readonly_fields(request, obj))
         form.base_fields = {k: field for k, field in form.base_fields.items() if k in shown}
-        form.failure = getattr(request, "failure", None)  # type: ignore[attr-defined]
+        form.actor, form.failure = actor_of(request), getattr(request, "failure", None)
         return form
 
     def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
@@ -228,6 +233,6 @@ class ScopedAdmin(PagesAdmin[R]):
         self, request: HttpRequest, object_id: str, extra_context: Any = None
     ) -> HttpResponse:
         row, actor = self.get_object(request, object_id), actor_of(request)
-        actor.require("audit_log.read", row)
+        actor.require("audit_log.read", Scope(row.scope.client))
         page = Paginator(audit.history(actor, row), 50).get_page(request.GET.get("page"))
         return self.render(request, "admin/history.html", "History", row, page=page)

@@ -12,13 +12,13 @@ from tenants.models import Client
 
 @admin.register(Client)
 class ClientAdmin(ScopedAdmin[Client]):
-    list_display = ["name", "state", "primary_contact_email", "timezone"]
+    list_display = ["name", "state", "require_mfa", "primary_contact_email", "timezone"]
     list_filter = ["status"]
     search_fields = ["name", "primary_contact_name", "primary_contact_email"]
     fixed_fields = ()
     readonly_fields = ["logo", "id", "created_at", "updated_at"]
     fieldsets = [
-        (None, {"fields": ["name", "status", "timezone", "logo_url", "logo"]}),
+        (None, {"fields": ["name", "status", "require_mfa", "timezone", "logo_url", "logo"]}),
         (
             "Contact",
             {

@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import Any
 
 from django import forms
@@ -6,9 +7,11 @@ from django.http import HttpRequest, HttpResponse
 
 from tenants.access.requests import actor_of
 from tenants.admin.base import ScopedAdmin
+from tenants.admin.bulk import bulk_action
+from tenants.admin.filters import StatusFilter
 from tenants.admin.pages import Tool, badge, list_page, posted, row_page
-from tenants.models import AuthToken
-from tenants.services import tokens
+from tenants.models import AuthToken, LoginSession
+from tenants.services import sessions, tokens
 from tenants.site import admin_url
 
 
@@ -22,13 +25,42 @@ class TokenForm(forms.Form):
     )
 
 
-@admin.register(AuthToken)
-class AuthTokenAdmin(ScopedAdmin[AuthToken]):
+class RevocableAdmin(ScopedAdmin[Any]):
     offers = ()
-    list_display = ["label", "user", "status", "issued_at", "expires_at", "last_used_at", "client"]
-    list_filter = ["revoked"]
     list_select_related = ["user", "client"]
     link_filters = ("user",)
+    service: Callable[..., None]
+
+    def row_tools(self, request: HttpRequest, row: Any) -> list[Tool]:
+        actor = actor_of(request)
+        may = actor.owns(row) or actor.can(row.access.code("write"), row)
+        is_live = self.model.objects.filter(row.having_status("active"), pk=row.pk).exists()
+        return [Tool("Revoke", admin_url(row, "revoke"), "danger")] if may and is_live else []
+
+    @row_page
+    def revoke(self, request: HttpRequest, row: Any) -> HttpResponse:
+        def run() -> str:
+            self.service(actor_of(request), row)
+            return "It is revoked."
+
+        intro = "Whatever uses it stops working at once."
+        return self.ask(
+            request,
+            f"Revoke “{row}”?",
+            row,
+            button="Revoke",
+            run=run,
+            intro=intro,
+            destructive=True,
+        )
+
+
+@admin.register(AuthToken)
+class AuthTokenAdmin(RevocableAdmin):
+    list_display = ["label", "user", "status", "issued_at", "expires_at", "last_used_at", "client"]
+    list_filter = [StatusFilter, "token_type"]
+    actions = [bulk_action("Revoke", tokens.revoke, permission="view")]
+    service = staticmethod(tokens.revoke)
     search_fields = ["name", "user__email"]
     fields = [
         "client",
@@ -48,18 +80,15 @@ class AuthTokenAdmin(ScopedAdmin[AuthToken]):
 
     @admin.display(description="name", ordering="name")
     def label(self, token: AuthToken) -> str:
-        return f"{token.name or 'Unnamed'} (…{token.payload.get('ends_with', '')})"
+        if token.token_type != AuthToken.Type.API:
+            return f"{token.get_token_type_display()} token"
+        return f"{token.name or 'Unnamed'} (…{token.payload['ends_with']})"
 
     def status(self, token: AuthToken) -> str:
         return badge(token.state)
 
     def list_tools(self, request: HttpRequest) -> list[Tool]:
         return [Tool("Create a token", admin_url(AuthToken, "issue"), "addlink")]
-
-    def row_tools(self, request: HttpRequest, row: AuthToken) -> list[Tool]:
-        actor = actor_of(request)
-        offered = row.state == "active" and (actor.owns(row) or actor.can("token.write", row))
-        return [Tool("Revoke", admin_url(row, "revoke"), "danger")] if offered else []
 
     @list_page
     def issue(self, request: HttpRequest) -> HttpResponse:
@@ -77,19 +106,41 @@ class AuthTokenAdmin(ScopedAdmin[AuthToken]):
             request, "Create a token", None, button="Create", run=run, intro=intro, form=form
         )
 
-    @row_page
-    def revoke(self, request: HttpRequest, token: AuthToken) -> HttpResponse:
-        def run() -> str:
-            tokens.revoke(actor_of(request), token)
-            return "The token is revoked."
 
-        intro = "Whatever uses this token stops working at once."
-        return self.ask(
-            request,
-            f"Revoke {token}?",
-            token,
-            button="Revoke",
-            run=run,
-            intro=intro,
-            destructive=True,
-        )
+@admin.register(LoginSession)
+class LoginSessionAdmin(RevocableAdmin):
+    list_display = [
+        "user",
+        "shown_device",
+        "ip_address",
+        "state",
+        "session_start",
+        "mfa_verified",
+        "client",
+    ]
+    list_filter = [StatusFilter, "mfa_verified"]
+    search_fields = ["user__email", "ip_address", "location"]
+    fields = [
+        "client",
+        "user",
+        "state",
+        "shown_device",
+        "user_agent",
+        "ip_address",
+        "location",
+        "session_start",
+        "session_end",
+        "mfa_verified",
+        "sso_provider",
+        "id",
+    ]
+    actions = [bulk_action("Revoke", sessions.revoke, permission="view")]
+    service = staticmethod(sessions.revoke)
+
+    @admin.display(description="device")
+    def shown_device(self, session: LoginSession) -> str:
+        return session.device
+
+    @admin.display(description="status")
+    def state(self, session: LoginSession) -> str:
+        return badge(session.status)

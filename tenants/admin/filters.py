@@ -32,6 +32,19 @@ class ClientFilter(LookupFilter):
         return list(actor_of(request).clients(access.code("read")).values_list("pk", "name"))
 
 
+class StatusFilter(admin.SimpleListFilter):
+    """For a model whose status follows the clock, and which offers `having_status`."""
+
+    title = parameter_name = "status"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [(status, status.capitalize()) for status in model_admin.model.STATUSES]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet) -> QuerySet:
+        status = self.value()
+        return queryset.filter(queryset.model.having_status(status)) if status else queryset
+
+
 def typed_filter(
     title: str, name: str, lookup: str = "", prepare: Callable[[str], Any] = str, kind: str = "text"
 ) -> type[LookupFilter]:

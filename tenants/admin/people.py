@@ -1,30 +1,46 @@
 from typing import Any
 
+from django import forms
 from django.contrib import admin
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponse
 
 from tenants.access.requests import actor_of
-from tenants.admin.base import RecordForm, ScopedAdmin
-from tenants.admin.pages import Tool, badge
-from tenants.models import RoleAssignment, User
+from tenants.access.targets import find_target
+from tenants.admin.base import ScopedAdmin
+from tenants.admin.forms import RecordForm, parse_scope, scope_field
+from tenants.admin.pages import Tool, badge, row_page
+from tenants.models import AuditLog, AuthToken, LoginSession, Permission, RoleAssignment, User
+from tenants.services import invitations, mfa
+from tenants.services.explanations import explain
 from tenants.signin.views import password_field
 from tenants.site import admin_url
 
 
 class UserForm(RecordForm):
     new_password = password_field(
-        "Set a password", required=False, help_text="Leave it empty to set or change none."
+        "Set a password",
+        required=False,
+        help_text="Usually left empty: a new person is then invited to choose their own.",
     )
 
 
 @admin.register(User)
 class UserAdmin(ScopedAdmin[User]):
     form = UserForm
-    list_display = ["email", "name", "state", "department", "last_login_at", "client"]
-    list_filter = ["status", "user_type", "is_superuser"]
+    list_display = [
+        "email",
+        "name",
+        "state",
+        "mfa_enabled",
+        "department",
+        "last_login_at",
+        "client",
+    ]
+    list_filter = ["status", "mfa_enabled", "user_type", "is_superuser"]
     list_select_related = ["client"]
     search_fields = ["email", "first_name", "last_name", "department"]
     readonly_fields = [
+        "mfa_enabled",
         "last_login_at",
         "password_last_changed_at",
         "invited_by",
@@ -34,9 +50,9 @@ class UserAdmin(ScopedAdmin[User]):
     ]
     fieldsets = [
         (None, {"fields": ["client", "email", "first_name", "last_name", "status"]}),
-        ("Sign-in", {"fields": ["new_password", "is_superuser", *readonly_fields[:2]]}),
+        ("Sign-in", {"fields": ["new_password", "is_superuser", *readonly_fields[:3]]}),
         ("About", {"fields": ["title", "department", "phone", "user_type"]}),
-        ("Record", {"fields": readonly_fields[2:], "classes": ["collapse"]}),
+        ("Record", {"fields": readonly_fields[3:], "classes": ["collapse"]}),
     ]
 
     @admin.display(ordering="last_name")
@@ -52,13 +68,79 @@ class UserAdmin(ScopedAdmin[User]):
         return [*super().get_readonly_fields(request, obj), *locked]
 
     def row_tools(self, request: HttpRequest, row: User) -> list[Tool]:
-        if not actor_of(request).can_somewhere("role_assignment.write"):
-            return []
-        return [Tool("Give a role", admin_url(RoleAssignment, "add", user=row.email), "addlink")]
+        actor = actor_of(request)
+        manages = actor.can("user.write", row) and row != actor.user
+        offered = {
+            Tool("Send a password link", admin_url(row, "invite")): manages and row.is_active,
+            Tool("Reset two-factor", admin_url(row, "reset_mfa")): manages and row.mfa_enabled,
+            Tool("Sessions", admin_url(LoginSession, user=row.pk)): actor.can("session.read", row),
+            Tool("Tokens", admin_url(AuthToken, user=row.pk)): actor.can("token.read", row),
+            Tool("Activity", admin_url(AuditLog, user=row.pk)): actor.can("audit_log.read", row),
+        }
+        return [tool for tool, shown in offered.items() if shown]
 
     def row_context(self, request: HttpRequest, row: User) -> dict[str, Any]:
         assignments = actor_of(request).visible(RoleAssignment).filter(user=row)
         return {
-            "panels": ["tenants/person_roles.html"],
-            "assignments": assignments.select_related("role", "client"),
+            "leads": ["tenants/person_roles.html"],
+            "may_explain": actor_of(request).can("role_assignment.read", row),
+            "may_assign": actor_of(request).can_somewhere("role_assignment.write"),
+            "assignments": assignments.select_related("role", "client", "project", "building"),
         }
+
+    def response_add(
+        self, request: HttpRequest, obj: User, *args: Any, **kwargs: Any
+    ) -> HttpResponse:
+        if obj.has_usable_password() or not obj.is_active:
+            return self.done(request, f"Added {obj}. Now give them a role.", admin_url(obj))
+        return self._invite(request, obj)
+
+    @row_page
+    def invite(self, request: HttpRequest, user: User) -> HttpResponse:
+        actor_of(request).require("user.write", user)
+        return self.ask(
+            request,
+            f"Send {user} a password link?",
+            user,
+            button="Create the link",
+            run=lambda: self._invite(request, user),
+            intro="It works once, and replaces any earlier link.",
+        )
+
+    @row_page
+    def reset_mfa(self, request: HttpRequest, user: User) -> HttpResponse:
+        actor_of(request).require("user.write", user)
+
+        def run() -> str:
+            mfa.reset(actor_of(request), user)
+            return f"Two-factor authentication is off for {user}."
+
+        effects = ["Their authenticator and recovery codes stop working.", "They are signed out."]
+        title = f"Reset two-factor authentication for {user}?"
+        return self.ask(
+            request, title, user, button="Reset", run=run, effects=effects, destructive=True
+        )
+
+    @row_page
+    def why(self, request: HttpRequest, user: User) -> HttpResponse:
+        actor, answer = actor_of(request), None
+        form = forms.Form(request.GET or None)
+        permissions = [(each.code, each.description) for each in Permission.objects.all()]
+        form.fields.update(
+            permission=forms.ChoiceField(label="Do what", choices=permissions),
+            on=scope_field(actor, "role_assignment.read", ["client", "project", "building"]),
+        )
+        if form.is_valid():
+            target = find_target(
+                actor, *parse_scope(form.cleaned_data["on"]), "role_assignment.read"
+            )
+            answer = explain(actor, user, form.cleaned_data["permission"], target)
+        title = "Why can this person do this?"
+        return self.render(request, "tenants/why.html", title, user, form=form, answer=answer)
+
+    def _invite(self, request: HttpRequest, user: User) -> HttpResponse:
+        invitation = invitations.invite(actor_of(request), user, request.build_absolute_uri("/"))
+        if invitation.emailed:
+            return self.done(request, f"A link has been emailed to {user}.", admin_url(user))
+        title = f"Send this link to {user}"
+        return self.render(request, "tenants/invitation.html", title, user, invitation=invitation)

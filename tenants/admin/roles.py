@@ -1,73 +1,86 @@
+from itertools import groupby
 from typing import Any
 
 from django import forms
 from django.contrib import admin
-from django.contrib.admin.widgets import AdminEmailInputWidget
 from django.http import HttpRequest
 
-from common.validators import lower
-from tenants.access import catalogue
 from tenants.access.requests import actor_of
-from tenants.admin.base import RecordForm, ScopedAdmin
-from tenants.admin.bulk import bulk_action
-from tenants.admin.pages import badge
-from tenants.models import Role, RoleAssignment
-from tenants.services import records
+from tenants.admin.base import ScopedAdmin
+from tenants.admin.forms import DangerousForm
+from tenants.admin.pages import Tool
+from tenants.models import Permission, Role, RoleAssignment
+from tenants.site import admin_url
+
+
+def _permission_choices() -> list[Any]:
+    return [
+        (
+            module.capitalize(),
+            [(p.code, p.description + " (dangerous)" * p.is_dangerous) for p in group],
+        )
+        for module, group in groupby(Permission.objects.all(), lambda p: p.module)
+    ]
+
+
+class RoleForm(DangerousForm):
+    permissions = forms.MultipleChoiceField(
+        choices=_permission_choices,
+        required=False,
+        widget=forms.CheckboxSelectMultiple(attrs={"class": "choices"}),
+    )
 
 
 @admin.register(Role)
 class RoleAdmin(ScopedAdmin[Role]):
-    offers = ()
-    list_display = ["name", "description", "is_system"]
+    form = RoleForm
+    list_display = ["name", "description", "parent_role", "is_system", "client"]
+    list_filter = ["is_system"]
+    list_select_related = ["parent_role", "client"]
     search_fields = ["name", "description"]
-    fields = ["name", "description", "is_system"]
+    readonly_fields = ["created_by", "created_at"]
+    fields = [
+        "client",
+        "name",
+        "description",
+        "custom_template",
+        "parent_role",
+        "permissions",
+        "confirm_dangerous",
+        *readonly_fields,
+    ]
+    fixed_fields = ("client", "custom_template")
+
+    def may_write(self, request: HttpRequest, row: Role | None) -> bool:
+        return super().may_write(request, row) and not (row and row.is_system)
+
+    def get_fields(self, request: HttpRequest, obj: Role | None = None) -> Any:
+        if obj and not self.may_write(request, obj):
+            return ["name", "description", "is_system" if obj.is_system else "parent_role"]
+        return self.fields
+
+    def list_tools(self, request: HttpRequest) -> list[Tool]:
+        return [Tool("All permissions", admin_url(Permission))]
+
+    def row_tools(self, request: HttpRequest, row: Role) -> list[Tool]:
+        tools = []
+        if actor_of(request).can_somewhere("role_assignment.read"):
+            tools.append(Tool("Who holds it", admin_url(RoleAssignment, role=row.pk)))
+        if self.has_add_permission(request):
+            tools.append(Tool("Use as a template", admin_url(Role, "add", custom_template=row.pk)))
+        return tools
 
     def row_context(self, request: HttpRequest, row: Role) -> dict[str, Any]:
-        held = [catalogue.ENTRIES[code] for code in row.permissions]
+        codes = row.effective_permissions
+        held = [each for each in Permission.objects.all() if each.code in codes]
         return {"panels": ["tenants/role_permissions.html"], "held": held}
 
 
-class PersonField(forms.ModelChoiceField):
-    """A person by email address: there may be too many for a list."""
-
-    widget = AdminEmailInputWidget
-    default_error_messages = {"invalid_choice": "Nobody that you manage has this email address."}
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **{**kwargs, "to_field_name": "email"})
-
-    def to_python(self, value: Any) -> Any:
-        return super().to_python(lower(value or ""))
-
-
-class AssignmentForm(RecordForm):
-    scope_id = forms.TypedChoiceField(label="Client")
-
-
-@admin.register(RoleAssignment)
-class RoleAssignmentAdmin(ScopedAdmin[RoleAssignment]):
-    form = AssignmentForm
-    list_display = ["user", "role", "client", "status", "start_at", "expires_at"]
-    list_select_related = ["user", "role", "client"]
-    link_filters = ("user", "role")
-    search_fields = ["user__email", "role__name"]
-    fields = ["user", "role", "scope_id", "start_at", "expires_at", "created_by", "created_at"]
-    readonly_fields = ["created_by", "created_at"]
-    fixed_fields = ("user",)
-    actions = [bulk_action("Take away", records.delete, permission="delete")]
-
-    def status(self, assignment: RoleAssignment) -> str:
-        return badge(assignment.state)
-
-    def formfield_for_foreignkey(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
-        if db_field.name == "user":
-            kwargs.update(form_class=PersonField, help_text="Their email address.")
-        return super().formfield_for_foreignkey(db_field, request, **kwargs)
-
-    def get_form(self, request: HttpRequest, *args: Any, **kwargs: Any) -> type[forms.ModelForm]:
-        form = super().get_form(request, *args, **kwargs)
-        clients = actor_of(request).clients("role_assignment.write")
-        form.base_fields["scope_id"] = forms.TypedChoiceField(
-            label="On", choices=clients.values_list("pk", "name")
-        )
-        return form
+@admin.register(Permission)
+class PermissionAdmin(ScopedAdmin[Permission]):
+    offers = ()
+    list_display = ["code", "description", "module", "is_dangerous"]
+    list_filter = ["module", "is_dangerous"]
+    search_fields = ["resource", "action", "description"]
+    fields = ["code", "description", "module", "resource", "action", "is_dangerous", "id"]
+    fixed_fields = ()

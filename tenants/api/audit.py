@@ -1,8 +1,15 @@
+from django.http import StreamingHttpResponse
+from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework import filters, pagination
+from rest_framework.decorators import action
+from rest_framework.request import Request
 
+from common.api import FILE, FileNegotiation, file_format
+from common.downloads import download
 from tenants.api.base import RecordSerializer, ScopedReadViewSet
 from tenants.api.filters import MomentFilter, ScopedFilterBackend, ScopedFilterSet
 from tenants.models import AuditLog
+from tenants.services import audit_export
 
 
 class AuditLogSerializer(RecordSerializer):
@@ -46,3 +53,15 @@ class AuditLogViewSet(ScopedReadViewSet):
     filterset_class = AuditLogFilters
     search_fields = ["actor", "action", "entity_name"]
     ordering_fields = ["timestamp"]
+
+    @extend_schema(
+        parameters=[OpenApiParameter("format", enum=["csv", "jsonl"])], responses=FILE, filters=True
+    )
+    @action(detail=False, pagination_class=None, content_negotiation_class=FileNegotiation)
+    def export(self, request: Request) -> StreamingHttpResponse:
+        """The entries that match the filters, as CSV or JSON Lines."""
+        kind, entries = (
+            file_format(request, "csv", "jsonl"),
+            self.filter_queryset(self.get_queryset()),
+        )
+        return download(f"audit-log.{kind}", audit_export.export(self.actor, entries, kind))

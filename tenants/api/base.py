@@ -25,6 +25,13 @@ class ScopedRelatedField(serializers.PrimaryKeyRelatedField):
         view, every = self.context["view"], cast(QuerySet, super().get_queryset())
         return view.actor.choices(every.model, view.model.access.code("write"))
 
+    def to_internal_value(self, data: Any) -> Any:
+        """An edit may repeat the present value, even one that the actor could not choose."""
+        row = self.parent.instance
+        if isinstance(row, Record) and data == str(row.serializable_value(self.source or "")):
+            return getattr(row, self.source or "")
+        return super().to_internal_value(data)
+
 
 class RecordSerializer(serializers.ModelSerializer):
     """Checks only that the input can be read. The service validates."""

@@ -1,6 +1,7 @@
+from collections.abc import Callable
 from typing import Any
 
-from drf_spectacular.utils import extend_schema
+from drf_spectacular.utils import extend_schema, extend_schema_view
 from rest_framework import mixins, serializers
 from rest_framework.decorators import action
 from rest_framework.request import Request
@@ -8,8 +9,24 @@ from rest_framework.response import Response
 
 from common.api import NO_STORE
 from tenants.api.base import RecordSerializer, ScopedReadViewSet
-from tenants.models import AuthToken
-from tenants.services import tokens
+from tenants.api.filters import ScopedFilterSet, StatusFilter
+from tenants.models import AuthToken, LoginSession
+from tenants.services import sessions, tokens
+
+
+class RevocableViewSet(mixins.DestroyModelMixin, ScopedReadViewSet):
+    write_is_required = False
+    service: Callable[..., None]
+
+    def perform_destroy(self, instance: Any) -> None:
+        self.service(self.actor, instance)
+
+    @extend_schema(request=None)
+    @action(detail=True, methods=["post"], serializer_class=serializers.Serializer)
+    def revoke(self, request: Request, pk: str) -> Response:
+        row = self.get_object()
+        self.service(self.actor, row)
+        return self.show(row)
 
 
 class TokenSerializer(RecordSerializer):
@@ -29,12 +46,13 @@ class IssuedTokenSerializer(TokenSerializer):
     token = serializers.CharField(read_only=True, help_text="Shown this once.")
 
 
-class TokenViewSet(mixins.DestroyModelMixin, ScopedReadViewSet):
+@extend_schema_view(revoke=extend_schema(responses=TokenSerializer))
+class TokenViewSet(RevocableViewSet):
     """Your API tokens and, for an admin, their client's. DELETE revokes one."""
 
     model = AuthToken
     serializer_class = TokenSerializer
-    write_is_required = False
+    service = staticmethod(tokens.revoke)
     filterset_fields = ["user", "token_type", "revoked"]
     search_fields = ["name", "user__email"]
     ordering_fields = ["issued_at", "expires_at", "last_used_at"]
@@ -46,12 +64,34 @@ class TokenViewSet(mixins.DestroyModelMixin, ScopedReadViewSet):
         token, secret = tokens.issue_api_token(self.actor, owner, **values)
         return Response({**self.show(token).data, "token": secret}, 201, headers=NO_STORE)
 
-    def perform_destroy(self, instance: AuthToken) -> None:
-        tokens.revoke(self.actor, instance)
 
-    @extend_schema(request=None, responses=TokenSerializer)
-    @action(detail=True, methods=["post"], serializer_class=serializers.Serializer)
-    def revoke(self, request: Request, pk: str) -> Response:
-        token = self.get_object()
-        tokens.revoke(self.actor, token)
-        return self.show(token)
+class SessionSerializer(RecordSerializer):
+    status = serializers.ChoiceField(LoginSession.STATUSES, read_only=True)
+    is_current = serializers.SerializerMethodField()
+
+    class Meta:
+        model = LoginSession
+        exclude = ["revoked"]
+
+    def get_is_current(self, session: LoginSession) -> bool:
+        return session.pk == self.context["view"].actor.session_id
+
+
+class SessionFilters(ScopedFilterSet):
+    status = StatusFilter(LoginSession)
+
+    class Meta:
+        model = LoginSession
+        fields = ["user", "mfa_verified", "sso_provider"]
+
+
+@extend_schema_view(revoke=extend_schema(responses=SessionSerializer))
+class SessionViewSet(RevocableViewSet):
+    """Your login sessions and, for an admin, their client's. DELETE revokes one."""
+
+    model = LoginSession
+    serializer_class = SessionSerializer
+    service = staticmethod(sessions.revoke)
+    filterset_class = SessionFilters
+    search_fields = ["user__email", "ip_address", "location"]
+    ordering_fields = ["session_start", "session_end"]

@@ -1,12 +1,14 @@
 from typing import Any
 
 import django_filters
+from django import forms
 from django.db import models
 from django.db.models import QuerySet
 from django_filters.rest_framework import DjangoFilterBackend, FilterSet
 from rest_framework.request import Request
 
-from common.fields import DomainField, EmailAddressField
+from common.fields import AccountIdField, DomainField, EmailAddressField
+from common.sheets.values import ungrouped
 from common.validators import lower, validate_moment
 
 
@@ -15,9 +17,40 @@ class LowerCaseFilter(django_filters.CharFilter):
         return super().filter(queryset, lower(value or ""))
 
 
+class AccountIdFilter(django_filters.CharFilter):
+    def filter(self, queryset: QuerySet, value: str | None) -> QuerySet:
+        return super().filter(queryset, ungrouped(value or ""))
+
+
+class YesNoFilter(django_filters.TypedChoiceFilter):
+    """django-filter's own ignores a value that it does not know, and so filters nothing."""
+
+    WORDS = {"true": True, "1": True, "false": False, "0": False}
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        choices = [("", "any"), *((word, word) for word in self.WORDS)]
+        options = {"choices": choices, "coerce": self.WORDS.get, "widget": _AnyCaseSelect}
+        super().__init__(*args, **{**kwargs, **options})
+
+
+class _AnyCaseSelect(forms.Select):
+    def value_from_datadict(self, data: Any, files: Any, name: str) -> str:
+        return data.get(name, "").lower()
+
+
 class MomentFilter(django_filters.DateTimeFilter):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, validators=[validate_moment], **kwargs)
+
+
+class StatusFilter(django_filters.ChoiceFilter):
+    """For a model whose status follows the clock, and which offers `having_status`."""
+
+    def __init__(self, model: Any) -> None:
+        super().__init__(label="Status", choices=[(status, status) for status in model.STATUSES])
+
+    def filter(self, queryset: QuerySet, value: str) -> QuerySet:
+        return queryset.filter(queryset.model.having_status(value)) if value else queryset
 
 
 class ScopedFilterSet(FilterSet):
@@ -28,6 +61,8 @@ class ScopedFilterSet(FilterSet):
         models.ForeignKey: {"filter_class": django_filters.UUIDFilter},
         models.DateTimeField: {"filter_class": MomentFilter},
         EmailAddressField: {"filter_class": LowerCaseFilter},
+        models.BooleanField: {"filter_class": YesNoFilter},
+        AccountIdField: {"filter_class": AccountIdFilter},
         DomainField: {"filter_class": LowerCaseFilter},
     }
 

@@ -1,14 +1,20 @@
 from typing import Any
 
 from django.core.exceptions import ValidationError
-from drf_spectacular.utils import extend_schema_field
-from rest_framework import generics, serializers
+from drf_spectacular.utils import extend_schema, extend_schema_field
+from rest_framework import generics, serializers, views
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
 
+from common.api import NO_STORE
 from tenants.access.requests import actor_of
 from tenants.access.scope import Scope
 from tenants.api.base import RecordSerializer, ScopedViewSet
+from tenants.api.explanations import ExplanationSerializer, WhyQuery, answer_why
 from tenants.api.roles import RoleAssignmentSerializer
 from tenants.models import User
+from tenants.services import invitations, mfa
 
 _FIELDS = [
     "id",
@@ -22,6 +28,8 @@ _FIELDS = [
     "department",
     "user_type",
     "is_superuser",
+    "mfa_enabled",
+    "mfa_type",
     "invited_by",
     "invited_at",
     "last_login_at",
@@ -54,14 +62,43 @@ class UserSerializer(RecordSerializer):
             raise
 
 
+class InvitationSerializer(serializers.Serializer):
+    emailed = serializers.BooleanField()
+    link = serializers.URLField(allow_null=True, help_text="Only if it was not emailed.")
+    expires_at = serializers.DateTimeField()
+
+
 class UserViewSet(ScopedViewSet):
     """The people who can sign in."""
 
     model = User
     serializer_class = UserSerializer
-    filterset_fields = ["email", "status", "user_type", "department", "is_superuser"]
+    filterset_fields = ["email", "status", "user_type", "department", "is_superuser", "mfa_enabled"]
     search_fields = ["email", "first_name", "last_name", "department"]
     ordering_fields = ["email", "last_name", "status", "last_login_at", "created_at"]
+
+    @extend_schema(request=None, responses={201: InvitationSerializer})
+    @action(detail=True, methods=["post"], serializer_class=serializers.Serializer)
+    def invite(self, request: Request, pk: str) -> Response:
+        """Make a one-time link with which the person sets their password."""
+        sent = invitations.invite(self.actor, self.get_object(), request.build_absolute_uri("/"))
+        return Response(InvitationSerializer(sent).data, 201, headers=NO_STORE)
+
+    @extend_schema(request=None, responses=UserSerializer)
+    @action(
+        detail=True, methods=["post"], url_path="reset-mfa", serializer_class=serializers.Serializer
+    )
+    def reset_mfa(self, request: Request, pk: str) -> Response:
+        """Remove the person's second factor, and sign them out."""
+        user = self.get_object()
+        mfa.reset(self.actor, user)
+        return self.show(user)
+
+    @extend_schema(parameters=[WhyQuery], responses=ExplanationSerializer)
+    @action(detail=True)
+    def why(self, request: Request, pk: str) -> Response:
+        """Whether the person holds `permission` at a scope, and by which assignment and role."""
+        return answer_why(request, self.get_object())
 
 
 class MeSerializer(RecordSerializer):
@@ -89,3 +126,11 @@ class MeView(generics.RetrieveAPIView):
 
     def get_object(self) -> User:
         return actor_of(self.request).person
+
+
+class MyWhyView(views.APIView):
+    """Whether you hold `permission` at a scope, and by which assignment and role."""
+
+    @extend_schema(parameters=[WhyQuery], responses=ExplanationSerializer)
+    def get(self, request: Request) -> Response:
+        return answer_why(request, actor_of(request).person)

@@ -7,9 +7,10 @@ from django.core.management import BaseCommand, CommandError
 from django.db import OperationalError, connection
 from django.db.migrations.executor import MigrationExecutor
 
+from common.encryption import KeyProblem
 from common.text import printable
 from tenants.access.actor import Actor
-from tenants.models import Client
+from tenants.models import Client, User
 
 
 class SystemCommand(BaseCommand):
@@ -35,8 +36,15 @@ class SystemCommand(BaseCommand):
             return super().execute(*args, **options)
         except ValidationError as error:
             raise CommandError(printable(" ".join(error.messages))) from None
+        except KeyProblem as problem:
+            raise CommandError(str(problem)) from None
         finally:
             decisions.disabled = False
+
+    def find_person(self, email: str) -> User:
+        if not (user := User.objects.filter(email=email.strip().lower()).first()):
+            raise CommandError(f"Nobody has the email address {email}.")
+        return user
 
     def find_client(self, name_or_id: str | None) -> Client:
         clients = Client.objects.all()

@@ -1,17 +1,31 @@
 from tenants.models.audit import AuditLog
 from tenants.models.base import Entity, Record
 from tenants.models.clients import Client
-from tenants.models.credentials import AuthToken
+from tenants.models.credentials import AuthToken, LoginSession
+from tenants.models.estate import Building, Device, Project, Zone
 from tenants.models.people import User
-from tenants.models.roles import Role, RoleAssignment
+from tenants.models.roles import Permission, Role, RoleAssignment
+from tenants.models.scoped import Scoped
+from tenants.models.settings import Setting
+from tenants.models.subscriptions import Module, Subscription
 
 __all__ = [
     "AuditLog",
     "AuthToken",
+    "Building",
     "Client",
+    "Device",
     "Entity",
+    "LoginSession",
+    "Module",
+    "Permission",
+    "Project",
     "Record",
     "Role",
     "RoleAssignment",
+    "Scoped",
+    "Setting",
+    "Subscription",
     "User",
+    "Zone",
 ]

@@ -69,6 +69,7 @@ class AuditLog(Record):
             models.Index(fields=["user", "timestamp"], name="audit_by_user"),
             models.Index(fields=["actor", "timestamp"], name="audit_by_actor"),
             models.Index(fields=["action", "timestamp"], name="audit_by_action"),
+            models.Index(fields=["severity", "timestamp"], name="audit_by_severity"),
             models.Index(fields=["entity_id", "timestamp"], name="audit_by_object"),
         ]
 

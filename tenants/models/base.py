@@ -54,3 +54,11 @@ def in_order(first: str, last: str, message: str, strictly: bool = False) -> mod
         name=f"%(class)s_{last}_in_order",
         violation_error_message=message,
     )
+
+
+def is_own_ancestor(row: Record, parent: str) -> bool:
+    seen = set()
+    while row is not None and row.pk not in seen:
+        seen.add(row.pk)
+        row = getattr(row, parent)
+    return row is not None

@@ -33,6 +33,12 @@ class Client(Entity):
         validators=[validate_time_zone],
         help_text="Such as Europe/Berlin. Pages show times in it, and sheets are read in it.",
     )
+    require_mfa = models.BooleanField(
+        "require two-factor authentication",
+        default=False,
+        help_text="Of its people, of anyone with a role in it, and of operators. "
+        "Until they set it up, they and their tokens can do nothing else.",
+    )
     logo_url = models.URLField(
         "logo URL", max_length=500, blank=True, validators=[URLValidator(["http", "https"])]
     )

@@ -62,6 +62,9 @@ class User(Entity, AbstractBaseUser):
     is_superuser = models.BooleanField(
         "operator", default=False, help_text="Holds every permission on every client."
     )
+    # The secret itself is allauth's Authenticator, encrypted.
+    mfa_enabled = models.BooleanField("two-factor", default=False, editable=False)
+    mfa_type = models.CharField(max_length=10, blank=True, editable=False)
     invited_by = optional_person()
     invited_at = models.DateTimeField("invited", null=True, blank=True, editable=False)
     last_login_at = models.DateTimeField("last sign-in", null=True, blank=True, editable=False)

@@ -1,21 +1,49 @@
+from django.core.exceptions import ValidationError
 from django.db import models
 from django.db.models.functions import Lower
 from django.utils import timezone
 
+from tenants.access import catalogue
 from tenants.access.scope import Access
-from tenants.models.base import Entity, in_order, optional_person
+from tenants.models.base import Entity, in_order, is_own_ancestor, optional_person
 from tenants.models.clients import Client
 from tenants.models.people import User
+from tenants.models.scoped import Scoped, scope_is_consistent, scoped_access
+
+
+class Permission(Entity):
+    """The catalogue, copied from the code after every migration."""
+
+    module = models.CharField(max_length=50)
+    resource = models.CharField(max_length=50)
+    action = models.CharField(max_length=50)
+    description = models.CharField(max_length=200)
+    is_dangerous = models.BooleanField("dangerous", default=False)
+
+    access = Access("role", client=None, shared=True)
+
+    class Meta:
+        ordering = ["module", "resource", "action"]
+        constraints = [
+            models.UniqueConstraint(fields=["resource", "action"], name="permission_is_unique")
+        ]
+
+    def __str__(self) -> str:
+        return self.code
+
+    @property
+    def code(self) -> str:
+        return f"{self.resource}.{self.action}"
 
 
 class Role(Entity):
-    client = models.ForeignKey(Client, models.CASCADE, null=True, blank=True, related_name="roles")
+    client = models.ForeignKey(Client, models.PROTECT, null=True, blank=True, related_name="roles")
     name = models.CharField(max_length=100)
     description = models.TextField(max_length=1000, blank=True)
     is_system = models.BooleanField("system role", default=False, editable=False)
     parent_role = models.ForeignKey(
         "self",
-        models.RESTRICT,
+        models.PROTECT,
         null=True,
         blank=True,
         related_name="children",
@@ -55,37 +83,52 @@ class Role(Entity):
     def __str__(self) -> str:
         return self.name
 
+    def clean(self) -> None:
+        if unknown := [code for code in self.permissions if code not in catalogue.ENTRIES]:
+            raise ValidationError({"permissions": f"There is no permission {unknown[0]}."})
+        for name in ("parent_role", "custom_template"):
+            if (other := getattr(self, name)) and other.client_id not in (None, self.client_id):
+                raise ValidationError({name: "That role belongs to another client."})
+        if is_own_ancestor(self, "parent_role"):
+            raise ValidationError(
+                {"parent_role": "A role cannot inherit from itself: that is a cycle."}
+            )
 
-class RoleAssignment(Entity):
-    class ScopeType(models.TextChoices):
-        CLIENT = "client"
+    @property
+    def effective_permissions(self) -> set[str]:
+        codes, role = set(self.permissions), self.parent_role
+        while role:
+            codes, role = codes | set(role.permissions), role.parent_role
+        return codes
 
+
+class RoleAssignment(Scoped):
     user = models.ForeignKey(
-        User, models.CASCADE, related_name="assignments", verbose_name="person"
+        User, models.CASCADE, related_name="assignments", verbose_name="person", db_index=False
     )
     role = models.ForeignKey(Role, models.PROTECT, related_name="assignments")
-    client = models.ForeignKey(Client, models.CASCADE, related_name="+", editable=False)
-    scope_type = models.CharField(max_length=10, choices=ScopeType, default=ScopeType.CLIENT)
-    scope_id = models.UUIDField(blank=True)
     start_at = models.DateTimeField("starts", null=True, blank=True, help_text="Empty for now.")
     expires_at = models.DateTimeField(
         "expires", null=True, blank=True, help_text="Empty for never."
     )
     created_by = optional_person()
 
-    access = Access("role_assignment")
+    access = scoped_access("role_assignment")
 
     class Meta:
         ordering = ["-created_at"]
         indexes = [
-            models.Index(fields=["user", "scope_type", "scope_id"], name="assignment_access")
+            models.Index(fields=["user", "scope_type", "scope_id"], name="assignment_access"),
+            models.Index(fields=["scope_id", "role"], name="assignment_by_scope"),
+            models.Index(fields=["created_at"], name="assignment_by_age"),
         ]
         constraints = [
+            scope_is_consistent("client", "project", "building"),
             in_order("start_at", "expires_at", "It must expire after it starts.", strictly=True),
         ]
 
     def __str__(self) -> str:
-        return f"{self.user} as {self.role} on {self.client}"
+        return f"{self.user} as {self.role} on {self.scope_name}"
 
     @property
     def state(self) -> str:

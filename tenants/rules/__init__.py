@@ -1,3 +1,3 @@
-from tenants.rules import assignments, clients, people
+from tenants.rules import assignments, clients, estate, people, roles, scoped
 
-__all__ = ["assignments", "clients", "people"]
+__all__ = ["assignments", "clients", "estate", "people", "roles", "scoped"]

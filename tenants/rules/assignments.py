@@ -1,10 +1,9 @@
 from django.core.exceptions import ValidationError
 
-from tenants.access import catalogue
 from tenants.access.escalation import require_holding, require_holding_until
 from tenants.access.grants import role_codes
 from tenants.models import RoleAssignment
-from tenants.rules.base import AccessRules, keeping_an_admin
+from tenants.rules.base import AccessRules, ScopedRules, flag_dangerous, keeping_an_admin
 from tenants.services import audit
 from tenants.services.records import Change, rules_for
 
@@ -12,13 +11,8 @@ WRITE = "role_assignment.write"
 
 
 @rules_for(RoleAssignment)
-class AssignmentRules(AccessRules[RoleAssignment]):
-    def prepare(self, change: Change[RoleAssignment]) -> None:
-        row, actor = change.row, change.actor
-        row.scope_id = row.scope_id or actor.only_client(WRITE).pk
-        if not (client := actor.clients().filter(pk=row.scope_id).first()):
-            raise ValidationError({"scope_id": "There is no such client."})
-        row.client = client
+class AssignmentRules(AccessRules[RoleAssignment], ScopedRules[RoleAssignment]):
+    """Takes the option `confirm_dangerous`."""
 
     def check(self, change: Change[RoleAssignment]) -> None:
         actor, before, after = change.actor, change.before, change.after
@@ -40,8 +34,7 @@ class AssignmentRules(AccessRules[RoleAssignment]):
         require_holding_until(actor, given, after.scope, after, after.expires_at)
         self._refuse_duplicate(after)
         change.action = "" if before else "role.granted"
-        if any(catalogue.ENTRIES[code].is_dangerous for code in given):
-            change.severity = audit.CRITICAL
+        flag_dangerous(change, given)
 
     def write(self, change: Change[RoleAssignment]) -> None:
         with keeping_an_admin([change.row.client_id]):

@@ -1,6 +1,6 @@
 from tenants.models import Client
 from tenants.rules.base import AccessRules
-from tenants.services import audit, tokens
+from tenants.services import audit, sessions
 from tenants.services.records import Change, rules_for
 
 
@@ -11,10 +11,12 @@ class ClientRules(AccessRules[Client]):
             reason = "Only an operator can create, suspend or delete a client."
             change.actor.require_operator(reason, change.before)
             change.severity = audit.WARNING
+        if change.touches("require_mfa"):
+            change.severity = audit.WARNING
         super().authorize(change)
 
     def write(self, change: Change[Client]) -> None:
         super().write(change)
         if change.touches("status") and change.row.status == Client.Status.SUSPENDED:
             change.action, change.severity = "client.suspended", audit.CRITICAL
-            tokens.revoke_all(change.actor, change.row.users.filter(is_superuser=False))
+            sessions.end_everything(change.actor, change.row.users.filter(is_superuser=False))

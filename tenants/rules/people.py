@@ -1,10 +1,12 @@
+from allauth.account.models import EmailAddress
+from allauth.socialaccount.models import SocialAccount
 from django.contrib.auth.password_validation import validate_password
 from django.core.exceptions import ValidationError
 
 from tenants.access.escalation import require_authority_over
 from tenants.models import User
 from tenants.rules.base import AccessRules, keeping_an_admin
-from tenants.services import audit, tokens
+from tenants.services import audit, sessions
 from tenants.services.records import Change, rules_for
 
 
@@ -32,6 +34,8 @@ class UserRules(AccessRules[User]):
             return
         if before == actor.user and (after is None or change.touches("status", "is_superuser")):
             actor.decide(False, "self", before, "You cannot disable, demote or delete yourself.")
+        if before == actor.user and change.touches("password"):
+            actor.decide(False, "self", before, "Change your own password under “Password”.")
         if after is None or change.touches("email", "password", "status"):
             require_authority_over(actor, before)
 
@@ -40,6 +44,12 @@ class UserRules(AccessRules[User]):
         clients = set(user.assignments.values_list("client", flat=True)) if change.before else set()
         with keeping_an_admin(clients):
             super().write(change)
+        if change.touches("password"):
+            sessions.end_others(change.actor, user, keep=None)
+        if change.touches("email"):
+            # These would keep the old address, and its identity, as ways to sign in.
+            EmailAddress.objects.filter(user=user).delete()
+            SocialAccount.objects.filter(user=user).delete()
         if change.touches("status") and user.status == User.Status.DISABLED:
             change.action, change.severity = "user.disabled", audit.WARNING
-            tokens.revoke_all(change.actor, User.objects.filter(pk=user.pk))
+            sessions.end_everything(change.actor, User.objects.filter(pk=user.pk))

@@ -10,7 +10,7 @@ from django.urls import reverse
 from common.locks import lock
 from tenants.access import catalogue
 from tenants.access.actor import Actor
-from tenants.models import Client, Role, RoleAssignment, User
+from tenants.models import Client, Permission, Role, RoleAssignment, User
 from tenants.services import records
 
 SETUP_LINK_SECONDS = 24 * 3600
@@ -23,10 +23,11 @@ _DESCRIPTIONS = {
 
 def install(**kwargs: Any) -> None:
     """Runs after every migration, so the system roles always match the code."""
-    if Role._meta.db_table not in connection.introspection.table_names():
+    if Permission._meta.db_table not in connection.introspection.table_names():
         return
     with transaction.atomic():
         lock("access")
+        _install_permissions()
         for pk, name in catalogue.SYSTEM_ROLE_IDS.items():
             values = {
                 "name": name,
@@ -38,6 +39,22 @@ def install(**kwargs: Any) -> None:
                 Role.objects.update_or_create(pk=pk, defaults=values)
         if not Client.objects.exists():
             Client.objects.create(name="Default")
+
+
+def _install_permissions() -> None:
+    stored = {row["id"]: row for row in Permission.objects.values()}
+    for code, entry in catalogue.ENTRIES.items():
+        resource, action = code.split(".")
+        values = {
+            "module": catalogue.MODULES[code],
+            "resource": resource,
+            "action": action,
+            "description": entry.description,
+            "is_dangerous": entry.is_dangerous,
+        }
+        pk = catalogue.fixed_id(code)
+        if not values.items() <= stored.get(pk, {}).items():
+            Permission.objects.update_or_create(pk=pk, defaults=values)
 
 
 def has_operator() -> bool:

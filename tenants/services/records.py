@@ -73,6 +73,8 @@ class Rules(Generic[R]):
         if change.after:
             change.after.save()
         else:
+            if also := _deleted_with(change.row):
+                change.details["also_deleted"] = also
             # A copy, because Django clears the ID of what it deletes.
             copy.copy(change.row).delete()
 
@@ -109,14 +111,18 @@ def delete(actor: Actor, row: Record) -> None:
 
 def deletion_effects(row: Record) -> list[str]:
     """What deleting the row would do to others, or what stands in its way."""
-    collector = Collector(using="default")
     try:
-        collector.collect([row])
+        effects = [f"This also deletes {each}." for each in _deleted_with(row)]
     except (ProtectedError, RestrictedError) as error:
         return [f"It cannot be deleted while it has {each}." for each in _describe(error.args[1])]
+    return [*effects, "It cannot be undone."]
+
+
+def _deleted_with(row: Record) -> list[str]:
+    collector = Collector(using="default")
+    collector.collect([row])
     others = chain(*collector.data.values(), *collector.fast_deletes)
-    ours = (other for other in others if isinstance(other, Record) and other != row)
-    return [*(f"This also deletes {each}." for each in _describe(ours)), "It cannot be undone."]
+    return _describe(other for other in others if isinstance(other, Record) and other != row)
 
 
 def _describe(rows: Iterable[models.Model]) -> list[str]:
@@ -151,6 +157,8 @@ def _apply(change: Change[R], values: dict[str, Any]) -> R:
         rules.prepare(change)
     if before is None:
         rules.lock(change.row)
+    # Rows that were loaded before the lock may have changed since.
+    change.row._state.fields_cache.clear()
     rules.authorize(change)
     if before and after and before.scope.client != after.scope.client:
         raise ValidationError({NON_FIELD_ERRORS: "Nothing can be moved to another client."})

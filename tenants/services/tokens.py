@@ -39,6 +39,8 @@ def issue_api_token(
     """Returns the record and the token itself, which is never to be had again."""
     allowed = actor.user == user or actor.is_operator
     actor.decide(allowed, "token.issue", user, _ONLY_YOUR_OWN)
+    if actor.token and actor.token.token_type != AuthToken.Type.API:
+        actor.decide(False, "token.issue", user, "A JWT cannot create API tokens.")
     if not user.is_active:
         raise ValidationError(f"{user} is disabled, or their client is suspended.")
     now = timezone.now()
@@ -69,21 +71,16 @@ def issue_api_token(
 @transaction.atomic
 def revoke(actor: Actor, token: AuthToken) -> None:
     actor.decide(actor.owns(token) or actor.can("token.write", token), "token.write", token)
-    if _revoke(actor, AuthToken.objects.filter(pk=token.pk)):
+    if revoke_each(actor, AuthToken.objects.filter(pk=token.pk)):
         audit.record(actor, "token.revoked", token)
     token.refresh_from_db()
-
-
-def revoke_all(actor: Actor, users: QuerySet[User]) -> int:
-    """Part of a larger change, which does the authorizing and the auditing."""
-    return _revoke(actor, AuthToken.objects.filter(user__in=users))
 
 
 def authenticate(secret: str) -> AuthToken | None:
     now = timezone.now()
     live = AuthToken.objects.filter(digest=digest(secret), revoked=False, expires_at__gt=now)
     token = next(iter(live.select_related("user__client").order_by()), None)
-    if token is None or not token.user.is_active:
+    if token is None or token.token_type == AuthToken.Type.REFRESH or not token.user.is_active:
         return None
     if token.last_used_at is None or token.last_used_at < now - _LAST_USED_PRECISION:
         with without_waiting():
@@ -95,7 +92,8 @@ def digest(secret: str) -> str:
     return hashlib.sha256(secret.encode()).hexdigest()
 
 
-def _revoke(actor: Actor, tokens: QuerySet[AuthToken]) -> int:
+def revoke_each(actor: Actor, tokens: QuerySet[AuthToken]) -> int:
+    """Part of a larger change, which does the authorizing and the auditing."""
     return tokens.filter(revoked=False).update(
         revoked=True, revoked_at=timezone.now(), revoked_by=actor.user
     )

@@ -7,7 +7,12 @@ from django.urls import URLResolver, get_resolver, reverse
 
 from tests.access.expectations import ADMIN, MODELS, ROUTES
 
-_FIXED_ARGUMENTS = {"app_label": "tenants", "key": "unknown"}
+_FIXED_ARGUMENTS = {
+    "app_label": "tenants",
+    "key": "unknown",
+    "uidb36": "0" * 32,
+    "provider_id": "absent",
+}
 
 
 @dataclass

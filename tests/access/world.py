@@ -4,8 +4,20 @@ from django.core.files.base import ContentFile
 
 from mappings.models import UserMapping
 from mappings.services import uploads
-from tenants.models import AuditLog, Role
-from tenants.services import records, tokens
+from tenants.access.actor import Actor
+from tenants.models import (
+    AuditLog,
+    Building,
+    Device,
+    Module,
+    Permission,
+    Project,
+    Role,
+    Setting,
+    Subscription,
+    Zone,
+)
+from tenants.services import records, sessions, tokens
 from tests.people import SYSTEM, add_person, grant
 
 
@@ -21,7 +33,16 @@ def sample_rows(acme):
         person,
         mapping,
         uploads.start(SYSTEM, sheet, acme, dry_run=True, replace=True),
-        Role.objects.get(name="viewer"),
+        Role.objects.create(client=acme, name="acme role"),
+        Permission.objects.first(),
+        sessions.start(Actor(person), mfa_verified=False),
+        project := Project.objects.create(client=acme, name="acme project"),
+        building := Building.objects.create(project=project, name="acme building"),
+        Zone.objects.create(building=building, name="acme zone"),
+        Device.objects.create(building=building, name="acme device", type="hvac"),
+        module := Module.objects.create(name="Energy"),
+        records.create(SYSTEM, Subscription(module=module, scope_id=project.pk)),
+        records.create(SYSTEM, Setting(key="acme.key", scope_id=acme.pk)),
         grant(person, "viewer", acme),
         tokens.issue_api_token(SYSTEM, person, "acme script")[0],
         AuditLog.objects.get(action="mapping.created"),

@@ -115,6 +115,25 @@ def test_a_mapping_cannot_be_put_in_or_moved_to_another_client(api, other, opera
     assert "several clients" in api_as(operator).post("mappings/", body(BOB)).text
 
 
+@pytest.mark.parametrize("query", ["email=", "emial=ann@example.com", "in_force=banana"])
+def test_a_slip_in_a_lookup_is_an_error_and_not_everyone(api, query):
+    assert api.get(f"mappings/accounts/?{query}").status_code == 400
+
+
+def test_lookups_take_what_people_type(api):
+    api.create("mappings/", **body(valid_to="2020-01-01"))
+    (found,) = api.results("mappings/", aws_account_id="1111-1111-1111", in_force=0)
+    assert (found["valid_to"], api.results("mappings/", in_force=1)) == ("2020-01-01T23:59:59Z", [])
+
+
+def test_an_export_of_several_clients_cannot_be_merged_into_one(api, acme, operator, outsider):
+    upload(api, csv_of(ANN))
+    upload(api_as(outsider), csv_of(BOB))
+    content = api_as(operator).get("mappings/export/").getvalue()
+    assert "another client" in upload(api, content).json()["errors"][0]["message"]
+    assert stored(client=acme) == [ANN]
+
+
 def test_the_templates_id_column_is_text(api):
     sheet = sheet_of(api.get("mappings/template/"))
     assert sheet["B1"].value == "aws_account_id"
@@ -143,7 +162,7 @@ MAPPINGS = st.fixed_dictionaries(
     {
         "email": st.from_regex(r"['=+a-c_-]{1,3}(_x0041_)?@ex\.com", fullmatch=True).map(str.lower),
         "aws_account_id": st.from_regex(validators.ACCOUNT_ID, fullmatch=True),
-        "domain": st.sampled_from(["example.com", "corp", "1e5", "007"]),
+        "domain": st.sampled_from(["example.com", "corp", "1e5", "true"]),
         "valid_to": MOMENTS,
         "metadata": st.dictionaries(TEXT, TEXT | st.integers(), max_size=2),
     }

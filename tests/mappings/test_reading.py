@@ -212,3 +212,32 @@ def test_dates_are_read_in_the_clients_time_zone_and_the_last_day_counts(api, ac
 def test_a_null_character_far_down_is_a_row_error(api):
     content = csv_of(*[ANN] * 2000, ("a\x00@example.com", *ANN[1:]))
     assert upload(api, content).json()["errors"][0]["value"] == "a\ufffd@example.com"
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "words"),
+    [
+        (("User", "Manager Email", *HEADER[1:]), (BOB[0], *ANN), "Several columns"),
+        (("Payer Account ID", "Email", "Linked", "Domain"), (CAT[1], *ANN), "Several columns"),
+        (("Email", "Phone", "Domain"), ANN, "No AWS account ID column"),
+    ],
+)
+def test_a_column_that_may_be_something_else_is_not_taken(api, header, row, words):
+    assert words in upload(api, csv_of(row, header=header)).json()["detail"]
+
+
+def test_dates_are_never_dropped_silently(api):
+    def preview(*headings, **options):
+        content = csv_of((*ANN, "2021-01-01"), header=(*HEADER, *headings))
+        result = upload(api, content, dry_run=True, **options).json()
+        return result["additions"][0]["valid_to"], "holding dates" in str(result["notices"])
+
+    read = ("2021-01-01 23:59:59+00:00", False)
+    assert preview("End Date") == preview("Access Expiry Date") == read
+    assert preview("Leaves", valid_to_column="D") == read
+    assert preview("Leaves") == preview("End Date", valid_to_column="-") == (None, True)
+
+
+def test_a_cell_that_is_not_text_is_not_a_domain(api):
+    rows = [(*ANN[:2], value) for value in (True, date(2026, 1, 2), 1.1)]
+    assert upload(api, xlsx_of(HEADER, *rows)).json()["invalid"] == 3

@@ -17,4 +17,4 @@ def test_uploads_and_reports_live_in_s3(api, aws, settings, monkeypatch, tmp_pat
     assert api.get(f"{path}file/").getvalue() == content
     assert sheet_of(api.get(f"{path}report/"))["A2"].value == "bad"
     keys = [item["Key"] for item in s3.list_objects_v2(Bucket="records")["Contents"]]
-    assert [key.split("/")[0] for key in keys] == ["site", "site"]
+    assert {key.split("/")[0] for key in keys} == {"site"}

@@ -2,6 +2,7 @@ from datetime import timedelta
 
 import pytest
 from django.core.cache import cache
+from django.core.files.uploadedfile import SimpleUploadedFile
 from django.utils import timezone
 from huey.contrib.djhuey import HUEY
 
@@ -224,3 +225,10 @@ def test_uploads_and_clicks_at_the_same_moment_store_each_row_once(admin):
     assert all(response.status_code in (201, 202) for response in responses)
     assert stored() == sorted(rows)
     assert sum(MappingUpload.objects.values_list("created", flat=True)) == 500
+
+
+def test_a_misspelt_or_misplaced_option_stores_nothing(api):
+    assert upload(api, csv_of(ANN), dryrun=True).json() == {"dryrun": ["Not known here."]}
+    body = {"file": SimpleUploadedFile("a.csv", csv_of(ANN))}
+    assert api.post("mapping-uploads/?dry_run=true", body, format="multipart").status_code == 400
+    assert stored() == []

@@ -27,7 +27,7 @@ def test_a_role_takes_effect_and_ends_on_the_very_next_request(api, acme):
 
 
 def test_the_admin_gives_a_role_by_email(web, acme, viewer, outsider):
-    form = {"role": role_id("moderator"), "scope_id": acme.pk}
+    form = {"role": role_id("moderator"), "on": f"client:{acme.pk}"}
     add = "/admin/tenants/roleassignment/add/"
     assert "Nobody that you manage" in web.post(add, {**form, "user": outsider.email}).text
     web.post(add, {**form, "user": viewer.email.upper()})
@@ -47,7 +47,7 @@ def test_nobody_changes_their_own_admin_role(api, web, admin, acme):
     assert api.delete(path_of(admin)).status_code == 403
     assert api.patch(path_of(admin), {"role": role_id("viewer")}).status_code == 403
     page = f"/admin/tenants/roleassignment/{admin.assignments.get().pk}/change/"
-    response = web.post(page, {"role": role_id("viewer"), "scope_id": acme.pk})
+    response = web.post(page, {"role": role_id("viewer"), "on": f"client:{acme.pk}"})
     assert (response.status_code, "your own admin role" in response.text) == (403, True)
     assert audited("access.refused").count() == 3
 

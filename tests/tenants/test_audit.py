@@ -1,11 +1,17 @@
+import csv
+import json
 import logging
+from datetime import timedelta
 
 import pytest
+from django.db import DatabaseError, transaction
+from django.utils import timezone
 
 from mappings.models import UserMapping
 from tenants.access.actor import Actor, Refused
-from tenants.models import AuditLog
+from tenants.models import AuditLog, AuthToken, LoginSession
 from tenants.services import records
+from tenants.tasks import apply_retention
 from tests.people import api_as, audited
 
 
@@ -60,3 +66,68 @@ def test_the_log_pages_by_cursor(api, acme):
     first = api.get("audit-logs/", {"action": "client.updated", "page_size": 2}).json()
     entries = first["results"] + api.get(first["next"]).json()["results"]
     assert [entry["entity_name"] for entry in entries] == ["C", "B", "A"]
+
+
+def test_the_database_itself_refuses_a_change(api):
+    with pytest.raises(DatabaseError, match="append-only"), transaction.atomic():
+        AuditLog._base_manager.update(action="x")
+
+
+def test_an_entry_names_the_address_and_the_login_session(web, admin, acme):
+    web.patch(
+        f"/api/v1/clients/{acme.pk}/", {"name": "=New"}, "application/json", REMOTE_ADDR="192.0.2.7"
+    )
+    entry = audited("client.updated").get()
+    assert (entry.ip_address, entry.session_id) == ("192.0.2.7", admin.sessions.get().pk)
+
+
+def test_filters_and_exports(api, web, admin, acme):
+    api.patch(f"clients/{acme.pk}/", {"name": "=cmd()"})
+    query = {
+        "actor": admin.email,
+        "entity_id": acme.pk,
+        "action": "client.updated",
+        "since": "2020-01-01",
+    }
+    assert len(api.results("audit-logs/", **query)) == 1
+    assert api.results("audit-logs/", **query, until="2020-01-02") == []
+
+    page = "/admin/tenants/auditlog/"
+    assert web.get(page, {**query, "until": timezone.localdate()}).context["cl"].result_count == 1
+    for response in (api.get("audit-logs/export/", query), web.get(f"{page}export-csv/", query)):
+        (row,) = csv.DictReader(response.getvalue().decode("utf-8-sig").splitlines())
+        assert row["entity_name"] == "'=cmd()"
+    line = json.loads(api.get("audit-logs/export/", {**query, "format": "jsonl"}).getvalue())
+    assert line == api.results("audit-logs/", **query)[0]
+
+
+def test_retention_removes_only_what_ended_long_enough_ago(admin):
+    def ago(days):
+        return timezone.now() - timedelta(days=days)
+
+    owner = {"user": admin, "client": admin.client}
+    for days in (364, 366):
+        AuditLog.objects.create(action=f"aged.{days}", timestamp=ago(days))
+    for name, expires, revoked in [
+        ("live", -1, None),
+        ("recent", 29, None),
+        ("old", 31, None),
+        ("revoked", -1, ago(31)),
+    ]:
+        AuthToken.objects.create(
+            name=name,
+            digest=name,
+            issued_at=ago(999),
+            expires_at=ago(expires),
+            revoked_at=revoked,
+            **owner,
+        )
+    for days in (-1, 89, 91):
+        LoginSession.objects.create(
+            location=days, session_start=ago(999), session_end=ago(days), **owner
+        )
+
+    apply_retention.call_local()
+    assert (audited("aged.364").count(), audited("aged.366").count()) == (1, 0)
+    assert set(AuthToken.objects.values_list("name", flat=True)) == {"live", "recent"}
+    assert set(LoginSession.objects.values_list("location", flat=True)) == {"-1", "89"}

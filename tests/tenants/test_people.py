@@ -85,7 +85,7 @@ def test_only_an_operator_creates_suspends_or_deletes_a_client(api, acme, operat
     assert api.patch(f"clients/{acme.pk}/", {"status": "suspended"}).status_code == 403
     assert api.patch(f"clients/{acme.pk}/", {"timezone": "Mars/Olympus"}).status_code == 400
     boss = api_as(operator)
-    assert "still has 2 people" in boss.delete(f"clients/{acme.pk}/").json()["detail"]
+    assert "2 people" in boss.delete(f"clients/{acme.pk}/").json()["detail"]
     assert boss.delete(f"clients/{boss.create('clients/', name='New')['id']}/").status_code == 204
 
     boss.patch(f"clients/{acme.pk}/", {"status": "suspended"})

@@ -1,9 +1,8 @@
 from typing import Any
 
-from django.core.management import CommandError, CommandParser
+from django.core.management import CommandParser
 
 from tenants.management.base import SystemCommand
-from tenants.models import User
 from tenants.services import tokens
 
 
@@ -15,6 +14,4 @@ class Command(SystemCommand):
         parser.add_argument("--name", default="", help="what the token is for")
 
     def handle(self, *args: Any, email: str, name: str, **options: Any) -> None:
-        if not (user := User.objects.filter(email=email.strip().lower()).first()):
-            raise CommandError(f"Nobody has the email address {email}.")
-        self.stdout.write(tokens.issue_api_token(self.actor, user, name)[1])
+        self.stdout.write(tokens.issue_api_token(self.actor, self.find_person(email), name)[1])

@@ -1,0 +1,109 @@
+"""Encrypts secrets at rest. The first key encrypts, and any key decrypts.
+
+Keys come from ENCRYPTION_KEY or, without it, from a file in the data folder. The file is read on
+every use, so that running processes follow a rotation.
+"""
+
+import fcntl
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from cryptography.fernet import Fernet, InvalidToken, MultiFernet
+from django.conf import settings
+
+from common import kms
+
+
+class KeyProblem(Exception):
+    """Secrets cannot be used until the key is mended. Nothing stored has been changed."""
+
+
+class Store(NamedTuple):
+    """One place where encrypted values are kept."""
+
+    name: str
+    is_used: Callable[[], bool]
+    # Passes each value through the function, saves the result, and returns how many there were.
+    rewrite: Callable[[Callable[[str], str]], int]
+
+
+STORES: list[Store] = []
+
+
+def encrypt(text: str) -> str:
+    if not _keys():
+        _create_first_key()
+    return _cipher().encrypt(text.encode()).decode()
+
+
+def decrypt(ciphertext: str) -> str:
+    try:
+        return _cipher().decrypt(ciphertext).decode()
+    except InvalidToken:
+        raise KeyProblem(
+            "A stored secret was encrypted with a key that this server does not have. Restore "
+            "that key to ENCRYPTION_KEY, or to the file encryption_key in DATA_DIR."
+        ) from None
+
+
+def new_key() -> str:
+    key = Fernet.generate_key()
+    return kms.wrap(key) if settings.KMS_KEY_ID else key.decode()
+
+
+@contextmanager
+def key_file() -> Iterator[list[str]]:
+    """The file's keys, to change in place. One process at a time."""
+    path = _path()
+    with path.with_suffix(".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        keys = _keys()
+        yield keys
+        draft = path.with_suffix(".new")
+        with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as file:
+            file.write("\n".join(keys) + "\n")
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+
+
+def _path() -> Path:
+    return settings.DATA_DIR / "encryption_key"
+
+
+def _keys() -> list[str]:
+    text = settings.ENCRYPTION_KEY or (_path().read_text() if _path().exists() else "")
+    return re.findall(r"[^,\s]+", text)
+
+
+def _create_first_key() -> None:
+    with key_file() as keys:
+        # A new key beside old secrets would hide that the old one is lost.
+        if not keys and any(store.is_used() for store in STORES):
+            raise _missing()
+        keys[:] = keys or [new_key()]
+
+
+def _cipher() -> MultiFernet:
+    if not (keys := _keys()):
+        raise _missing()
+    try:
+        return MultiFernet(Fernet(kms.unwrap(key)) for key in keys)
+    except kms.KmsProblem as problem:
+        raise KeyProblem(str(problem)) from None
+    except ValueError:
+        raise KeyProblem(
+            "The encryption key is malformed: it must be 32 bytes in URL-safe base64. Check "
+            "ENCRYPTION_KEY, or the file encryption_key in DATA_DIR."
+        ) from None
+
+
+def _missing() -> KeyProblem:
+    return KeyProblem(
+        "The encryption key is missing, so stored secrets cannot be read. Set ENCRYPTION_KEY, or "
+        "restore the file encryption_key in DATA_DIR."
+    )

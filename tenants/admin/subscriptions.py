@@ -1,0 +1,50 @@
+from django.contrib import admin
+from django.http import HttpRequest
+
+from tenants.access.requests import actor_of
+from tenants.admin.base import ScopedAdmin
+from tenants.admin.filters import StatusFilter
+from tenants.admin.forms import ScopedForm
+from tenants.admin.pages import badge
+from tenants.models import Module, Subscription
+
+
+@admin.register(Module)
+class ModuleAdmin(ScopedAdmin[Module]):
+    list_display = ["name", "description"]
+    search_fields = ["name", "description"]
+    fixed_fields = ()
+    empty_text = "No modules yet. An operator adds the things that can be subscribed to."
+
+    def may_write(self, request: HttpRequest, row: Module | None) -> bool:
+        return actor_of(request).is_operator
+
+
+@admin.register(Subscription)
+class SubscriptionAdmin(ScopedAdmin[Subscription]):
+    form = ScopedForm
+    list_display = ["module", "on", "state", "tier", "end_date", "auto_renew", "client"]
+    list_filter = [StatusFilter, "tier", "auto_renew"]
+    list_select_related = ["module", "client", "project", "building"]
+    search_fields = ["module__name", "project__name", "building__name"]
+    readonly_fields = ["state", "created_by", "created_at"]
+    fields = [
+        "module",
+        "on",
+        "tier",
+        "is_trial",
+        "start_date",
+        "end_date",
+        "auto_renew",
+        "usage_quota",
+        *readonly_fields,
+    ]
+    fixed_fields = ()
+    empty_text = "No subscriptions yet. Add one to give a project or a building a module."
+
+    def on(self, subscription: Subscription) -> str:
+        return subscription.scope_name
+
+    @admin.display(description="status")
+    def state(self, subscription: Subscription) -> str:
+        return badge(subscription.status)

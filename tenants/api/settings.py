@@ -1,0 +1,68 @@
+import json
+from typing import Any
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import exceptions, serializers
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from tenants.api.base import RecordSerializer, ScopedRelatedField, ScopedViewSet
+from tenants.api.scopes import ScopeQuery, target_of
+from tenants.models import Setting, User
+from tenants.services import settings
+
+
+class ValueField(serializers.CharField):
+    """Text. Any other JSON value is taken as its JSON text."""
+
+    def to_internal_value(self, data: Any) -> str:
+        return data if isinstance(data, str) else json.dumps(data)
+
+
+class SettingSerializer(RecordSerializer):
+    value = ValueField(allow_blank=True)
+    typed_value = serializers.JSONField(read_only=True)
+    last_updated = serializers.DateTimeField(source="updated_at", read_only=True)
+
+    class Meta:
+        model = Setting
+        exclude = ["project", "building", "user", "updated_at"]
+
+
+class ResolveQuery(ScopeQuery):
+    key = serializers.CharField()
+    scope_type = serializers.ChoiceField(
+        ["client", "project", "building", "user"], default="client"
+    )
+    user = ScopedRelatedField(queryset=User.objects.all(), required=False)
+
+
+class ResolutionSerializer(serializers.Serializer):
+    key = serializers.CharField(source="winner.key")
+    value = serializers.JSONField(source="winner.typed_value")
+    value_type = serializers.CharField(source="winner.value_type")
+    scope_type = serializers.CharField(source="winner.scope_type", help_text="Where it came from.")
+    scope_id = serializers.UUIDField(source="winner.scope_id")
+    setting = serializers.UUIDField(source="winner.pk")
+    is_overridable = serializers.BooleanField(source="winner.is_overridable")
+
+
+class SettingViewSet(ScopedViewSet):
+    """Typed values that resolve from the client down: client, project, building, user."""
+
+    model = Setting
+    serializer_class = SettingSerializer
+    filterset_fields = ["key", "scope_type", "scope_id", "value_type", "is_overridable"]
+    search_fields = ["key", "description"]
+    ordering_fields = ["key", "created_at"]
+
+    @extend_schema(parameters=[ResolveQuery], responses=ResolutionSerializer)
+    @action(detail=False)
+    def resolve(self, request: Request) -> Response:
+        """The value of `key` that applies at a scope, for `user` if given, and where it is set."""
+        query = self.read(ResolveQuery, request.query_params)
+        target = target_of(self.actor, query, "setting.read")
+        if not (found := settings.resolve(self.actor, query["key"], target, query.get("user"))):
+            raise exceptions.NotFound("That key is not set there, or anywhere above.")
+        return Response(ResolutionSerializer(found).data)

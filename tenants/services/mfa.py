@@ -1,0 +1,45 @@
+from collections.abc import Callable
+
+from allauth.mfa.models import Authenticator
+from django.db import transaction
+
+from common import encryption
+from tenants.access.actor import Actor
+from tenants.access.escalation import require_authority_over
+from tenants.models import Client, User
+from tenants.services import audit, sessions
+
+SET_IT_UP = "Two-factor authentication is required. Sign in with a browser to set it up."
+_ENCRYPTED = ("secret", "seed")
+
+
+def is_required(actor: Actor) -> bool:
+    """By the person's own client, or by any that they can act in."""
+    if actor.is_operator:
+        return Client.objects.filter(require_mfa=True).exists()
+    return actor.person.client.require_mfa or any(grant.needs_mfa for grant in actor.grants)
+
+
+@transaction.atomic
+def reset(actor: Actor, user: User) -> None:
+    """For someone who has lost both their authenticator and their recovery codes."""
+    actor.require("user.write", user)
+    actor.decide(actor.user != user, "self", user, "Manage your own under “Two-factor”.")
+    require_authority_over(actor, user)
+    Authenticator.objects.filter(user=user).delete()
+    sessions.end_others(actor, user, keep=None)
+    audit.record(actor, "user.mfa_reset", user, severity=audit.CRITICAL)
+    user.refresh_from_db()
+
+
+def _rewrite(change: Callable[[str], str]) -> int:
+    pks = list(Authenticator.objects.values_list("pk", flat=True))
+    for pk in pks:
+        with transaction.atomic():
+            for each in Authenticator.objects.select_for_update().filter(pk=pk):
+                each.data.update({k: change(v) for k, v in each.data.items() if k in _ENCRYPTED})
+                each.save(update_fields=["data"])
+    return len(pks)
+
+
+encryption.STORES.append(encryption.Store("MFA secrets", Authenticator.objects.exists, _rewrite))

@@ -1,0 +1,15 @@
+from huey import crontab
+from huey.contrib.djhuey import db_periodic_task
+
+from tenants.access.actor import Actor
+from tenants.services import retention, subscriptions
+
+
+@db_periodic_task(crontab(minute="*/5"), expires=300)
+def renew_subscriptions() -> None:
+    subscriptions.renew_due(Actor(system="renewal"))
+
+
+@db_periodic_task(crontab(minute="41"))
+def apply_retention() -> None:
+    retention.apply(Actor(system="retention"))

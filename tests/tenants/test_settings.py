@@ -1,0 +1,69 @@
+import pytest
+
+from tests.people import api_as, at, holder_of
+
+
+def resolve(api, place, **more):
+    answer = api.get("settings/resolve/", {"key": "limit", **at(place), **more}).json()
+    return answer["value"], answer["scope_type"]
+
+
+def put(api, place, value, **more):
+    return api.post(
+        "settings/", {"key": "limit", "value": value, "value_type": "number", **at(place), **more}
+    )
+
+
+def test_the_most_specific_value_wins_until_one_above_is_fixed(api, acme, estate, viewer):
+    ids = [
+        put(api, place, n).json()["id"]
+        for n, place in enumerate([acme, estate.north, estate.mill, viewer])
+    ]
+    assert [resolve(api, place) for place in (estate.barn, estate.dock, estate.mill)] == [
+        (0, "client"),
+        (1, "project"),
+        (2, "building"),
+    ]
+    assert resolve(api, estate.mill, user=viewer.pk) == resolve(api, viewer) == (3, "user")
+
+    api.patch(f"settings/{ids[1]}/", {"is_overridable": False})
+    assert resolve(api, estate.mill, user=viewer.pk) == (1, "project")
+    assert "fixed by the project" in put(api, estate.dock, 9).text
+    assert api.get("settings/resolve/", {"key": "absent"}).status_code == 404
+
+
+def test_a_project_admin_inherits_the_clients_value_and_cannot_change_it(api, acme, estate):
+    put(api, acme, 1)
+    theirs = api_as(holder_of("admin", estate.north))
+    assert resolve(theirs, estate.mill) == (1, "client")
+    assert (theirs.results("settings/"), put(theirs, acme, 2, key="other").status_code) == ([], 403)
+
+
+@pytest.mark.parametrize(
+    ("value_type", "value", "typed"),
+    [
+        ("number", "21.5", 21.5),
+        ("boolean", "True", True),
+        ("json", {"a": [1]}, {"a": [1]}),
+        ("string", "007", "007"),
+    ],
+)
+def test_values_are_typed(api, acme, value_type, value, typed):
+    assert put(api, acme, value, value_type=value_type).json()["typed_value"] == typed
+
+
+@pytest.mark.parametrize(
+    ("value_type", "value"),
+    [("number", "NaN"), ("number", "true"), ("boolean", "1"), ("json", "{"), ("string", "\x00")],
+)
+def test_a_value_of_the_wrong_type_is_refused(api, acme, value_type, value):
+    assert list(put(api, acme, value, value_type=value_type).json()) == ["value"]
+
+
+def test_the_admin_sets_a_persons_value_and_shows_where_it_comes_from(web, acme, viewer):
+    form = {"key": "theme", "on": f"client:{acme.pk}", "person": viewer.email}
+    web.post("/admin/tenants/setting/add/", {**form, "value": "dark", "value_type": "string"})
+    assert (
+        f"comes from the user {viewer.email}"
+        in web.get("/admin/tenants/setting/resolve/", form).text
+    )
