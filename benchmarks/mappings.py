@@ -77,6 +77,8 @@ def lookups(rows: str) -> dict[str, Any]:
     from django.db import connection
     from django.test.utils import CaptureQueriesContext
 
+    from mappings.models import UserMapping
+    from tenants.access.actor import Actor
     from tenants.models import Client
     from tests.people import add_person, api_as, browser_as
 
@@ -87,8 +89,15 @@ def lookups(rows: str) -> dict[str, Any]:
     admin = add_person(Client.objects.get(), "admin@example.com", "admin")
     api, web = api_as(admin), browser_as(admin)
     key = "email=user1@example.com&aws_account_id=007999999996&domain=d4.example"
+    by_email = {"email": "user1@example.com"}
+    by_key = {**by_email, "aws_account_id": "007999999996", "domain": "d4.example"}
+
+    def visible() -> Any:
+        return Actor(admin).visible(UserMapping).live()
+
     pages = {
-        "GET me/ (the cost of any request)": getter(api, "me/"),
+        "lookup by email": lambda: list(visible().filter(**by_email)),
+        "existence": lambda: visible().filter(**by_key).exists(),
         "GET mappings/?email=": getter(api, "mappings/?email=user1@example.com"),
         "GET mappings/exists/": getter(api, f"mappings/exists/?{key}"),
         "admin list": getter(web, "/admin/mappings/usermapping/"),

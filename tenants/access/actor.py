@@ -87,7 +87,7 @@ class Actor:
 
     def can(self, code: str, target: Record | Scope) -> bool:
         scope = target if isinstance(target, Scope) else target.scope
-        return code in self.codes_at(scope)
+        return self.is_operator or code in self.codes_at(scope)
 
     def can_somewhere(self, code: str) -> bool:
         return self.is_operator or any(code in grant.codes for grant in self.grants)

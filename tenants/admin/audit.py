@@ -47,7 +47,7 @@ class CappedPaginator(Paginator):
 class AuditLogAdmin(ScopedAdmin[AuditLog]):
     menu_name = "Audit log"
     offers = ()
-    list_display = ["timestamp", "actor", "action", "entity_name", "outcome", "level"]
+    list_display = ["timestamp", "actor", "action", "entity_name", "result"]
     list_filter = [
         typed_filter("person (email)", "actor", prepare=lower),
         typed_filter("action", "action"),
@@ -75,6 +75,12 @@ class AuditLogAdmin(ScopedAdmin[AuditLog]):
         "session_id",
     ]
     fixed_fields = ()
+
+    @admin.display(description="outcome")
+    def result(self, entry: AuditLog) -> str:
+        """The outcome if it was no success, or else the severity if it is notable."""
+        notable = entry.status == "success" and entry.severity != "info"
+        return badge(entry.severity if notable else entry.status)
 
     @admin.display(description="outcome")
     def outcome(self, entry: AuditLog) -> str:

@@ -223,7 +223,7 @@ class ScopedAdmin(PagesAdmin[R]):
             request,
             f"Delete {row}?",
             row,
-            button="Delete",
+            button="Delete" if records.can_be_deleted(row) else "",
             run=run,
             effects=effects,
             destructive=True,

@@ -118,6 +118,14 @@ def deletion_effects(row: Record) -> list[str]:
     return [*effects, "It cannot be undone."]
 
 
+def can_be_deleted(row: Record) -> bool:
+    try:
+        _deleted_with(row)
+    except (ProtectedError, RestrictedError):
+        return False
+    return True
+
+
 def _deleted_with(row: Record) -> list[str]:
     collector = Collector(using="default")
     collector.collect([row])

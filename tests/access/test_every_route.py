@@ -75,6 +75,20 @@ def test_only_the_expected_people_get_in(route, world):
                 ], case
 
 
+@pytest.mark.parametrize("label", MODELS)
+def test_an_operator_can_open_every_models_pages(label, world):
+    operator = browser_as(
+        add_person(world[0]["tenants.Client"], "op@acme.example", is_superuser=True)
+    )
+    for route in ALL:
+        if (
+            route.model
+            and route.model._meta.label == label
+            and route.name.endswith(("list", "change", "detail"))
+        ):
+            assert attempt(operator, "GET", route.url(world[0]))[0] == 200, route.name
+
+
 def refusals(name, route, who):
     """What you may not see is a 404. What you may see but not change is a 403."""
     if name == "anonymous" or not who:

@@ -125,6 +125,8 @@ def test_why_names_the_assignment_and_the_role_that_decide(api, web, acme, estat
     )
     assert not api.get(path, {"permission": "device.write", **at(estate.barn)}).json()["allowed"]
 
+    assert not api.get(path, {"permission": "client.read", **at(estate.mill)}).json()["allowed"]
+
     query = {"permission": "device.write", "on": f"building:{estate.mill.pk}"}
     page = web.get(f"/admin/tenants/user/{person.pk}/why/", query).text
     assert "holds the role Keeper on project North, which inherits it from moderator" in page

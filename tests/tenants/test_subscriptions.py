@@ -4,7 +4,7 @@ import pytest
 
 from tenants.models import Module
 from tenants.tasks import renew_subscriptions
-from tests.people import at, audited
+from tests.people import api_as, at, audited
 
 
 def day(month, number):
@@ -70,3 +70,8 @@ def test_a_building_has_its_own_quota_or_else_its_projects(api, estate, module):
     assert "already has" in api.post("subscriptions/", {"module": module, **at(estate.mill)}).text
     bad = {"module": module, **at(estate.barn), "usage_quota": {"devices": "many"}}
     assert "must be a number" in api.post("subscriptions/", bad).text
+
+
+def test_an_operator_keeps_the_catalogue(operator):
+    api = api_as(operator)
+    assert api.delete(f"modules/{api.create('modules/', name='Water')['id']}/").status_code == 204
