@@ -108,7 +108,7 @@ def cache(folder: Path) -> dict[str, Any]:
 
 def queue(folder: Path) -> dict[str, Any]:
     if url := text("REDIS_URL"):
-        backend = {"huey_class": "huey.RedisHuey", "url": url}
+        backend = {"huey_class": "huey.PriorityRedisHuey", "url": url}
     else:
         filename = str(_private_file(folder / "queue.sqlite3"))
         backend = {"huey_class": "huey.SqliteHuey", "filename": filename}

@@ -43,6 +43,8 @@ UPLOAD_INLINE_ROWS = number("UPLOAD_INLINE_ROWS", 5000, least=0)
 
 ENCRYPTION_KEY = text("ENCRYPTION_KEY")
 KMS_KEY_ID = text("KMS_KEY_ID")
+SERVER_PRINCIPAL_ARN = text("SERVER_PRINCIPAL_ARN")
+SYNC_MINUTES = number("SYNC_MINUTES", 60)
 TRUSTED_PROXIES = environment.networks(text("TRUSTED_PROXIES"))
 PROXY_LOCATION_HEADER = text("PROXY_LOCATION_HEADER")
 SESSION_COOKIE_AGE = number("SESSION_HOURS", 168) * 3600
@@ -63,6 +65,8 @@ DEFAULT_FROM_EMAIL = text("EMAIL_FROM", "accountsite@localhost")
 INSTALLED_APPS = [
     "accountsite",
     "mappings",
+    "memberships",
+    "accounts",
     "tenants",
     "common",
     "tenants.apps.AdminConfig",
@@ -95,7 +99,7 @@ MIDDLEWARE = [
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "allauth.account.middleware.AccountMiddleware",
-    "common.middleware.ReportKeyProblems",
+    "common.middleware.ReportOutages",
     "tenants.middleware.audit_refusals",
     "tenants.signin.middleware.enforce_session",
     "tenants.middleware.use_client_time_zone",
@@ -149,6 +153,7 @@ MFA_TOTP_TOLERANCE = 1
 MFA_RECOVERY_CODES_SHOW_ONCE = True
 # Admins enter every address, so there is no stranger's unverified sign-up to guard against.
 MFA_ALLOW_UNVERIFIED_EMAIL = True
+COGNITO_USER_POOL_ID = text("COGNITO_USER_POOL_ID")
 SOCIALACCOUNT_ADAPTER = "tenants.signin.sso.SocialAdapter"
 SOCIALACCOUNT_PROVIDERS = {"openid_connect": {"APPS": environment.identity_providers()}}
 
@@ -195,6 +200,8 @@ LOGGING = {
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {
         "accountsite": {"level": text("LOG_LEVEL", "INFO").upper()},
+        # It logs a traceback for every role that cannot be assumed, which we report ourselves.
+        "botocore.credentials": {"level": "ERROR"},
         "django": {"handlers": [], "level": "WARNING"},
         "huey": {"handlers": ["stderr"], "level": "WARNING", "propagate": False},
     },

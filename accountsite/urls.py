@@ -4,14 +4,16 @@ from django.views.generic import RedirectView
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
 from rest_framework.routers import DefaultRouter
 
+import accounts.api.routes
 import mappings.api.routes
+import memberships.api.routes
 import tenants.api.routes
 from accountsite import views
 
 router = DefaultRouter()
 router.include_format_suffixes = False
 router.APIRootView = views.ApiRootView
-for app in (mappings, tenants):
+for app in (mappings, accounts, memberships, tenants):
     for prefix, viewset in app.api.routes.ROUTES.items():
         router.register(prefix, viewset, basename=prefix.replace("/", "-"))
 

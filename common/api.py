@@ -55,6 +55,16 @@ def file_format(request: Request, *formats: str) -> str:
     return chosen
 
 
+class SecretKeepingSerializer(serializers.Serializer):
+    """After an error, the browsable API fills its form from the request. Secrets stay out."""
+
+    def get_initial(self) -> dict[str, Any]:
+        secret = {
+            name for name, f in self.fields.items() if f.style.get("input_type") == "password"
+        }
+        return {name: value for name, value in super().get_initial().items() if name not in secret}
+
+
 class RowErrorSerializer(serializers.Serializer):
     row = serializers.IntegerField()
     column = serializers.CharField()

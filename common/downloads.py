@@ -7,6 +7,7 @@ from django.utils.http import content_disposition_header
 _TYPES = {
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
     "csv": "text/csv; charset=utf-8",
+    "json": "application/json",
     "jsonl": "application/jsonl; charset=utf-8",
 }
 

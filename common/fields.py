@@ -1,11 +1,13 @@
 """Model fields that normalise and validate alike in the admin, the API and commands."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from django import forms
+from django.apps import apps
 from django.db import models
 
-from common import validators
+from common import encryption, validators
 
 if TYPE_CHECKING:
     _CharField = models.CharField[str, str]
@@ -65,3 +67,43 @@ class JSONObjectField(models.JSONField):
         if getattr(model_instance, self.attname) in self.empty_values:
             setattr(model_instance, self.attname, {})
         return super().pre_save(model_instance, add)
+
+
+class Sealed(str):
+    """Ciphertext, as an EncryptedField holds it. Loading a row never needs the key."""
+
+    def reveal(self) -> str:
+        return encryption.decrypt(self)
+
+
+class EncryptedField(models.TextField):
+    """Assign plain text. It is encrypted on saving, and read with `.reveal()`."""
+
+    def contribute_to_class(self, cls: type[models.Model], name: str, **kwargs: Any) -> None:  # type: ignore[override]
+        super().contribute_to_class(cls, name, **kwargs)
+        # Not the copies of the model that migrations make.
+        if cls._meta.apps is apps:
+            label = f"{cls._meta.verbose_name} {self.verbose_name}s"
+            encryption.STORES.append(encryption.Store(label, self._is_used, self._rewrite))
+
+    def from_db_value(self, value: str, *args: Any) -> str:
+        return Sealed(value) if value else ""
+
+    def pre_save(self, model_instance: models.Model, add: bool) -> str:
+        value = getattr(model_instance, self.attname)
+        if value and not isinstance(value, Sealed):
+            setattr(model_instance, self.attname, Sealed(encryption.encrypt(value)))
+        return getattr(model_instance, self.attname)
+
+    def _filled(self) -> models.QuerySet:
+        return self.model._base_manager.exclude(**{self.name: ""})
+
+    def _is_used(self) -> bool:
+        return self._filled().exists()
+
+    def _rewrite(self, change: Callable[[str], str]) -> int:
+        stored = list(self._filled().values_list("pk", self.name))
+        for pk, old in stored:
+            # Only if unchanged: someone may have just saved a new secret.
+            self._filled().filter(pk=pk, **{self.name: old}).update(**{self.name: change(old)})
+        return len(stored)

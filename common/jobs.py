@@ -12,7 +12,8 @@ from datetime import timedelta
 from typing import Any, Self
 
 from django.core.cache import cache
-from django.db import models
+from django.core.exceptions import ObjectDoesNotExist
+from django.db import models, transaction
 from django.utils import timezone
 
 log = logging.getLogger("accountsite.jobs")
@@ -44,6 +45,9 @@ class Job(models.Model):
     interruptions = models.PositiveSmallIntegerField(default=0, editable=False)
     status_changed_at = models.DateTimeField(default=timezone.now)
 
+    UNFINISHED = (Status.QUEUED, Status.RUNNING)
+    # Higher goes first.
+    priority = 0
     _progress = 0
 
     class Meta:
@@ -67,6 +71,18 @@ class Job(models.Model):
     def set_status(self, status: str, detail: str = "") -> None:
         self.status, self.detail, self.status_changed_at = status, detail, timezone.now()
 
+    def on_failure(self) -> None:
+        """Called as the job is marked failed, in the same transaction."""
+
+    def reset(self, *fields: str) -> None:
+        for name in fields:
+            setattr(self, name, self._meta.get_field(name).get_default())  # type: ignore[union-attr]
+
+    def checkpoint(self, *fields: str) -> None:
+        """Store these fields now, for those who are watching."""
+        if not self._as_loaded().update(**{name: getattr(self, name) for name in fields}):
+            raise ClaimLost
+
     def report_progress(self, progress: int) -> None:
         if progress != self._progress:
             self._progress = progress
@@ -88,10 +104,10 @@ class Job(models.Model):
 
     def reload_held(self) -> None:
         """Drop unsaved changes, provided that this run is still the job's current one."""
-        run_number = self.run_number
-        self.refresh_from_db()
-        if (self.run_number, self.status) != (run_number, self.Status.RUNNING):
-            raise ClaimLost
+        try:
+            self.refresh_from_db(from_queryset=self._as_loaded())
+        except ObjectDoesNotExist:
+            raise ClaimLost from None
 
     @contextlib.contextmanager
     def heartbeat(self) -> Iterator[None]:
@@ -113,7 +129,7 @@ class Job(models.Model):
         """Requeue or fail jobs whose worker has died. Returns those that need a worker."""
         waiting = []
         for job in cls._default_manager.filter(
-            status__in=[cls.Status.QUEUED, cls.Status.RUNNING],
+            status__in=cls.UNFINISHED,
             status_changed_at__lt=timezone.now() - SILENCE,
         ):
             if job.status == cls.Status.RUNNING and cache.get(job._heartbeat_key) is None:
@@ -127,8 +143,10 @@ class Job(models.Model):
         if count < MOST_ATTEMPTS:
             self._move(self.Status.QUEUED, interruptions=count)
         else:
-            detail = f"The work was interrupted {count} times, and changed nothing. Try again."
-            self._move(self.Status.FAILED, interruptions=count, detail=detail)
+            detail = f"The work was interrupted {count} times. Try again."
+            with transaction.atomic():
+                if self._move(self.Status.FAILED, interruptions=count, detail=detail):
+                    self.on_failure()
 
     def _beat(self) -> None:
         try:
@@ -136,13 +154,13 @@ class Job(models.Model):
         except Exception:
             log.exception("A job's heartbeat could not be written")
 
-    def _as_loaded(self) -> models.QuerySet[Self]:
+    def _as_loaded(self, status: str = Status.RUNNING) -> models.QuerySet[Self]:
         jobs = type(self)._default_manager
-        return jobs.filter(pk=self.pk, status=self.status, run_number=self.run_number)
+        return jobs.filter(pk=self.pk, status=status, run_number=self.run_number)
 
     def _move(self, status: str, **changes: Any) -> bool:
         changes.update(status=status, status_changed_at=timezone.now())
-        if not self._as_loaded().update(**changes):
+        if not self._as_loaded(self.status).update(**changes):
             return False
         for name, value in changes.items():
             setattr(self, name, value)

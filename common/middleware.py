@@ -1,7 +1,9 @@
+import logging
 from collections.abc import Callable
 from http import HTTPStatus
 
 from django.conf import settings
+from django.db import OperationalError
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.template.loader import render_to_string
 from django.utils.deprecation import MiddlewareMixin
@@ -19,9 +21,16 @@ def error_response(request: HttpRequest, status: int, detail: str) -> HttpRespon
     return HttpResponse(render_to_string("error.html", context), status=status)
 
 
-class ReportKeyProblems(MiddlewareMixin):
+class ReportOutages(MiddlewareMixin):
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
-        return error_response(request, 503, str(error)) if isinstance(error, KeyProblem) else None
+        if isinstance(error, KeyProblem):
+            return error_response(request, 503, str(error))
+        if isinstance(error, OperationalError):
+            logging.getLogger("accountsite.database").error("A query failed", exc_info=error)
+            return error_response(
+                request, 503, "Database temporarily unavailable. Please try again"
+            )
+        return None
 
 
 def refuse_unusable_requests(get_response: View) -> View:

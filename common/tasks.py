@@ -23,7 +23,9 @@ def register_runner(model: type[J], run: Callable[[J], None]) -> None:
 
 def enqueue(job: Job) -> None:
     # robust: if the queue is away, the record is still queued, and `recover_jobs` finds it.
-    transaction.on_commit(lambda: run_job(job._meta.label, job.pk), robust=True)
+    transaction.on_commit(
+        lambda: run_job(job._meta.label, job.pk, priority=job.priority), robust=True
+    )
 
 
 @db_task()

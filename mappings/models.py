@@ -1,4 +1,3 @@
-import uuid
 from datetime import datetime
 from typing import Self
 
@@ -7,20 +6,16 @@ from django.db.models import Q
 from django.utils import timezone
 
 from common.fields import AccountIdField, DomainField, EmailAddressField, JSONObjectField
-from common.jobs import Job
+from common.files import stored_name
 from tenants.access.scope import Access
-from tenants.models import Client, Entity, Record, User
+from tenants.models import Client, Record, RequestedJob, User
 from tenants.models.base import in_order, optional_person
 
 ALREADY_EXISTS = "Mapping already exists"
 DATES_OUT_OF_ORDER = "Valid to is before valid from"
 
 
-def _stored_name(upload: "MappingUpload", name: str) -> str:
-    return f"mapping-uploads/{upload.pk}/{uuid.uuid4().hex}"
-
-
-class MappingUpload(Entity, Job):
+class MappingUpload(RequestedJob):
     """A file, and the job that previews, stores or undoes it. The job's fields tell the latest."""
 
     class Operation(models.TextChoices):
@@ -29,13 +24,11 @@ class MappingUpload(Entity, Job):
         UNDO = "undo"
 
     client = models.ForeignKey(Client, models.PROTECT, related_name="+")
-    file = models.FileField(upload_to=_stored_name)
+    file = models.FileField(upload_to=stored_name)
     file_name = models.CharField("file", max_length=255)
     file_size = models.PositiveBigIntegerField()
     created_by = optional_person()
     uploaded_by = models.CharField(max_length=255)
-    # Who asked for the current operation. The worker acts as them.
-    requester = models.JSONField(editable=False)
     operation = models.CharField(max_length=10, choices=Operation)
 
     replace = models.BooleanField(
@@ -75,8 +68,8 @@ class MappingUpload(Entity, Job):
     layout = models.JSONField(
         default=dict, help_text="The sheets and columns, and which were used."
     )
-    report = models.FileField(upload_to=_stored_name, blank=True)
-    removals_file = models.FileField(upload_to=_stored_name, blank=True)
+    report = models.FileField(upload_to=stored_name, blank=True)
+    removals_file = models.FileField(upload_to=stored_name, blank=True)
     # Stands for the previewed removals, so that confirming cannot remove any others.
     removals_digest = models.CharField(max_length=64, blank=True)
     stored_at = models.DateTimeField(null=True, blank=True)
@@ -115,6 +108,10 @@ class MappingUpload(Entity, Job):
         if self.stored_at:
             return "undone" if self.undone_at else "stored"
         return "failed" if self.status == self.Status.FAILED else "previewed"
+
+    def on_failure(self) -> None:
+        if not self.stored_at:
+            self.reset("created", "skipped", "removed")
 
     @staticmethod
     def having_status(state: str) -> Q:
@@ -180,6 +177,8 @@ class UserMapping(Record):
 
     objects = MappingQuerySet.as_manager()
     access = Access("mapping")
+    # The registered account's name. Lists fill it in.
+    account_name: str | None = None
 
     class Meta:
         db_table = "user_mapping"

@@ -1,7 +1,11 @@
+from importlib import import_module
+from importlib.util import find_spec
+
 from django.apps import AppConfig
 from django.contrib.admin import apps as admin_apps
 from django.db.models.signals import post_migrate
-from django.utils.module_loading import autodiscover_modules
+
+PROJECT_APPS = ("common", "tenants", "accounts", "mappings", "memberships")
 
 
 class TenantsConfig(AppConfig):
@@ -13,7 +17,11 @@ class TenantsConfig(AppConfig):
         from tenants.services import first_run, mfa  # noqa: F401
         from tenants.signin import signals  # noqa: F401
 
-        autodiscover_modules("permissions", "rules", "tasks")
+        # Lower apps first, so that what they register comes first.
+        for app in PROJECT_APPS:
+            for module in ("permissions", "rules", "tasks"):
+                if find_spec(f"{app}.{module}"):
+                    import_module(f"{app}.{module}")
         post_migrate.connect(first_run.install, sender=self)
 
 

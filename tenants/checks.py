@@ -4,9 +4,8 @@ from django.apps import apps
 from django.core import checks
 
 from tenants.access import catalogue
+from tenants.apps import PROJECT_APPS
 from tenants.models import Record
-
-PROJECT_APPS = ("mappings", "tenants")
 
 
 @checks.register(checks.Tags.models)

@@ -2,12 +2,14 @@ from types import SimpleNamespace
 from urllib.request import Request, urlopen
 
 import pytest
+from botocore.client import BaseClient
 from django.core.cache import cache
 from huey.contrib.djhuey import HUEY
 from hypothesis import HealthCheck, settings
 
 from accountsite import environment
 from tenants.models import Building, Client, Project
+from tests.accounts.helpers import REGIONS, Calls, add_account
 from tests.people import add_client, add_person, api_as, browser_as
 from tests.provider import Provider
 
@@ -129,6 +131,20 @@ def provider(settings, monkeypatch):
             patch.setenv(name, "accountsite")
         patch.setenv("COGNITO_USER_POOL_ID", "us-east-1_pool")
         apps = environment.identity_providers()
+    settings.COGNITO_USER_POOL_ID = "us-east-1_pool"
     settings.SOCIALACCOUNT_PROVIDERS = {"openid_connect": {"APPS": apps}}
     yield provider
     provider.stop()
+
+
+@pytest.fixture
+def calls(aws, monkeypatch):
+    calls = Calls()
+    monkeypatch.setattr(BaseClient, "_make_api_call", calls.around(BaseClient._make_api_call))
+    return calls
+
+
+@pytest.fixture
+def account(acme):
+    """A registered account that is active."""
+    return add_account(acme, status="active", enabled_regions=REGIONS)

@@ -26,11 +26,16 @@ class Column:
     # The option with which the user picks this column.
     option: str = ""
     other_remedy: str = ""
+    # Whether its heading helps to find the header, though its values cannot be recognised.
+    is_landmark: bool = False
     # Whether other things look like this one, as a phone number looks like an account ID.
     has_lookalikes: bool = False
 
     def optional(self) -> Self:
         return replace(self, required=False)
+
+    def named(self, name: str, key: str) -> Self:
+        return replace(self, name=name, key=key)
 
     def is_named(self, heading: Cell) -> bool:
         return re.fullmatch(self.name, _squash(heading)) is not None
@@ -103,10 +108,15 @@ def _start(
 
     def headings_in(cells: dict[int, Cell]) -> int:
         words = [cell for cell in cells.values() if not any(c.fits(cell) for c in wanted)]
-        columns = sum(any(map(column.is_hinted, words)) for column in wanted if column.looks_right)
+        columns = sum(
+            any(map(column.is_hinted, words))
+            for column in wanted
+            if column.looks_right or column.is_landmark
+        )
         return min(len(words), max(columns, sum(_squash(word) in picks for word in words)))
 
-    first_data = next((at for at, row in enumerate(head) if data_in(row[1]) >= 2), len(head))
+    enough = min(2, sum(column.looks_right is not None for column in wanted))
+    first_data = next((at for at, row in enumerate(head) if data_in(row[1]) >= enough), len(head))
     scores = [headings_in(cells) for _, cells in head]
     # A header below the first data counts only if nothing above it could be one.
     for limit in (first_data, len(head)):
@@ -118,7 +128,7 @@ def _start(
         return (0, 1) if head and not data_in(head[0][1]) else (None, 0)
     while first_data and len(head[first_data - 1][1]) > 1 and data_in(head[first_data - 1][1]):
         first_data -= 1
-    has_header = first_data and len(head[first_data - 1][1]) > 1
+    has_header = first_data and len(head[first_data - 1][1]) >= min(2, len(head[first_data][1]))
     return first_data - 1 if has_header else None, first_data
 
 

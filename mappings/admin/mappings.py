@@ -52,9 +52,9 @@ class UserMappingAdmin(ScopedAdmin[UserMapping]):
     list_display = [
         "email",
         "aws_account_id",
+        "account_name",
         "domain",
         "status",
-        "valid_from",
         "valid_to",
         "client",
     ]
@@ -94,6 +94,11 @@ class UserMappingAdmin(ScopedAdmin[UserMapping]):
     def get_queryset(self, request: HttpRequest) -> QuerySet[UserMapping]:
         # Not a join, which would keep SQLite from reading the list in its index's order.
         return super().get_queryset(request).prefetch_related("client")
+
+    def get_changelist_instance(self, request: HttpRequest) -> Any:
+        changelist = super().get_changelist_instance(request)
+        mappings.name_accounts(actor_of(request), changelist.result_list)
+        return changelist
 
     def get_search_results(
         self, request: HttpRequest, queryset: QuerySet, search_term: str

@@ -7,7 +7,6 @@ from django.http import FileResponse, HttpRequest, HttpResponse, HttpResponseRed
 from django.utils import timezone
 
 from common.downloads import download_stored
-from common.sheets.columns import NO_COLUMN
 from common.text import counted
 from mappings.models import MappingUpload, UserMapping
 from mappings.services import undoing, uploads
@@ -15,16 +14,9 @@ from tenants.access.requests import actor_of
 from tenants.admin.base import ScopedAdmin
 from tenants.admin.filters import StatusFilter
 from tenants.admin.pages import Tool, badge, posted, row_page
-from tenants.admin.uploads import SheetUploadForm
+from tenants.admin.uploads import PickingForm, SheetUploadForm
 from tenants.site import admin_url
 
-_COLUMNS = {
-    "email_column": ("email", "Email"),
-    "account_column": ("aws_account_id", "AWS account ID"),
-    "domain_column": ("domain", "Domain"),
-    "valid_from_column": ("valid_from", "Valid from"),
-    "valid_to_column": ("valid_to", "Valid to"),
-}
 _REPLACE = forms.BooleanField(
     label="Replace: make this sheet the whole truth",
     required=False,
@@ -36,41 +28,17 @@ class UploadForm(SheetUploadForm):
     replace = _REPLACE
 
 
-class OptionsForm(forms.Form):
-    """Offers the sheets and columns that the last reading found."""
-
-    sheet = forms.CharField(required=False, strip=False)
+class OptionsForm(PickingForm):
     email_column = forms.CharField(required=False)
-    account_column = forms.CharField(required=False)
+    account_column = forms.CharField(label="AWS account ID column", required=False)
     domain_column = forms.CharField(required=False)
     valid_from_column = forms.CharField(required=False)
     valid_to_column = forms.CharField(required=False)
     domain = forms.CharField(
         label="Domain for rows without one", required=False, help_text="Such as example.com."
     )
-    restore_zeros = forms.BooleanField(label="Restore leading zeros in account IDs", required=False)
     replace = _REPLACE
-
-    def __init__(self, upload: MappingUpload, data: Any = None) -> None:
-        super().__init__(data, initial={name: getattr(upload, name) for name in upload.OPTIONS})
-        sheets = [
-            (sheet["name"], sheet["name"] + " (hidden)" * sheet["hidden"])
-            for sheet in upload.layout.get("sheets", [])
-        ]
-        self._offer("sheet", "Sheet", sheets if len(sheets) > 1 else [])
-        columns = [
-            (column["letter"], f"{column['letter']}: {column['heading'] or column['example']}")
-            for column in upload.layout.get("columns", [])
-        ]
-        for name, (_, label) in _COLUMNS.items():
-            none = [(NO_COLUMN, "None")] if columns and name.startswith("valid") else []
-            self._offer(name, f"{label} column", none + columns)
-
-    def _offer(self, name: str, label: str, choices: list[tuple[str, str]]) -> None:
-        field = self.fields[name]
-        field.label = label
-        select = forms.Select(choices=[("", "Find it automatically"), *choices])
-        field.widget = select if choices else forms.HiddenInput()
+    optional_columns = ("valid_from_column", "valid_to_column")
 
 
 @admin.register(MappingUpload)
@@ -134,11 +102,9 @@ class MappingUploadAdmin(ScopedAdmin[MappingUpload]):
         upload, actor = self.get_object(request, object_id), actor_of(request)
 
         def run(**options: Any) -> HttpResponse:
-            if upload.layout.get("sheet") and options["sheet"] not in ("", upload.layout["sheet"]):
-                options.update(dict.fromkeys(_COLUMNS, ""))
             return HttpResponseRedirect(admin_url(uploads.preview_again(actor, upload, **options)))
 
-        labels = dict(_COLUMNS.values())
+        labels = {"aws_account_id": "AWS account ID"}
         used = [
             {**column, "label": labels.get(key, key.replace("_", " ").capitalize())}
             for column in upload.layout.get("columns", [])

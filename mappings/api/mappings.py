@@ -20,7 +20,7 @@ from common.api import (
 from common.downloads import download
 from mappings.models import UserMapping, in_force
 from mappings.services import mappings
-from tenants.api.base import RecordSerializer, ScopedViewSet
+from tenants.api.base import RecordSerializer, ScopedViewSet, post_action
 from tenants.api.filters import MomentFilter, ScopedFilterBackend, ScopedFilterSet, YesNoFilter
 
 
@@ -114,8 +114,7 @@ class MappingViewSet(ScopedViewSet):
         asked = self.action == "restore" or self.request.query_params.get("deleted") == "true"
         return rows.live() if self.detail and not asked else rows
 
-    @extend_schema(request=None, responses=MappingSerializer)
-    @action(detail=True, methods=["post"], serializer_class=serializers.Serializer)
+    @post_action(MappingSerializer)
     def restore(self, request: Request, pk: str) -> Response:
         """Bring back a deleted mapping."""
         return self.show(mappings.restore(self.actor, self.get_object()))

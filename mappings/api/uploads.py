@@ -1,24 +1,22 @@
-from typing import Any
-
 from django.http import FileResponse
 from drf_spectacular.utils import extend_schema
-from rest_framework import parsers, serializers
+from rest_framework import serializers
 from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import FILE, FileNegotiation, RowErrorSerializer, refuse_unknown
+from common.api import FILE, FileNegotiation
 from common.downloads import download_stored
 from mappings.models import MappingUpload
 from mappings.services import uploads
-from tenants.api.base import RecordSerializer, ScopedReadViewSet
+from tenants.api.base import JobSerializer, RecordSerializer, post_action
+from tenants.api.jobs import ImportSerializerMixin, JobViewSet, job_schema
 
 
-class UploadSerializer(RecordSerializer):
+class UploadSerializer(ImportSerializerMixin, JobSerializer):
     state = serializers.CharField(
         read_only=True, help_text="queued, running, previewed, stored, undone or failed"
     )
-    progress = serializers.IntegerField(read_only=True)
     dry_run = serializers.BooleanField(read_only=True)
 
     class Meta:
@@ -51,10 +49,6 @@ class UploadSerializer(RecordSerializer):
             "undone_at",
         ]
 
-    def get_fields(self) -> dict[str, serializers.Field]:
-        # Declared here, because a serializer has an `errors` of its own.
-        return {**super().get_fields(), "errors": RowErrorSerializer(many=True, read_only=True)}
-
 
 class UploadOptionsSerializer(RecordSerializer):
     class Meta:
@@ -74,7 +68,8 @@ class NewUploadSerializer(RecordSerializer):
 _JOB = {201: UploadSerializer, 202: UploadSerializer}
 
 
-class UploadViewSet(ScopedReadViewSet):
+@job_schema(NewUploadSerializer, UploadSerializer)
+class UploadViewSet(JobViewSet):
     """Upload a sheet of mappings as multipart `file`.
 
     The answer is 201 when the work is done, 202 while the worker does it, and 400 with `detail`
@@ -83,37 +78,24 @@ class UploadViewSet(ScopedReadViewSet):
 
     model = MappingUpload
     serializer_class = UploadSerializer
+    request_serializer = NewUploadSerializer
+    start = staticmethod(uploads.start)
     filterset_fields = ["status", "operation", "replace", "created_by"]
     search_fields = ["file_name", "uploaded_by"]
     ordering_fields = ["created_at", "file_name", "created", "invalid"]
 
-    def get_serializer(self, *args: Any, **kwargs: Any) -> Any:
-        if self.request.method == "POST" and not self.detail:
-            return NewUploadSerializer(context=self.get_serializer_context())
-        return super().get_serializer(*args, **kwargs)
-
-    @extend_schema(
-        request={parsers.MultiPartParser.media_type: NewUploadSerializer}, responses=_JOB
-    )
-    def create(self, request: Request) -> Response:
-        return self.show_job(uploads.start(self.actor, **self._options(NewUploadSerializer)))
-
-    @extend_schema(responses=_JOB)
-    @action(detail=True, methods=["post"], serializer_class=UploadOptionsSerializer)
+    @post_action(_JOB, body=UploadOptionsSerializer)
     def preview(self, request: Request, pk: str) -> Response:
         """Preview the same file again, with other options."""
-        upload, options = self.get_object(), self._options(UploadOptionsSerializer)
-        given = {name: value for name, value in options.items() if name in request.data}
-        return self.show_job(uploads.preview_again(self.actor, upload, **given))
+        upload, options = self.get_object(), self.options_given(UploadOptionsSerializer)
+        return self.show_job(uploads.preview_again(self.actor, upload, **options))
 
-    @extend_schema(request=None, responses=_JOB)
-    @action(detail=True, methods=["post"], serializer_class=serializers.Serializer)
+    @post_action(_JOB)
     def confirm(self, request: Request, pk: str) -> Response:
         """Store what was previewed."""
         return self.show_job(uploads.confirm(self.actor, self.get_object()))
 
-    @extend_schema(request=None, responses=_JOB)
-    @action(detail=True, methods=["post"], serializer_class=serializers.Serializer)
+    @post_action(_JOB)
     def undo(self, request: Request, pk: str) -> Response:
         """Delete what this upload added, and restore what it removed."""
         return self.show_job(uploads.undo(self.actor, self.get_object()))
@@ -136,9 +118,3 @@ class UploadViewSet(ScopedReadViewSet):
         """The file as it was uploaded."""
         upload = self.get_object()
         return download_stored(upload.file_name, upload.file)
-
-    def _options(self, serializer: type[RecordSerializer]) -> dict[str, Any]:
-        """A misspelt or misplaced `dry_run` must not store anything."""
-        refuse_unknown(self.request.query_params, [])
-        refuse_unknown(self.request.data, serializer.Meta.fields)
-        return self.read(serializer)

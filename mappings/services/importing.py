@@ -6,12 +6,13 @@ from functools import partial
 
 from django.conf import settings
 from django.db import transaction
+from django.utils import timezone
 
-from common.files import local_copy, store_chunks
+from common.files import store_chunks
 from common.jobs import TooLongForARequest
 from common.locks import lock
 from common.sheets.formats.base import SheetError
-from common.sheets.workbook import open_workbook
+from common.sheets.stored import open_table
 from common.sheets.writing import csv_chunks
 from common.text import counted, storable
 from mappings.models import DATES_OUT_OF_ORDER, MappingUpload, UserMapping
@@ -19,10 +20,8 @@ from mappings.services.mappings import WIDTHS, sheet_rows
 from mappings.services.reading import MappingReader, find_mappings
 from mappings.services.staging import Staging
 from tenants.access.actor import Actor
-from tenants.services import audit
+from tenants.services import audit, jobs
 
-# How long a request may spend reading before it leaves the file to the worker.
-INLINE_SECONDS = 5
 _READING_SHARE = 70
 _RESULTS = (
     "created",
@@ -48,16 +47,10 @@ def cannot_replace(invalid: int) -> str:
 
 
 def import_sheet(actor: Actor, upload: MappingUpload, in_request: bool) -> None:
-    seconds = INLINE_SECONDS if in_request else settings.UPLOAD_READ_SECONDS
     superseded = [file.name for file in (upload.report, upload.removals_file) if file.name]
-    for name in _RESULTS:
-        setattr(upload, name, upload._meta.get_field(name).get_default())  # type: ignore[union-attr]
+    upload.reset(*_RESULTS)
     with ExitStack() as stack:
-        with local_copy(upload.file) as path, open_workbook(path, seconds) as workbook:
-            table = find_mappings(workbook, upload)
-            if in_request and table.size > settings.UPLOAD_INLINE_ROWS:
-                raise TooLongForARequest
-            upload.layout = storable(table.outline)
+        with open_table(upload, partial(find_mappings, upload=upload), in_request) as table:
             staging = stack.enter_context(Staging(upload, table.layout.columns).tables())
             _stage(upload, MappingReader(upload, table), staging)
         if upload.replace and in_request and _many_stored(upload):
@@ -121,10 +114,7 @@ def _finish_preview(upload: MappingUpload, staging: Staging) -> None:
     upload.removals_digest = ""
     if upload.replace:
         upload.removed, upload.removals_digest = staging.removals().count(), _digest(staging)
-    with transaction.atomic():
-        upload.hold()
-        upload.set_status(upload.Status.DONE)
-        upload.save()
+    jobs.finish(upload)
 
 
 def _store(actor: Actor, upload: MappingUpload, staging: Staging) -> None:
@@ -144,9 +134,8 @@ def _store(actor: Actor, upload: MappingUpload, staging: Staging) -> None:
                 raise SheetError(f"Row {row}: {DATES_OUT_OF_ORDER}, with the date that is stored.")
         upload.created = staging.insert_new(actor.user.pk if actor.user else None)
         upload.skipped = staging.size - upload.created
-        upload.set_status(upload.Status.DONE)
-        upload.stored_at = upload.status_changed_at
-        upload.save()
+        upload.stored_at = timezone.now()
+        jobs.finish(upload)
         counts = {name: getattr(upload, name) for name in _RESULTS[:4]}
         severity = audit.WARNING if upload.removed else audit.INFO
         audit.record(actor, "mapping.uploaded", upload, severity=severity, **counts)

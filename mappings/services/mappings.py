@@ -1,7 +1,7 @@
 """Operations on stored mappings, beyond the plain ones in `tenants.services.records`."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import UTC, datetime
 from typing import Any
 
@@ -10,6 +10,7 @@ from django.db.models import Q, QuerySet, TextField
 from django.db.models.functions import Cast
 from django.http import StreamingHttpResponse
 
+from accounts.models import AwsAccount
 from common import validators
 from common.downloads import download
 from common.sheets import writing
@@ -31,6 +32,16 @@ CLIENT_HEADING = "accountsite_client"
 
 def restore(actor: Actor, mapping: UserMapping) -> UserMapping:
     return records.update(actor, mapping, deleted_at=None, removed_by_upload=None)
+
+
+def name_accounts(actor: Actor, mappings: Collection[UserMapping]) -> None:
+    """Set `account_name` on a page of mappings, in one query."""
+    accounts = actor.visible(AwsAccount).filter(account_id__in={m.aws_account_id for m in mappings})
+    names = {
+        row[:2]: row[2] for row in accounts.values_list("client", "account_id", "account_name")
+    }
+    for mapping in mappings:
+        mapping.account_name = names.get((mapping.client_id, mapping.aws_account_id))
 
 
 def search(mappings: QuerySet[UserMapping], text: str) -> QuerySet[UserMapping]:

@@ -8,10 +8,12 @@ from typing import Any
 
 from django.core.exceptions import ValidationError
 
+from accounts.models import AwsAccount
 from common import validators
 from common.sheets import values
 from common.sheets.columns import Column
 from common.sheets.formats.base import Cell
+from common.sheets.known_columns import ACCOUNT_ID
 from common.sheets.rejects import Rejects
 from common.sheets.table import Table, find_table
 from common.sheets.workbook import Workbook
@@ -39,16 +41,6 @@ EMAIL = Column(
     looks_right=values.looks_like_email,
     required=True,
     option="email_column",
-)
-ACCOUNT = Column(
-    "aws_account_id",
-    "AWS account ID",
-    name="(aws)?(account|acct)(id|number|num|no|nr)?s?|awsid",
-    hint="account|acct|aws|konto|compte|cuenta",
-    looks_right=values.looks_like_account_id,
-    required=True,
-    option="account_column",
-    has_lookalikes=True,
 )
 DOMAIN = Column(
     "domain",
@@ -79,7 +71,7 @@ OPTIONAL = [
 
 
 def find_mappings(workbook: Workbook, upload: MappingUpload) -> Table:
-    columns = [EMAIL, ACCOUNT, DOMAIN.optional() if upload.domain else DOMAIN, *OPTIONAL]
+    columns = [EMAIL, ACCOUNT_ID, DOMAIN.optional() if upload.domain else DOMAIN, *OPTIONAL]
     chosen = {column.key: getattr(upload, column.option) for column in columns if column.option}
     return find_table(workbook, columns, upload.sheet, chosen)
 
@@ -93,7 +85,8 @@ class MappingReader:
         self.rejects = Rejects({key: _WIDTHS[key] for key in self.keys})
         self.restorable = self.defaulted = 0
         self.padded_on_request = self.padded_as_known = 0
-        self._known: dict[str, bool] = {}
+        registered = AwsAccount.objects.filter(client=upload.client_id)
+        self._known = dict.fromkeys(registered.values_list("account_id", flat=True), True)
         self._cleaners: dict[str, Callable[[Cell], Any]] = {
             "email": values.email,
             "aws_account_id": self._account_id,

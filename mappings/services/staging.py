@@ -155,10 +155,14 @@ class Staging:
         self._run(f"CREATE TEMPORARY TABLE {self.table} ({columns}{keyed}")
         if self.is_sqlite:
             self._run("PRAGMA cache_size = -65536")
+        else:
+            # Enough to sort a million rows without spilling much to disk.
+            self._run("SET work_mem = '128MB'")
         try:
             yield self
         finally:
             if connection.is_usable():
+                self._run("PRAGMA cache_size = -2000" if self.is_sqlite else "RESET work_mem")
                 self._run(f"DROP TABLE IF EXISTS {self.table}_raw")
                 self._run(f"DROP TABLE IF EXISTS {self.table}")
 

@@ -6,7 +6,7 @@ from common.locks import lock
 from common.text import counted
 from mappings.models import MappingUpload, UserMapping
 from tenants.access.actor import Actor
-from tenants.services import audit
+from tenants.services import audit, jobs
 
 
 def to_delete(upload: MappingUpload) -> QuerySet[UserMapping]:
@@ -33,8 +33,7 @@ def undo(actor: Actor, upload: MappingUpload) -> None:
     upload.notices.append(
         f"Undone by {actor}: {counted(deleted, 'mapping')} deleted and {restored:,} restored."
     )
-    upload.set_status(upload.Status.DONE)
-    upload.save()
+    jobs.finish(upload)
     audit.record(
         actor,
         "mapping.upload_undone",

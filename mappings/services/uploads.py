@@ -1,7 +1,7 @@
 """What can be asked of an upload. Each request queues a run, and starts it if it is short."""
 
 from collections.abc import Callable
-from pathlib import PureWindowsPath
+from functools import partial
 from typing import Any
 
 from django.core.exceptions import ValidationError
@@ -9,14 +9,12 @@ from django.core.files import File
 from django.db import transaction
 
 from common import validators
-from common.sheets.formats.base import SheetError
-from common.sheets.workbook import check_size
-from common.text import printable
+from common.files import checked_name
 from mappings.models import MappingUpload
 from mappings.services import importing, runs
 from tenants.access.actor import Actor
 from tenants.models import Client
-from tenants.services import audit
+from tenants.services import audit, jobs
 
 PREVIEW, STORE, UNDO = MappingUpload.Operation
 
@@ -32,25 +30,21 @@ def start(
     """Keep the file, then preview or store it. With `wait`, long work is done here too."""
     client = client or actor.only_client("mapping.write")
     actor.require("mapping.write", client)
-    try:
-        check_size(file.size)
-    except SheetError as error:
-        raise ValidationError(str(error)) from None
     upload = MappingUpload(
         client=client,
-        file_name=printable(PureWindowsPath(file.name or "upload").name)[-255:],
+        file_name=checked_name(file),
         file_size=file.size,
         created_by=actor.user,
         uploaded_by=str(actor),
-        requester=actor.freeze(),
         operation=PREVIEW if dry_run else STORE,
     )
+    upload.request(actor)
     _set_options(upload, options)
     upload.file.save("", file, save=False)
     with transaction.atomic():
         upload.save()
         audit.record(actor, "mapping.file_received", upload, size=file.size)
-    return runs.begin(upload, wait)
+    return jobs.run_or_enqueue(upload, partial(runs.work, in_request=not wait))
 
 
 def preview_again(actor: Actor, upload: MappingUpload, **options: Any) -> MappingUpload:
@@ -102,14 +96,13 @@ def _request(
     # Checked before the lock too: a second click must not wait for the first one's transaction.
     if not prepare(upload):
         return upload
-    with transaction.atomic():
-        upload = MappingUpload.objects.select_for_update().get(pk=upload.pk)
-        if not prepare(upload):
-            return upload
-        upload.operation, upload.requester, upload.interruptions = operation, actor.freeze(), 0
-        upload.set_status(upload.Status.QUEUED)
-        upload.save()
-    return runs.begin(upload)
+
+    def begin(locked: MappingUpload) -> bool:
+        if needed := prepare(locked):
+            locked.operation = operation
+        return needed
+
+    return jobs.request_again(actor, upload, begin, partial(runs.work, in_request=True))
 
 
 def _set_options(upload: MappingUpload, options: dict[str, Any]) -> None:

@@ -90,7 +90,7 @@ class Actor:
         return self.is_operator or code in self.codes_at(scope)
 
     def can_somewhere(self, code: str) -> bool:
-        return self.is_operator or any(code in grant.codes for grant in self.grants)
+        return self.is_operator or any(grant.gives(code) for grant in self.grants)
 
     def owns(self, row: Record) -> bool:
         return bool(self.user and row.access.owner) and (
@@ -137,8 +137,11 @@ class Actor:
                 return rows
             clients = {grant.client for grant in self.grants if code in grant.codes}
             reached |= Q(**{f"{access.client}__in": clients}) | Q(**{access.client: None})
-        if action == "read" and access.owner and self.user and self.user.is_active:
-            reached |= Q(**{access.owner: self.user.pk})
+        if action == "read" and self.user and self.user.is_active:
+            if access.owner:
+                reached |= Q(**{access.owner: self.user.pk})
+            if access.also:
+                reached |= access.also(self.user.pk)
         return rows.filter(reached)
 
     def reachable(self, model: type[R], code: str) -> QuerySet[R]:
@@ -161,7 +164,7 @@ class Actor:
         if self.is_operator:
             return Client.objects.all()
         return Client.objects.filter(
-            pk__in={grant.client for grant in self.grants if not code or code in grant.codes}
+            pk__in={grant.client for grant in self.grants if not code or grant.gives(code)}
         )
 
     @cached_property

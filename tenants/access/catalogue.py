@@ -41,3 +41,20 @@ ADMIN_ROLE_ID = fixed_id(ADMIN)
 def codes_of(system_role: str) -> frozenset[str]:
     held = SYSTEM_ROLES[: SYSTEM_ROLES.index(system_role) + 1]
     return frozenset(code for code, entry in ENTRIES.items() if entry.lowest_role in held)
+
+
+# What a role on a project or a building can reach. Other permissions need a role on the client.
+_BENEATH_A_CLIENT = {
+    "project",
+    "building",
+    "zone",
+    "device",
+    "role_assignment",
+    "setting",
+    "subscription",
+}
+_CATALOGUES = {"role.read", "module.read"}
+
+
+def applies_beneath_a_client(code: str) -> bool:
+    return code in _CATALOGUES or code.partition(".")[0] in _BENEATH_A_CLIENT

@@ -1,6 +1,6 @@
 """The checks that keep anyone from gaining, or handing on, more than they hold."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import datetime
 
 from django.db.models import Q
@@ -10,6 +10,9 @@ from tenants.access.actor import Actor
 from tenants.access.grants import Grant, role_codes
 from tenants.access.scope import Scope
 from tenants.models import Record, User
+
+# Checks, from other apps, that an actor may control what a person holds there.
+OTHER_HOLDINGS: list[Callable[[Actor, User], None]] = []
 
 
 def require_holding(
@@ -60,6 +63,8 @@ def require_authority_over(actor: Actor, person: User) -> None:
     if person.is_superuser or any(each.client_id != person.client_id for each in assignments):
         reason = f"{person} is an operator or holds roles in another client. Ask an operator."
         actor.require_operator(reason, person)
+    for check in OTHER_HOLDINGS:
+        check(actor, person)
     codes = role_codes([person.client_id])
     for each in assignments:
         held = codes[each.role_id]

@@ -43,7 +43,9 @@ def location(request: HttpRequest) -> str:
 
 
 def may_list(actor: Actor, model: type[Record]) -> bool:
-    return bool(model.access.owner) or actor.can_somewhere(model.access.code("read"))
+    return bool(model.access.owner or model.access.also) or actor.can_somewhere(
+        model.access.code("read")
+    )
 
 
 def require_list(actor: Actor, model: type[Record]) -> None:
@@ -58,9 +60,9 @@ def find_or_404(actor: Actor, rows: QuerySet[R], **lookup: Any) -> R:
             actor.decide(False, code)
         row = rows.get(**lookup)
     except Refused:
-        raise Http404("Not found.") from None
+        raise Http404(rows.model.access.not_found) from None
     except (rows.model.DoesNotExist, ValidationError, ValueError):
         actor.log_decision(False, code, f"{rows.model.type_name()}:{next(iter(lookup.values()))}")
-        raise Http404("Not found.") from None
+        raise Http404(rows.model.access.not_found) from None
     actor.log_decision(True, code, row)
     return row

@@ -1,5 +1,6 @@
 """Where a row sits in the hierarchy client > project > building."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 from uuid import UUID
@@ -24,6 +25,9 @@ class Access:
     building: tuple[str, ...] = ()
     # The person at this path may read the row without any role.
     owner: str = ""
+    # Further rows that a person may read without any role, given their ID.
+    also: Callable[[UUID], models.Q] | None = None
+    not_found: str = "Not found."
     # A catalogue: readable with the permission at any scope of the row's client, or at any
     # scope at all if the row has no client.
     shared: bool = False

@@ -10,6 +10,7 @@ from django.core.exceptions import ValidationError
 from django.core.paginator import Paginator
 from django.db import models
 from django.http import HttpRequest, HttpResponse
+from django.utils import timezone
 from django.utils.text import capfirst
 
 from common.fields import JSONObjectField
@@ -119,9 +120,12 @@ class ScopedAdmin(PagesAdmin[R]):
                 title,
                 {**options, "fields": [name for name in options["fields"] if name not in hidden]},
             )
-            for title, options in super().get_fieldsets(request, obj)
+            for title, options in self.declared_fieldsets(request, obj)
         )
         return [fieldset for fieldset in fieldsets if fieldset[1]["fields"]]
+
+    def declared_fieldsets(self, request: HttpRequest, row: R | None) -> Any:
+        return super().get_fieldsets(request, row)
 
     def _hidden_fields(self, request: HttpRequest, row: R | None) -> set[str]:
         actor = actor_of(request)
@@ -148,6 +152,8 @@ class ScopedAdmin(PagesAdmin[R]):
         return [*self.readonly_fields, *(self.fixed_fields if obj else ())]
 
     def formfield_for_dbfield(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+        if isinstance(db_field, models.DateTimeField):
+            kwargs["help_text"] = f"In {timezone.get_current_timezone_name()}. {db_field.help_text}"
         if not db_field.is_relation:
             return super().formfield_for_dbfield(db_field, request, **kwargs)
         purpose = self.model.access.code("write")
@@ -208,6 +214,9 @@ class ScopedAdmin(PagesAdmin[R]):
     def deletion_effects(self, request: HttpRequest, row: R) -> list[str]:
         return records.deletion_effects(row)
 
+    def instead_of_deleting(self, request: HttpRequest, row: R) -> list[Tool]:
+        return []
+
     def delete_view(
         self, request: HttpRequest, object_id: str, extra_context: Any = None
     ) -> HttpResponse:
@@ -227,6 +236,7 @@ class ScopedAdmin(PagesAdmin[R]):
             run=run,
             effects=effects,
             destructive=True,
+            alternatives=self.instead_of_deleting(request, row),
         )
 
     def history_view(

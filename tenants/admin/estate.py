@@ -4,6 +4,7 @@ from django.contrib import admin
 from django.http import HttpRequest
 
 from tenants.access.requests import actor_of
+from tenants.access.scope import Scope
 from tenants.admin.base import ScopedAdmin
 from tenants.admin.pages import Tool, badge
 from tenants.models import Building, Device, Project, Record, RoleAssignment, Zone
@@ -21,6 +22,15 @@ class PlaceAdmin(ScopedAdmin[Any]):
     @admin.display(description="status", ordering="status")
     def condition(self, row: Any) -> str:
         return badge(row.status, row.get_status_display())
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        """A role on a project can edit it, but only one above it can add another."""
+        actor, code = actor_of(request), self.model.access.code("write")
+        above = {Project: 1, Building: 2}.get(self.model, 3)
+        return actor.is_operator or any(
+            grant.gives(code) and grant.scope_type in Scope._fields[:above]
+            for grant in actor.grants
+        )
 
     def row_tools(self, request: HttpRequest, row: Any) -> list[Tool]:
         return [

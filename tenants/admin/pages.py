@@ -128,12 +128,19 @@ class PagesAdmin(admin.ModelAdmin[R]):
         return self.render(request, template, title, row, form=form, back=back, **shown, **context)
 
     def act(
-        self, request: HttpRequest, row: R, service: Callable[..., object], **options: Any
+        self,
+        request: HttpRequest,
+        row: R,
+        service: Callable[..., object],
+        success: str = "",
+        **options: Any,
     ) -> HttpResponse:
         """For a button that needs no confirming: call the service, and go back to the row."""
         if request.method != "POST":
             return HttpResponseNotAllowed(["POST"])
-        service(actor_of(request), row, **options)
+        result = service(actor_of(request), row, **options)
+        if success:
+            messages.success(request, success.format(result))
         return HttpResponseRedirect(admin_url(row))
 
     def done(self, request: HttpRequest, message: str, url: str) -> HttpResponse:

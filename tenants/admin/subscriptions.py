@@ -13,6 +13,7 @@ from tenants.models import Module, Subscription
 class ModuleAdmin(ScopedAdmin[Module]):
     list_display = ["name", "description"]
     search_fields = ["name", "description"]
+    fields = ["name", "description"]
     fixed_fields = ()
     empty_text = "No modules yet. An operator adds the things that can be subscribed to."
 

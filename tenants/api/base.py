@@ -1,14 +1,17 @@
 """The API classes that every model uses. They scope what is read and send writes to `records`."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar, cast
 
 from django.db.models import QuerySet
+from drf_spectacular.utils import extend_schema
 from rest_framework import mixins, permissions, serializers, viewsets
+from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from common.api import SecretKeepingSerializer
 from common.fields import CleanedField
-from common.jobs import Job
 from tenants.access.actor import Actor
 from tenants.access.requests import actor_of, find_or_404, require_list
 from tenants.models import Record
@@ -23,17 +26,19 @@ class ScopedRelatedField(serializers.PrimaryKeyRelatedField):
 
     def get_queryset(self) -> QuerySet:
         view, every = self.context["view"], cast(QuerySet, super().get_queryset())
-        return view.actor.choices(every.model, view.model.access.code("write"))
+        return view.actor.choices(
+            every.model, view.write_permission or view.model.access.code("write")
+        )
 
     def to_internal_value(self, data: Any) -> Any:
         """An edit may repeat the present value, even one that the actor could not choose."""
-        row = self.parent.instance
+        row = getattr(self.parent, "instance", None)
         if isinstance(row, Record) and data == str(row.serializable_value(self.source or "")):
             return getattr(row, self.source or "")
         return super().to_internal_value(data)
 
 
-class RecordSerializer(serializers.ModelSerializer):
+class RecordSerializer(SecretKeepingSerializer, serializers.ModelSerializer):
     """Checks only that the input can be read. The service validates."""
 
     serializer_related_field = ScopedRelatedField
@@ -80,6 +85,28 @@ class RecordSerializer(serializers.ModelSerializer):
         return records.update(self.context["view"].actor, instance, **validated_data)
 
 
+class JobSerializer(RecordSerializer):
+    FIELDS = (
+        "id",
+        "status",
+        "progress",
+        "detail",
+        "requested_by",
+        "created_at",
+        "status_changed_at",
+    )
+
+    progress = serializers.IntegerField(read_only=True)
+
+
+def post_action(responses: Any, body: Any = None, **options: Any) -> Callable[[Any], Any]:
+    """POST <list>/<id>/<name>/, with no input unless `body` is a serializer."""
+    route = action(
+        methods=["post"], detail=True, serializer_class=body or serializers.Serializer, **options
+    )
+    return lambda view: extend_schema(request=body, responses=responses)(route(view))
+
+
 class RolePermission(permissions.IsAuthenticated):
     """Refuses early, before any input is read. The services decide finally."""
 
@@ -88,7 +115,7 @@ class RolePermission(permissions.IsAuthenticated):
             return False
         if view.detail:
             return True
-        code = view.model.access.code("write")
+        code = view.write_permission or view.model.access.code("write")
         if _is_a_question(request):
             return not view.write_is_required or view.actor.can_somewhere(code)
         require_list(view.actor, view.model)
@@ -118,6 +145,8 @@ class ScopedReadViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, viewse
     select_related: ClassVar[tuple[str, ...]] = ()
     # False where the service lets people act on their own rows without a role.
     write_is_required = True
+    # If POST needs another permission than the model's own.
+    write_permission = ""
 
     @property
     def actor(self) -> Actor:
@@ -145,10 +174,6 @@ class ScopedReadViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, viewse
     def show(self, row: Record, status: int = 200) -> Response:
         serializer: Any = type(self).serializer_class
         return Response(serializer(row, context=self.get_serializer_context()).data, status)
-
-    def show_job(self, job: Any) -> Response:
-        """201 when the work is done, 202 while it goes on, and 400 if it failed at once."""
-        return self.show(job, {Job.Status.DONE: 201, Job.Status.FAILED: 400}.get(job.status, 202))
 
 
 class ScopedViewSet(

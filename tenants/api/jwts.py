@@ -8,7 +8,7 @@ from rest_framework import exceptions, generics, permissions, serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import NO_STORE
+from common.api import NO_STORE, SecretKeepingSerializer
 from tenants.access.actor import Actor
 from tenants.access.requests import location, origin
 from tenants.models import User
@@ -17,14 +17,14 @@ from tenants.services import jwts, mfa, sessions
 _SECRET: dict[str, Any] = {"write_only": True, "style": {"input_type": "password"}}
 
 
-class SignInSerializer(serializers.Serializer):
+class SignInSerializer(SecretKeepingSerializer):
     email = serializers.CharField(max_length=255)
     password = serializers.CharField(trim_whitespace=False, **_SECRET)
     code = serializers.CharField(required=False, help_text="A TOTP or recovery code.", **_SECRET)
     device_id = serializers.CharField(max_length=200, default="")
 
 
-class RefreshSerializer(serializers.Serializer):
+class RefreshSerializer(SecretKeepingSerializer):
     refresh = serializers.CharField(**_SECRET)
 
 

@@ -10,7 +10,7 @@ from rest_framework.response import Response
 from common.api import NO_STORE
 from tenants.access.requests import actor_of
 from tenants.access.scope import Scope
-from tenants.api.base import RecordSerializer, ScopedViewSet
+from tenants.api.base import RecordSerializer, ScopedViewSet, post_action
 from tenants.api.explanations import ExplanationSerializer, WhyQuery, answer_why
 from tenants.api.roles import RoleAssignmentSerializer
 from tenants.models import User
@@ -77,17 +77,13 @@ class UserViewSet(ScopedViewSet):
     search_fields = ["email", "first_name", "last_name", "department"]
     ordering_fields = ["email", "last_name", "status", "last_login_at", "created_at"]
 
-    @extend_schema(request=None, responses={201: InvitationSerializer})
-    @action(detail=True, methods=["post"], serializer_class=serializers.Serializer)
+    @post_action({201: InvitationSerializer})
     def invite(self, request: Request, pk: str) -> Response:
         """Make a one-time link with which the person sets their password."""
         sent = invitations.invite(self.actor, self.get_object(), request.build_absolute_uri("/"))
         return Response(InvitationSerializer(sent).data, 201, headers=NO_STORE)
 
-    @extend_schema(request=None, responses=UserSerializer)
-    @action(
-        detail=True, methods=["post"], url_path="reset-mfa", serializer_class=serializers.Serializer
-    )
+    @post_action(UserSerializer, url_path="reset-mfa")
     def reset_mfa(self, request: Request, pk: str) -> Response:
         """Remove the person's second factor, and sign them out."""
         user = self.get_object()

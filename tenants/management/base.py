@@ -1,4 +1,6 @@
 import logging
+import time
+from collections.abc import Callable
 from typing import Any
 from uuid import UUID
 
@@ -11,6 +13,7 @@ from common.encryption import KeyProblem
 from common.text import printable
 from tenants.access.actor import Actor
 from tenants.models import Client, User
+from tenants.services.jobs import J
 
 
 class SystemCommand(BaseCommand):
@@ -40,6 +43,15 @@ class SystemCommand(BaseCommand):
             raise CommandError(str(problem)) from None
         finally:
             decisions.disabled = False
+
+    def see_through(self, job: J, run: Callable[[J], None]) -> None:
+        """Do a job here or, if a worker has it, wait for that. If the worker dies, take over."""
+        while not job.is_finished:
+            run(job)
+            job.refresh_from_db()
+            if not job.is_finished:
+                time.sleep(0.5)
+                type(job).recover()
 
     def find_person(self, email: str) -> User:
         if not (user := User.objects.filter(email=email.strip().lower()).first()):

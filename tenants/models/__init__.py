@@ -1,5 +1,5 @@
 from tenants.models.audit import AuditLog
-from tenants.models.base import Entity, Record
+from tenants.models.base import Entity, Record, RequestedJob
 from tenants.models.clients import Client
 from tenants.models.credentials import AuthToken, LoginSession
 from tenants.models.estate import Building, Device, Project, Zone
@@ -21,6 +21,7 @@ __all__ = [
     "Permission",
     "Project",
     "Record",
+    "RequestedJob",
     "Role",
     "RoleAssignment",
     "Scoped",

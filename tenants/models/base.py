@@ -1,10 +1,14 @@
 import re
 import uuid
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from django.db import models
 
+from common.jobs import Job
 from tenants.access.scope import Access, Scope
+
+if TYPE_CHECKING:
+    from tenants.access.actor import Actor
 
 
 class Record(models.Model):
@@ -62,3 +66,17 @@ def is_own_ancestor(row: Record, parent: str) -> bool:
         seen.add(row.pk)
         row = getattr(row, parent)
     return row is not None
+
+
+class RequestedJob(Entity, Job):
+    """Long work that someone asked for. The worker acts as them."""
+
+    requester = models.JSONField(editable=False)
+    requested_by = models.CharField(max_length=255, editable=False)
+
+    class Meta:
+        abstract = True
+
+    def request(self, actor: "Actor") -> None:
+        self.requester, self.requested_by, self.interruptions = actor.freeze(), str(actor), 0
+        self.set_status(self.Status.QUEUED)

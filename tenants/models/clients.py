@@ -36,8 +36,8 @@ class Client(Entity):
     require_mfa = models.BooleanField(
         "require two-factor authentication",
         default=False,
-        help_text="Of its people, of anyone with a role in it, and of operators. "
-        "Until they set it up, they and their tokens can do nothing else.",
+        help_text="Of its people, and of anyone with a role in it. Until they set it up, they and "
+        "their tokens can do nothing else.",
     )
     logo_url = models.URLField(
         "logo URL", max_length=500, blank=True, validators=[URLValidator(["http", "https"])]

@@ -107,9 +107,11 @@ class RoleAssignment(Scoped):
         User, models.CASCADE, related_name="assignments", verbose_name="person", db_index=False
     )
     role = models.ForeignKey(Role, models.PROTECT, related_name="assignments")
-    start_at = models.DateTimeField("starts", null=True, blank=True, help_text="Empty for now.")
+    start_at = models.DateTimeField(
+        "starts", null=True, blank=True, help_text="Leave it empty to start at once."
+    )
     expires_at = models.DateTimeField(
-        "expires", null=True, blank=True, help_text="Empty for never."
+        "expires", null=True, blank=True, help_text="Leave it empty for no end."
     )
     created_by = optional_person()
 

@@ -33,3 +33,6 @@ class SettingRules(ScopedRules[Setting]):
             if above.pk != setting.pk and not above.is_overridable:
                 message = f"This key is fixed by the {above.scope_type}, and cannot be overridden."
                 raise ValidationError({"key": message})
+            if above.pk != setting.pk and above.value_type != setting.value_type:
+                message = f"This key has the type {above.value_type} on the {above.scope_type}."
+                raise ValidationError({"value_type": message})

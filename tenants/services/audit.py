@@ -44,6 +44,8 @@ def record(
             for field in row._meta.concrete_fields
             if field.is_relation and (value := field.value_from_object(row))
         }
+    else:
+        entry.entity_name = storable(metadata.get("path", ""))
     if actor.token:
         entry.related_entities["used_token"] = actor.token.pk
     entry.save()
@@ -66,7 +68,7 @@ def record_refusal(actor: Actor, **metadata: Any) -> None:
     )
 
 
-def difference(before: Record | None, after: Record | None) -> dict[str, dict[str, Any]]:
+def difference(before: Record | None, after: Record | None) -> dict[str, Any]:
     """The fields that differ, as `before` and `after`. A secret shows only that it changed."""
     old, new = _values(before), _values(after)
     changed = [name for name in {**old, **new} if old.get(name) != new.get(name)]

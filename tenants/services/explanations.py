@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from django.apps import apps
 from django.utils import timezone
 
+from tenants.access import catalogue
 from tenants.access.actor import Actor
 from tenants.access.escalation import held_until
 from tenants.access.grants import role_codes
@@ -31,7 +31,7 @@ class Explanation:
 def explain(actor: Actor, person: User, code: str, target: Record) -> Explanation:
     if person != actor.user:
         actor.require("role_assignment.read", target)
-    if not _applies_beneath_a_client(code):
+    if not catalogue.applies_beneath_a_client(code):
         target = Client.objects.get(pk__in=[target.scope.client])
     subject, scope = Actor(person), target.scope
     if not person.is_active:
@@ -48,14 +48,6 @@ def explain(actor: Actor, person: User, code: str, target: Record) -> Explanatio
     ]
     reason = " ".join(map(_sentence, sources))
     return Explanation(code, True, reason, held_until(giving), sources)
-
-
-def _applies_beneath_a_client(code: str) -> bool:
-    rules = (model.access for model in apps.get_models() if issubclass(model, Record))
-    resource, action = code.split(".")
-    return any(
-        r.resource == resource and (r.project or (r.shared and action == "read")) for r in rules
-    )
 
 
 def _granting(role: Role, code: str) -> Role:

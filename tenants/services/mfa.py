@@ -6,7 +6,7 @@ from django.db import transaction
 from common import encryption
 from tenants.access.actor import Actor
 from tenants.access.escalation import require_authority_over
-from tenants.models import Client, User
+from tenants.models import User
 from tenants.services import audit, sessions
 
 SET_IT_UP = "Two-factor authentication is required. Sign in with a browser to set it up."
@@ -14,9 +14,7 @@ _ENCRYPTED = ("secret", "seed")
 
 
 def is_required(actor: Actor) -> bool:
-    """By the person's own client, or by any that they can act in."""
-    if actor.is_operator:
-        return Client.objects.filter(require_mfa=True).exists()
+    """By the person's own client, or by one in which they hold a role."""
     return actor.person.client.require_mfa or any(grant.needs_mfa for grant in actor.grants)
 
 

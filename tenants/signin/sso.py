@@ -8,6 +8,7 @@ import requests
 from allauth.core.exceptions import ImmediateHttpResponse
 from allauth.socialaccount.adapter import DefaultSocialAccountAdapter
 from allauth.socialaccount.models import SocialAccount, SocialLogin
+from django.conf import settings
 from django.db import transaction
 from django.http import HttpRequest, HttpResponse
 
@@ -20,6 +21,11 @@ from tenants.models import User
 from tenants.services import audit
 
 
+def pool_provider(pool_id: str) -> str:
+    """Where migrated identities are filed. Only those of the configured pool can sign in."""
+    return f"cognito:{pool_id}"
+
+
 class SocialAdapter(DefaultSocialAccountAdapter):
     def is_open_for_signup(self, request: HttpRequest, sociallogin: SocialLogin) -> bool:
         return False
@@ -30,6 +36,12 @@ class SocialAdapter(DefaultSocialAccountAdapter):
         if sociallogin.is_existing:
             return
         actor, provider = Actor(**origin(request)), sociallogin.account.provider
+        migrated = SocialAccount.objects.filter(
+            provider=pool_provider(settings.COGNITO_USER_POOL_ID), uid=sociallogin.account.uid
+        )
+        if provider == "cognito" and (identity := migrated.first()):
+            sociallogin.connect(request, identity.user)
+            return
         verified = [lower(each.email) for each in sociallogin.email_addresses if each.verified]
         with transaction.atomic():
             lock("access")

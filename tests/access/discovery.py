@@ -44,7 +44,12 @@ class Route:
 
     def url(self, rows):
         row = rows[self.model._meta.label] if self.is_about_a_row else None
-        kwargs = {name: _FIXED_ARGUMENTS.get(name) or row.pk for name in self.arguments}
+        known = {
+            **_FIXED_ARGUMENTS,
+            "server_id": rows["memberships.Server"].server_id,
+            "user_id": rows["tenants.User"].pk,
+        }
+        kwargs = {name: known.get(name) or row.pk for name in self.arguments}
         return reverse(self.name, kwargs=kwargs)
 
     def expectations(self):

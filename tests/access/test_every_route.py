@@ -11,7 +11,8 @@ from django.db import connection, transaction
 from django.test import Client as Browser
 from django.test.utils import CaptureQueriesContext
 
-from tenants.checks import PROJECT_APPS, scoping_errors
+from tenants.apps import PROJECT_APPS
+from tenants.checks import scoping_errors
 from tests.access.discovery import routes
 from tests.access.expectations import MODELS, ROUTES
 from tests.access.world import sample_rows
@@ -87,6 +88,9 @@ def test_an_operator_can_open_every_models_pages(label, world):
             and route.name.endswith(("list", "change", "detail"))
         ):
             assert attempt(operator, "GET", route.url(world[0]))[0] == 200, route.name
+        elif route.model and route.model._meta.label == label and route.name.endswith("_add"):
+            offered = MODELS[label].add or label in ("tenants.Client", "tenants.Module")
+            assert attempt(operator, "GET", route.url(world[0]))[0] == (200 if offered else 403)
 
 
 def refusals(name, route, who):
@@ -104,7 +108,7 @@ def attempt(browser, method, url):
     with transaction.atomic(), CaptureQueriesContext(connection) as queries:
         # As HTML, so that the browsable API's forms and filters are searched for leaks too.
         response = browser.generic(
-            method, url, b"x=1", "application/x-www-form-urlencoded", HTTP_ACCEPT="text/html,*/*"
+            method, url, b"", "application/x-www-form-urlencoded", HTTP_ACCEPT="text/html,*/*"
         )
         body = response.getvalue()
         transaction.set_rollback(True)

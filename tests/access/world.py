@@ -2,8 +2,11 @@
 
 from django.core.files.base import ContentFile
 
+from accounts.models import ExternalId, SyncRun
+from accounts.services import imports
 from mappings.models import UserMapping
 from mappings.services import uploads
+from memberships.models import CognitoMigration, MigratedMember
 from tenants.access.actor import Actor
 from tenants.models import (
     AuditLog,
@@ -18,6 +21,8 @@ from tenants.models import (
     Zone,
 )
 from tenants.services import records, sessions, tokens
+from tests.accounts.helpers import add_account
+from tests.memberships.helpers import add_server, join
 from tests.people import SYSTEM, add_person, grant
 
 
@@ -32,6 +37,23 @@ def sample_rows(acme):
         acme,
         person,
         mapping,
+        account := add_account(
+            acme, account_name="acme account", status="disabled", is_active=False
+        ),
+        server := add_server(account, name="acme server"),
+        join(person, server, "viewer"),
+        MigratedMember.objects.create(server=server, user_pool_id="us-east-1_a", sub="s"),
+        CognitoMigration.objects.create(
+            account=account, user_pool_id="us-east-1_acme", status="done", requester={}
+        ),
+        ExternalId.objects.get(client=acme),
+        SyncRun.objects.create(account=account, kind="sync", status="done", requester={}),
+        imports.start(
+            SYSTEM,
+            ContentFile(b"id,name\n444455556666,acme", "acme.csv"),
+            client=acme,
+            dry_run=True,
+        ),
         uploads.start(SYSTEM, sheet, acme, dry_run=True, replace=True),
         Role.objects.create(client=acme, name="acme role"),
         Permission.objects.first(),
@@ -47,4 +69,6 @@ def sample_rows(acme):
         tokens.issue_api_token(SYSTEM, person, "acme script")[0],
         AuditLog.objects.get(action="mapping.created"),
     ]
+    for each in acme.users.exclude(pk=person.pk):
+        join(each, server, each.assignments.get().role.name)
     return {row._meta.label: row for row in rows}

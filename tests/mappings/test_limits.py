@@ -72,7 +72,7 @@ def test_a_file_that_needs_too_much_memory_is_refused(api):
 
 
 def test_a_slow_file_leaves_the_request_and_then_times_out(api, settings, monkeypatch, work):
-    monkeypatch.setattr("mappings.services.importing.INLINE_SECONDS", 0)
+    monkeypatch.setattr("common.sheets.stored.INLINE_SECONDS", 0)
     settings.UPLOAD_READ_SECONDS = 0
     response = upload(api, csv_of(ANN))
     assert response.status_code == 202

@@ -95,12 +95,12 @@ def test_a_client_can_require_it_on_every_route(viewer, enrol):
     assert "cannot deactivate" in browser.post("/accounts/2fa/totp/deactivate/").text
 
 
-def test_the_requirement_binds_guests_and_operators_too(viewer, operator, admin, other):
+def test_the_requirement_binds_guests_and_no_other_clients_people(viewer, operator, admin, other):
     grant(viewer, "viewer", other)
     Client.objects.filter(pk=other.pk).update(require_mfa=True)
     assert [api_as(each).get("me/").status_code for each in (viewer, operator, admin)] == [
         403,
-        403,
+        200,
         200,
     ]
 

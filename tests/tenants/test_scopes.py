@@ -20,7 +20,7 @@ def test_a_project_role_reaches_beneath_and_neither_beside_nor_above(acme, estat
     assert (names(api, "projects/"), names(api, "buildings/")) == (["North"], ["Dock", "Mill"])
     assert api.get(f"buildings/{estate.barn.pk}/").status_code == 404
     assert api.get(f"clients/{acme.pk}/").status_code == 404
-    assert api.results("users/") == api.results("mappings/") == api.results("audit-logs/") == []
+    assert {api.get(path).status_code for path in ("users/", "mappings/", "audit-logs/")} == {403}
     assert api.post("projects/", {"name": "New"}).status_code == 403
     assert api.post("buildings/", {"name": "New", "project": estate.south.pk}).status_code == 400
     api.create("buildings/", name="New", project=estate.north.pk)

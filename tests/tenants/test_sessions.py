@@ -110,3 +110,11 @@ def test_proxy_headers_count_only_from_a_trusted_proxy(
     )
     session = viewer.sessions.get()
     assert (session.ip_address, session.location) == (address, location)
+
+
+@pytest.mark.parametrize("path", ["tokens/jwt/", "users/"])
+@pytest.mark.parametrize("email", ["", "admin@acme.example"])
+def test_the_browsable_api_never_echoes_a_password(web, path, email):
+    form = {"email": email, "password": "typed in error"}
+    response = web.post(f"/api/v1/{path}", form, HTTP_ACCEPT="text/html")
+    assert (response.status_code >= 400, form["password"] in response.text) == (True, False)

@@ -26,6 +26,8 @@ def test_the_most_specific_value_wins_until_one_above_is_fixed(api, acme, estate
     ]
     assert resolve(api, estate.mill, user=viewer.pk) == resolve(api, viewer) == (3, "user")
 
+    assert "has the type number" in put(api, estate.dock, "x", value_type="string").text
+
     api.patch(f"settings/{ids[1]}/", {"is_overridable": False})
     assert resolve(api, estate.mill, user=viewer.pk) == (1, "project")
     assert "fixed by the project" in put(api, estate.dock, 9).text

@@ -38,19 +38,37 @@ for (const button of document.querySelectorAll("[data-copy]")) {
   });
 }
 
-for (const card of document.querySelectorAll("[data-job]")) {
+// Asks the API until `goesOn` says no, then shows the page again.
+function follow(url, milliseconds, goesOn) {
   const poll = async () => {
     try {
-      const response = await fetch(card.dataset.job, { headers: { Accept: "application/json" } });
-      if (response.status < 500) {
-        const job = await response.json();
-        if (!["queued", "running"].includes(job.status)) return location.reload();
-        card.querySelector("progress").value = job.progress;
-      }
+      const response = await fetch(url, { headers: { Accept: "application/json" } });
+      if (response.status < 500 && !goesOn(await response.json())) return location.reload();
     } catch {
-      // The server may be restarting. The job outlives that, so keep asking.
+      // The server may be restarting. The work outlives that, so keep asking.
     }
-    setTimeout(poll, 700);
+    setTimeout(poll, milliseconds);
   };
   poll();
+}
+
+for (const card of document.querySelectorAll("[data-job]")) {
+  follow(card.dataset.job, 700, (job) => {
+    card.querySelector("progress").value = job.progress ?? 0;
+    return ["queued", "running"].includes(job.status);
+  });
+}
+
+for (const card of document.querySelectorAll("[data-follow]")) {
+  follow(card.dataset.follow, 3000, (server) => server.state === card.dataset.state);
+}
+
+for (const part of document.querySelectorAll("[data-load]")) {
+  fetch(part.dataset.load, { redirect: "error" })
+    .then((response) => (response.ok ? response.text() : Promise.reject()))
+    .then((html) => {
+      part.innerHTML = html;
+      if (part.querySelector("[data-reload]")) location.reload();
+    })
+    .catch(() => (part.textContent = "This could not be loaded. Reload the page to try again."));
 }

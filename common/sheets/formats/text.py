@@ -27,7 +27,7 @@ class TextReader:
     def __init__(self, content: bytes) -> None:
         self.sheets = [("", False)]
         self.content = content.rstrip(b"\x1a")
-        self.encoding = _encoding(self.content)
+        self.encoding = encoding_of(self.content)
         sample = self._open().read(_SAMPLE)
         _refuse_other_formats(sample)
         declared = _SEPARATOR_LINE.match(sample)
@@ -73,7 +73,7 @@ class TextReader:
         return io.TextIOWrapper(io.BytesIO(self.content), self.encoding, "replace", newline="")
 
 
-def _encoding(content: bytes) -> str:
+def encoding_of(content: bytes) -> str:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding

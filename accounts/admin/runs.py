@@ -1,0 +1,28 @@
+from typing import Any
+
+from django.contrib import admin
+from django.http import HttpRequest
+
+from accounts.models import SyncRun
+from tenants.admin.base import ScopedAdmin
+from tenants.admin.pages import badge
+
+
+@admin.register(SyncRun)
+class SyncRunAdmin(ScopedAdmin[SyncRun]):
+    offers = ()
+    list_display = ["created_at", "account", "kind", "outcome", "requested_by"]
+    list_filter = ["status", "kind"]
+    list_select_related = ["account"]
+    link_filters = ("account",)
+    search_fields = ["account__account_name", "account__account_id"]
+    fields = ["account", "kind", "outcome", "requested_by", "created_at", "interruptions"]
+    fixed_fields = ()
+    empty_text = "Nothing has synced yet. Deploy monitoring in an AWS account."
+
+    @admin.display(description="status", ordering="status")
+    def outcome(self, run: SyncRun) -> str:
+        return badge("partial" if run.status == run.Status.DONE and run.detail else run.status)
+
+    def row_context(self, request: HttpRequest, row: SyncRun) -> dict[str, Any]:
+        return {"leads": ["accounts/run.html"], "run": row}

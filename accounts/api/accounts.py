@@ -1,0 +1,145 @@
+from typing import Any
+
+from django.db.models import OuterRef, QuerySet, Subquery
+from django.http import StreamingHttpResponse
+from drf_spectacular.utils import extend_schema, inline_serializer
+from rest_framework import serializers
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from accounts.models import AwsAccount, ExternalId, SyncRun
+from accounts.services import lifecycle, roles
+from common.api import FILE, FileNegotiation
+from tenants.api.base import (
+    JobSerializer,
+    RecordSerializer,
+    ScopedReadViewSet,
+    ScopedRelatedField,
+    ScopedViewSet,
+    post_action,
+)
+from tenants.models import Client
+
+
+class KeyField(serializers.CharField):
+    """Written in full, and read masked."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            required=False,
+            allow_blank=True,
+            allow_null=True,
+            style={"input_type": "password"},
+            help_text="Leave it out to keep it. Send null to remove it.",
+        )
+
+    def get_attribute(self, instance: Any) -> Any:
+        return (
+            instance.mask_credentials()[str(self.field_name)]
+            if isinstance(instance, AwsAccount)
+            else None
+        )
+
+
+class AccountSerializer(RecordSerializer):
+    role_arn = serializers.CharField(required=False, allow_blank=True, allow_null=True)
+    access_key_id = KeyField()
+    secret_access_key = KeyField()
+    external_id = serializers.SerializerMethodField()
+    fixed_fields = ("client", "account_id")
+
+    class Meta:
+        model = AwsAccount
+        exclude = ["masked_key_id"]
+
+    def get_external_id(self, account: AwsAccount) -> str:
+        return getattr(account, "external_id", None) or ExternalId.of(account.client_id)
+
+    def to_representation(self, instance: Any) -> dict[str, Any]:
+        data = super().to_representation(instance)
+        return {**data, "role_arn": data["role_arn"] or None}
+
+
+class SyncRunSerializer(JobSerializer):
+    class Meta:
+        model = SyncRun
+        fields = [*JobSerializer.FIELDS, "account", "kind", "steps"]
+
+
+class RoleQuery(serializers.Serializer):
+    client = ScopedRelatedField(queryset=Client.objects.all(), required=False)
+    server_control = serializers.BooleanField(default=False)
+
+
+_TESTED = inline_serializer(
+    "Tested",
+    {
+        "ok": serializers.BooleanField(),
+        "arn": serializers.CharField(),
+        "last_sync": serializers.DateTimeField(),
+    },
+)
+
+
+class AccountViewSet(ScopedViewSet):
+    """Registered AWS accounts. Give a `role_arn`, or access keys, then `deploy/`."""
+
+    model = AwsAccount
+    serializer_class = AccountSerializer
+    filterset_fields = ["account_id", "region", "status", "is_active"]
+    search_fields = ["account_id", "account_name", "alias"]
+    ordering_fields = ["account_name", "account_id", "status", "last_sync", "created_at"]
+
+    def get_queryset(self) -> QuerySet:
+        ids = ExternalId.objects.filter(client=OuterRef("client")).values("value")
+        return super().get_queryset().annotate(external_id=Subquery(ids))
+
+    @post_action(_TESTED, url_path="test-connection")
+    def test_connection(self, request: Request, pk: str) -> Response:
+        """Call STS. A failure is a 400 whose `detail` says what to mend."""
+        account = self.get_object()
+        arn = lifecycle.test_connection(self.actor, account)
+        return Response({"ok": True, "arn": arn, "last_sync": account.last_sync})
+
+    @post_action({202: SyncRunSerializer})
+    def deploy(self, request: Request, pk: str) -> Response:
+        """Verify a pending or failed account and sync it for the first time."""
+        return self._show_run(lifecycle.deploy(self.actor, self.get_object()))
+
+    @post_action({202: SyncRunSerializer})
+    def sync(self, request: Request, pk: str) -> Response:
+        """Sync an active account. If a run is under way, that one is returned."""
+        return self._show_run(lifecycle.sync(self.actor, self.get_object()))
+
+    @post_action(AccountSerializer)
+    def enable(self, request: Request, pk: str) -> Response:
+        lifecycle.enable(self.actor, account := self.get_object())
+        return self.show(account)
+
+    @post_action(AccountSerializer)
+    def disable(self, request: Request, pk: str) -> Response:
+        lifecycle.disable(self.actor, account := self.get_object())
+        return self.show(account)
+
+    @extend_schema(parameters=[RoleQuery], responses=FILE)
+    @action(detail=False, url_path="role-template", content_negotiation_class=FileNegotiation)
+    def role_template(self, request: Request) -> StreamingHttpResponse:
+        """A CloudFormation template for the role, holding the client's external ID."""
+        query = self.read(RoleQuery, request.query_params)
+        client = query.get("client") or self.actor.only_client("aws_account.write")
+        return roles.template(self.actor, client, query["server_control"])
+
+    def _show_run(self, run: SyncRun) -> Response:
+        where = self.request.build_absolute_uri(f"../../../sync-runs/{run.pk}/")
+        return Response(SyncRunSerializer(run).data, 202, headers={"Location": where})
+
+
+class SyncRunViewSet(ScopedReadViewSet):
+    """Deployments and syncs, with each step's counts, duration and error."""
+
+    model = SyncRun
+    serializer_class = SyncRunSerializer
+    filterset_fields = ["account", "kind", "status"]
+    search_fields = ["account__account_id", "account__account_name"]
+    ordering_fields = ["created_at"]

@@ -1,0 +1,114 @@
+"""Clients for a registered account. Endpoints come only from the SDK's own settings."""
+
+import contextlib
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import botocore.session
+from botocore import credentials, exceptions, loaders
+from botocore.config import Config
+
+from accounts.aws import policy
+from accounts.aws.problems import AwsProblem, explain
+from accounts.models import AwsAccount, ExternalId
+
+PATIENT = Config(
+    connect_timeout=10, read_timeout=60, retries={"mode": "adaptive", "total_max_attempts": 6}
+)
+# For when someone is waiting on the page.
+BRISK = Config(
+    connect_timeout=4, read_timeout=8, retries={"mode": "adaptive", "total_max_attempts": 2}
+)
+
+# Shared, because reading the service models takes longer than most calls.
+_LOADER = loaders.create_loader()
+_CREATING = threading.Lock()
+# Services whose IAM prefix is not their endpoint's.
+_PREFIXES = {"monitoring": "cloudwatch"}
+
+
+class Connection:
+    def __init__(self, account: AwsAccount, config: Config = BRISK) -> None:
+        self.account, self.config = account, config
+        self._clients: dict[tuple[str, str], Any] = {}
+        session = _new_session()
+        if account.uses_role_auth():
+            role = _AssumedRole(account, ExternalId.of(account.client_id), config)
+            session.register_component(
+                "credential_provider", credentials.CredentialResolver([role])
+            )
+        else:
+            session.set_credentials(*account.reveal_keys())
+        session.register("before-parameter-build", _refuse_undeclared)
+        self._session = session
+
+    @contextlib.contextmanager
+    def to(self, service: str, region: str = "") -> Iterator[Any]:
+        """A client. Whatever goes wrong with AWS inside the block is raised as an AwsProblem."""
+        key = service, region or self.account.region
+        try:
+            with _CREATING:
+                if key not in self._clients:
+                    self._clients[key] = self._session.create_client(*key, config=self.config)
+            yield self._clients[key]
+        except (exceptions.BotoCoreError, exceptions.ClientError) as error:
+            raise explain(error, self.account.role_arn) from None
+
+    def read_all(
+        self, service: str, call: str, key: str, region: str = "", **query: Any
+    ) -> list[Any]:
+        """Every page, empty ones included."""
+        with self.to(service, region) as client:
+            pages = client.get_paginator(call).paginate(**query)
+            return [item for page in pages for item in page.get(key, [])]
+
+    def verify(self) -> str:
+        """The ARN that we act as, if it is in the right account."""
+        with self.to("sts") as sts:
+            identity = sts.get_caller_identity()
+        if identity["Account"] != self.account.account_id:
+            raise AwsProblem(
+                f"These credentials belong to the wrong account: {identity['Account']}, not "
+                f"{self.account.account_id}. Enter that account's own."
+            )
+        return identity["Arn"]
+
+
+class _AssumedRole(credentials.CredentialProvider):
+    """Assumes the role on first use, and again shortly before the credentials expire."""
+
+    METHOD = "assume-role"
+
+    def __init__(self, account: AwsAccount, external_id: str, config: Config) -> None:
+        self.region, self.config = account.region, config
+        self.request = {
+            "RoleArn": account.role_arn,
+            "ExternalId": external_id,
+            "RoleSessionName": "accountsite",
+        }
+
+    def load(self) -> credentials.DeferredRefreshableCredentials:
+        return credentials.DeferredRefreshableCredentials(self._assume, self.METHOD)
+
+    def _assume(self) -> dict[str, str]:
+        sts = _new_session().create_client("sts", self.region, config=self.config)
+        given = sts.assume_role(**self.request)["Credentials"]
+        return {
+            "access_key": given["AccessKeyId"],
+            "secret_key": given["SecretAccessKey"],
+            "token": given["SessionToken"],
+            "expiry_time": given["Expiration"].isoformat(),
+        }
+
+
+def _new_session() -> botocore.session.Session:
+    session = botocore.session.Session()
+    session.register_component("data_loader", _LOADER)
+    return session
+
+
+def _refuse_undeclared(model: Any, **kwargs: Any) -> None:
+    prefix = model.service_model.endpoint_prefix
+    if not policy.is_declared(action := f"{_PREFIXES.get(prefix, prefix)}:{model.name}"):
+        raise RuntimeError(f"{action} is not declared in accounts.aws.policy.")

@@ -1,0 +1,261 @@
+import secrets
+import uuid
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.core.validators import RegexValidator
+from django.db import models
+from django.db.models import Q
+from django.utils import timezone
+
+from accounts.aws import identifiers, policy
+from common.fields import AccountIdField, EncryptedField, Sealed
+from common.files import stored_name
+from tenants.access.scope import Access
+from tenants.models import Client, Entity, RequestedJob
+from tenants.models.base import one_of, optional_person
+
+REDACTED = "***REDACTED***"
+
+
+def _new_external_id() -> str:
+    return f"accountsite-{secrets.token_hex(16)}"
+
+
+class ExternalId(Entity):
+    """Sent whenever a client's role is assumed. Nobody chooses it, so nobody can use another's."""
+
+    client = models.OneToOneField(Client, models.CASCADE, related_name="+")
+    value = models.CharField(max_length=64, unique=True, default=_new_external_id, editable=False)
+
+    access = Access("aws_account")
+
+    class Meta:
+        verbose_name = "external ID"
+
+    def __str__(self) -> str:
+        return f"External ID of {self.client}"
+
+    @classmethod
+    def of(cls, client_id: uuid.UUID) -> str:
+        return cls.objects.get_or_create(client_id=client_id)[0].value
+
+
+class AccountStatus(models.TextChoices):
+    PENDING = "pending"
+    DEPLOYING = "deploying"
+    ACTIVE = "active"
+    FAILED = "failed"
+    DISABLED = "disabled"
+
+
+class AwsAccount(Entity):
+    Status = AccountStatus
+
+    client = models.ForeignKey(Client, models.PROTECT, related_name="+")
+    account_id = AccountIdField("account ID")
+    account_name = models.CharField("name", max_length=200)
+    region = models.CharField(
+        max_length=32,
+        default="us-east-1",
+        validators=[identifiers.validate_region],
+        help_text="The account's main region.",
+    )
+    role_arn = models.CharField(
+        "role ARN",
+        max_length=700,
+        blank=True,
+        help_text="Preferred. It is used if keys are set too.",
+    )
+    access_key_id = EncryptedField("access key ID", blank=True)
+    secret_access_key = EncryptedField(blank=True)
+    # Kept beside the ciphertext, so that showing an account never needs the encryption key.
+    masked_key_id = models.CharField("stored key", max_length=10, blank=True, editable=False)
+    server_tag = models.CharField(
+        max_length=385,
+        blank=True,
+        validators=[RegexValidator("^[^=]", "Start with the tag's key.")],
+        help_text="Track only the EC2 instances with this tag: Key, or Key=Value. Empty for all.",
+    )
+    status = models.CharField(max_length=10, choices=Status, default=Status.PENDING, editable=False)
+    status_detail = models.TextField("reason", blank=True, editable=False)
+    is_active = models.BooleanField("monitoring on", default=True, editable=False)
+    deployed_at = models.DateTimeField("deployed", null=True, editable=False)
+    last_sync = models.DateTimeField("last reached", null=True, editable=False)
+    alias = models.CharField(max_length=100, blank=True, editable=False)
+    enabled_regions = models.JSONField(default=list, editable=False)
+    created_by = optional_person()
+
+    access = Access("aws_account")
+    secret_fields = ("access_key_id", "secret_access_key")
+
+    class Meta:
+        verbose_name = "AWS account"
+        ordering = ["account_name", "account_id", "id"]
+        indexes = [models.Index(fields=["is_active", "status"], name="account_by_activity")]
+        constraints = [
+            one_of("status", AccountStatus),
+            models.UniqueConstraint(
+                fields=["account_id", "client"],
+                name="account_is_unique",
+                violation_error_message="This AWS account is already registered.",
+            ),
+            models.CheckConstraint(
+                condition=~Q(role_arn="") | ~Q(access_key_id="") & ~Q(secret_access_key=""),
+                name="account_has_credentials",
+                violation_error_message="Give a role ARN, or an access key ID and its secret.",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.account_name} ({self.account_id})"
+
+    def clean(self) -> None:
+        try:
+            if self.role_arn:
+                identifiers.check_role_arn(self.role_arn, self.account_id, self.region)
+        except ValidationError as error:
+            raise ValidationError({"role_arn": error}) from None
+
+    def uses_role_auth(self) -> bool:
+        return bool(self.role_arn)
+
+    def uses_key_auth(self) -> bool:
+        return bool(self.access_key_id) and not self.uses_role_auth()
+
+    def is_deployed(self) -> bool:
+        return self.status == AccountStatus.ACTIVE
+
+    def is_pending_deployment(self) -> bool:
+        return self.status in (AccountStatus.PENDING, AccountStatus.DEPLOYING)
+
+    def mark_deployed(self) -> None:
+        self._set(status=AccountStatus.ACTIVE, status_detail="", deployed_at=timezone.now())
+
+    def mark_deploying(self) -> None:
+        self._set(status=AccountStatus.DEPLOYING, status_detail="")
+
+    def mark_deployment_failed(self, reason: str = "") -> None:
+        self._set(status=AccountStatus.FAILED, status_detail=reason)
+
+    def disable_monitoring(self) -> None:
+        self._set(status=AccountStatus.DISABLED, status_detail="", is_active=False)
+
+    def enable_monitoring(self) -> None:
+        self._set(
+            status=AccountStatus.ACTIVE if self.deployed_at else AccountStatus.PENDING,
+            is_active=True,
+        )
+
+    def update_last_sync(self, success: bool) -> None:
+        if success:
+            self._set(last_sync=timezone.now())
+
+    def mask_credentials(self) -> dict[str, Any]:
+        """Every field, safe to show."""
+        return {
+            **{field.name: field.value_from_object(self) for field in self._meta.concrete_fields},
+            "access_key_id": self.masked_key_id or None,
+            "secret_access_key": REDACTED if self.secret_access_key else None,
+        }
+
+    def reveal_keys(self) -> tuple[str, str]:
+        return Sealed(self.access_key_id).reveal(), Sealed(self.secret_access_key).reveal()
+
+    def _set(self, **values: Any) -> None:
+        """Store just these, so that a job's old copy of the row cannot undo an edit."""
+        values["updated_at"] = timezone.now()
+        AwsAccount.objects.filter(pk=self.pk).update(**values)
+        vars(self).update(values)
+
+
+class SyncRun(RequestedJob):
+    class Kind(models.TextChoices):
+        DEPLOY = "deploy"
+        SYNC = "sync"
+
+    account = models.ForeignKey(AwsAccount, models.CASCADE, related_name="runs", db_index=False)
+    kind = models.CharField(max_length=10, choices=Kind)
+    steps = models.JSONField(
+        default=list, help_text="Each step's name, status, counts, seconds and error."
+    )
+
+    access = Access("aws_account", client="account__client")
+    # A hundred accounts falling due must not hold up an upload.
+    priority = -1
+
+    class Meta:
+        verbose_name = "sync"
+        ordering = ["-created_at"]
+        indexes = [models.Index(fields=["account", "created_at"], name="run_by_account")]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["account"],
+                condition=Q(status__in=["queued", "running"]),
+                name="one_run_at_a_time",
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.get_kind_display()} of {self.account}"
+
+    def on_failure(self) -> None:
+        if self.kind == self.Kind.DEPLOY:
+            self.account.mark_deployment_failed(self.detail)
+
+
+class AccountImport(RequestedJob):
+    """Registers many accounts under one role name, from a file or from AWS Organizations."""
+
+    client = models.ForeignKey(Client, models.PROTECT, related_name="+")
+    file = models.FileField(upload_to=stored_name, blank=True)
+    source = models.CharField(max_length=300, editable=False)
+    management_account = models.ForeignKey(
+        AwsAccount,
+        models.SET_NULL,
+        null=True,
+        blank=True,
+        related_name="+",
+        help_text="A registered account that may list the organisation's accounts.",
+    )
+    role_name = models.CharField(
+        max_length=500,
+        default=policy.ROLE_NAME,
+        validators=[identifiers.validate_role_name],
+        help_text="The role that exists, under this name, in every account.",
+    )
+    region = models.CharField(
+        max_length=32, default="us-east-1", validators=[identifiers.validate_region]
+    )
+    deploy = models.BooleanField(default=False, help_text="Deploy monitoring in each new account.")
+    restore_zeros = models.BooleanField(
+        default=False, help_text="Pad account IDs of 9 to 11 digits with leading zeros."
+    )
+    sheet = models.CharField(max_length=255, blank=True)
+    account_column = models.CharField(max_length=255, blank=True)
+    dry_run = models.BooleanField(default=False, help_text="Preview now, and confirm later.")
+
+    # The new accounts, as read. Confirming registers exactly these.
+    additions = models.JSONField(default=list, editable=False)
+    passed_over = models.JSONField(default=list, editable=False)
+    created = models.PositiveIntegerField("new", default=0, editable=False)
+    skipped = models.PositiveIntegerField(default=0, editable=False)
+    invalid = models.PositiveIntegerField(default=0, editable=False)
+    restorable = models.PositiveIntegerField(default=0, editable=False)
+    errors = models.JSONField(default=list, editable=False)
+    notices = models.JSONField(default=list, editable=False)
+    layout = models.JSONField(default=dict, editable=False)
+
+    access = Access("account_import")
+    OPTIONS = ("role_name", "region", "deploy", "restore_zeros", "sheet", "account_column")
+
+    class Meta:
+        verbose_name = "bulk registration"
+        ordering = ["-created_at"]
+
+    def __str__(self) -> str:
+        return self.source
+
+    @property
+    def state(self) -> str:
+        return self.status if self.status != "done" else "previewed" if self.dry_run else "stored"

@@ -1,0 +1,177 @@
+"""Registers many accounts at once, with a preview."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.core.files import File
+from django.db import transaction
+
+from accounts.aws.identifiers import role_arn
+from accounts.models import AccountImport, AwsAccount
+from accounts.services import lifecycle, listing
+from common.files import checked_name
+from common.jobs import TooLongForARequest
+from common.locks import lock
+from common.sheets import values
+from common.sheets.rejects import MOST_SHOWN
+from common.text import counted, storable
+from tenants.access.actor import Actor
+from tenants.models import Client
+from tenants.services import audit, jobs, records
+
+_MOST_IN_A_REQUEST = 100
+_RESULTS = (
+    "additions",
+    "passed_over",
+    "created",
+    "skipped",
+    "invalid",
+    "restorable",
+    "errors",
+    "notices",
+)
+
+
+def start(
+    actor: Actor,
+    file: File | None = None,
+    management_account: AwsAccount | None = None,
+    client: Client | None = None,
+    **options: Any,
+) -> AccountImport:
+    if (file is None) == (management_account is None):
+        raise ValidationError("Give a file or a management account: one of the two.")
+    if management_account:
+        client = management_account.client
+    client = client or actor.only_client("aws_account.write")
+    actor.require("aws_account.write", client)
+    job = AccountImport(client=client, management_account=management_account, **options)
+    job.source = f"Organization of {management_account}" if file is None else checked_name(file)
+    job.request(actor)
+    records.validate(job)
+    if file is not None:
+        job.file.save("", file, save=False)
+    with transaction.atomic():
+        job.save()
+        audit.record(actor, "account_import.requested", job)
+    return jobs.run_or_enqueue(job, partial(_work, in_request=True))
+
+
+def preview_again(actor: Actor, job: AccountImport, **options: Any) -> AccountImport:
+    def prepare(job: AccountImport) -> bool:
+        if job.state not in ("previewed", "failed"):
+            raise ValidationError(f"This is {job.state}, so it cannot be previewed again.")
+        vars(job).update(options, dry_run=True)
+        records.validate(job)
+        return True
+
+    return _request(actor, job, prepare)
+
+
+def confirm(actor: Actor, job: AccountImport) -> AccountImport:
+    """Asking twice registers them once."""
+
+    def prepare(job: AccountImport) -> bool:
+        if job.state == "failed" or (job.dry_run and not job.is_finished):
+            raise ValidationError(f"There is no preview to confirm. {job.detail}".strip())
+        was_preview, job.dry_run = job.dry_run, False
+        return was_preview
+
+    return _request(actor, job, prepare)
+
+
+def run(job: AccountImport) -> None:
+    jobs.run(job, _work)
+
+
+def _request(
+    actor: Actor, job: AccountImport, prepare: Callable[[AccountImport], bool]
+) -> AccountImport:
+    actor.require("aws_account.write", job)
+    return jobs.request_again(actor, job, prepare, partial(_work, in_request=True))
+
+
+def _work(actor: Actor, job: AccountImport, in_request: bool = False) -> None:
+    actor.require("aws_account.write", job)
+    if job.dry_run or not job.additions:
+        job.reset(*_RESULTS)
+        _plan(job, listing.read(job, in_request))
+    if job.dry_run:
+        jobs.finish(job)
+    elif in_request and len(job.additions) > _MOST_IN_A_REQUEST:
+        raise TooLongForARequest
+    else:
+        _register(actor, job)
+
+
+def _plan(job: AccountImport, rows: list[listing.Listed]) -> None:
+    registered, seen = _registered(job), set()
+    for number, cells in rows:
+        if all(map(values.is_blank, cells.values())) or not (
+            found := _account_id(job, number, cells, registered)
+        ):
+            continue
+        name = " ".join(values.shown(cells["name"]).split())[:200]
+        entry = storable({"row": number, "account_id": found, "account_name": name or found})
+        state = (values.shown(cells["state"]) or values.shown(cells["status"])).strip()
+        if state.upper() not in ("", "ACTIVE"):
+            job.passed_over.append({**entry, "reason": storable(f"Its state is {state[:40]}")})
+        elif found in registered or found in seen:
+            reason = "Listed twice" if found in seen else "Already registered"
+            job.passed_over.append({**entry, "reason": reason})
+        else:
+            job.additions.append(entry)
+            seen.add(found)
+    job.created, job.skipped = len(job.additions), len(job.passed_over)
+
+
+def _account_id(
+    job: AccountImport, row: int, cells: dict[str, Any], registered: set[str]
+) -> str | None:
+    try:
+        return values.account_id(cells["account_id"])
+    except ValidationError as error:
+        if isinstance(error, values.LostZeros):
+            if job.restore_zeros or error.padded in registered:
+                job.notices[:] = {*job.notices, "Leading zeros were restored in some IDs."}
+                return error.padded
+            job.restorable += 1
+        job.invalid += 1
+        if len(job.errors) < MOST_SHOWN:
+            value = storable(values.shown(cells["account_id"])[:300])
+            entry = {"row": row, "column": "account_id", "cell": "", "value": value}
+            job.errors.append({**entry, "message": error.messages[0]})
+        return None
+
+
+@transaction.atomic
+def _register(actor: Actor, job: AccountImport) -> None:
+    lock("account imports", job.client_id)
+    job.hold()
+    registered = _registered(job)
+    new = [entry for entry in job.additions if entry["account_id"] not in registered]
+    for done, entry in enumerate(new):
+        account = AwsAccount(
+            client=job.client,
+            account_id=entry["account_id"],
+            account_name=entry["account_name"],
+            region=job.region,
+            role_arn=role_arn(entry["account_id"], job.region, job.role_name),
+        )
+        records.create(actor, account)
+        if job.deploy:
+            lifecycle.deploy(actor, account)
+        job.report_progress(100 * done // len(new))
+    if late := len(job.additions) - len(new):
+        job.notices.append(
+            f"Registered since the preview, and skipped: {counted(late, 'account')}."
+        )
+    job.created, job.skipped = len(new), job.skipped + late
+    jobs.finish(job)
+    audit.record(actor, "account_import.stored", job, created=job.created, skipped=job.skipped)
+
+
+def _registered(job: AccountImport) -> set[str]:
+    return set(AwsAccount.objects.filter(client=job.client).values_list("account_id", flat=True))

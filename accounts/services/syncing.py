@@ -1,0 +1,111 @@
+"""Runs a sync: checks the connection, then takes each registered step."""
+
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.db import transaction
+
+from accounts.aws.connection import PATIENT, Connection
+from accounts.models import AwsAccount, SyncRun
+from common.jobs import ClaimLost
+from tenants.access.actor import Actor
+from tenants.services import audit, jobs
+
+log = logging.getLogger("accountsite.sync")
+
+
+@dataclass
+class Outcome:
+    counts: dict[str, int]
+    # What could not be read. The step still counts as done, in part.
+    gaps: str = ""
+
+
+# A step writes in a transaction of its own, and calls `run.hold()` first in it.
+Step = Callable[[SyncRun, Connection], Outcome]
+STEPS: dict[str, Step] = {}
+
+
+def step(name: str) -> Callable[[Step], Step]:
+    """Register a step, in an app's `tasks`. They run in the order of registering."""
+    return lambda work: STEPS.setdefault(name, work)
+
+
+@step("account")
+def read_account(run: SyncRun, aws: Connection) -> Outcome:
+    with aws.to("ec2") as ec2:
+        regions = sorted(region["RegionName"] for region in ec2.describe_regions()["Regions"])
+    _store(run, enabled_regions=regions)
+    aliases = aws.read_all("iam", "list_account_aliases", "AccountAliases")
+    _store(run, alias=aliases[0] if aliases else "")
+    return Outcome({"regions": len(regions), "aliases": len(aliases)})
+
+
+@transaction.atomic
+def _store(run: SyncRun, **values: Any) -> None:
+    run.hold()
+    AwsAccount.objects.filter(pk=run.account_id).update(**values)
+    vars(run.account).update(values)
+
+
+def run(job: SyncRun) -> None:
+    jobs.run(job, _sync)
+
+
+def _sync(actor: Actor, run: SyncRun) -> None:
+    account = run.account
+    is_deploy = run.kind == run.Kind.DEPLOY
+    actor.require("aws_account.write" if is_deploy else "aws_account.operate", account)
+    if not account.is_active:
+        raise ValidationError("Monitoring was disabled before this sync began.")
+    aws = Connection(account, PATIENT)
+    run.steps = []
+    if _take(run, aws, "connection", _verify):
+        for done, (name, work) in enumerate(STEPS.items(), 1):
+            run.report_progress(100 * done // (len(STEPS) + 1))
+            _take(run, aws, name, work)
+    if errors := [each["error"] for each in run.steps if each["status"] == "failed"]:
+        raise ValidationError(" ".join(dict.fromkeys(errors)))
+    with transaction.atomic():
+        jobs.finish(run, " ".join(each["error"] for each in run.steps if each["error"]))
+        if is_deploy:
+            account.mark_deployed()
+            audit.record(actor, "aws_account.deployed", account)
+
+
+def _verify(run: SyncRun, aws: Connection) -> Outcome:
+    aws.verify()
+    run.account.update_last_sync(success=True)
+    return Outcome({})
+
+
+def _take(run: SyncRun, aws: Connection, name: str, work: Step) -> bool:
+    record: dict[str, Any] = {
+        "name": name,
+        "status": "running",
+        "counts": {},
+        "seconds": 0,
+        "error": "",
+    }
+    run.steps.append(record)
+    run.checkpoint("steps")
+    began = time.monotonic()
+    try:
+        outcome = work(run, aws)
+        record.update(
+            status="partial" if outcome.gaps else "done", counts=outcome.counts, error=outcome.gaps
+        )
+    except ClaimLost:
+        raise
+    except jobs.EXPECTED as error:
+        record.update(status="failed", error=jobs.reason(error))
+    except Exception:
+        log.exception("The step %s failed for %s", name, run.account_id)
+        record.update(status="failed", error=jobs.UNEXPECTED)
+    record["seconds"] = round(time.monotonic() - began, 2)
+    run.checkpoint("steps")
+    return record["status"] != "failed"

@@ -1,0 +1,3 @@
+from memberships.admin import cognito, servers
+
+__all__ = ["cognito", "servers"]

@@ -1,0 +1,121 @@
+import copy
+import uuid
+
+from django.core.exceptions import ValidationError
+from django.db import transaction
+from django.db.models import QuerySet
+from django.http import Http404
+
+from common.locks import lock
+from common.validators import lower
+from memberships.models import MemberRole, Membership, Server
+from memberships.services.authorization import ADMIN, VIEWER, require
+from tenants.access.actor import Actor
+from tenants.models import User
+from tenants.services import audit
+
+INVALID_ROLE = "Invalid role. Must be one of: admin, moderator, viewer"
+
+
+def list_user_memberships(actor: Actor) -> QuerySet[Membership]:
+    return Membership.objects.filter(user=actor.person, server__account__client__status="active")
+
+
+def list_server_members(
+    actor: Actor, server: Server, role: str | None = None
+) -> QuerySet[Membership]:
+    require(actor, server, "manage_users")
+    members = server.memberships.select_related("user").order_by("user__email")
+    return members.filter(role=_valid(role)) if role else members
+
+
+def find_member(actor: Actor, server: Server, user_id: str | uuid.UUID) -> Membership:
+    members = list_server_members(actor, server)
+    try:
+        return members.get(user=uuid.UUID(str(user_id)))
+    except ValueError:
+        raise ValidationError("Invalid user ID format") from None
+    except Membership.DoesNotExist:
+        raise Http404("User membership not found") from None
+
+
+@transaction.atomic
+def create_membership(actor: Actor, server: Server, email: str, role: str = VIEWER) -> Membership:
+    lock("members", server.pk)
+    require(actor, server, "manage_users")
+    if not email:
+        raise ValidationError("Required fields missing: email")
+    _valid(role)
+    people = User.objects.all() if actor.is_operator else server.account.client.users.all()
+    if not (user := people.filter(email=lower(email)).first()):
+        raise ValidationError(
+            {"email": "Nobody here has this address. An admin adds people first."}
+        )
+    if server.memberships.filter(user=user).exists():
+        raise ValidationError("Membership record already exists")
+    return add(actor, server, user, role)
+
+
+def add(actor: Actor, server: Server, user: User, role: str) -> Membership:
+    """For a caller that has locked, authorized and checked."""
+    membership = Membership.objects.create(
+        server=server, user=user, role=role, created_by=str(actor)
+    )
+    _audit(actor, "membership.created", None, membership)
+    return membership
+
+
+@transaction.atomic
+def update_user_role(
+    actor: Actor, server: Server, user_id: str | uuid.UUID, role: str
+) -> Membership:
+    lock("members", server.pk)
+    membership = find_member(actor, server, user_id)
+    if not role:
+        raise ValidationError("Required fields missing: role")
+    if _valid(role) != membership.role:
+        _check_losing_role(actor, membership)
+        before, membership.role = copy.copy(membership), role
+        membership.save()
+        _audit(actor, "membership.updated", before, membership)
+    return membership
+
+
+@transaction.atomic
+def remove_membership(actor: Actor, server: Server, user_id: str | uuid.UUID) -> None:
+    lock("members", server.pk)
+    membership = find_member(actor, server, user_id)
+    _check_losing_role(actor, membership)
+    _audit(actor, "membership.removed", membership, None)
+    membership.delete()
+
+
+def _valid(role: str) -> str:
+    if role not in MemberRole.values:
+        raise ValidationError({"role": INVALID_ROLE})
+    return role
+
+
+def _check_losing_role(actor: Actor, membership: Membership) -> None:
+    if membership.role != ADMIN:
+        return
+    actor.decide(
+        membership.user != actor.user, "self", membership, "Cannot modify your own admin role"
+    )
+    others = membership.server.memberships.filter(role=ADMIN, user__status="active").exclude(
+        pk=membership.pk
+    )
+    if membership.user.is_active and not membership.server.is_gone and not others.exists():
+        raise ValidationError("This would leave the server without an admin. Add another first.")
+
+
+def _audit(actor: Actor, action: str, before: Membership | None, after: Membership | None) -> None:
+    membership = next(filter(None, (after, before)))
+    severity = (
+        audit.WARNING if ADMIN in (each.role for each in (before, after) if each) else audit.INFO
+    )
+    # Filed under the server, so that its history shows who came and went.
+    changes = audit.difference(before, after)
+    audit.record(
+        actor, action, membership.server, severity=severity, member=membership.user.email, **changes
+    )

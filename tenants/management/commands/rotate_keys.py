@@ -1,0 +1,23 @@
+from typing import Any
+
+from django.core.management import CommandParser
+
+from common import encryption
+from tenants.management.base import SystemCommand
+from tenants.services import keys
+
+
+class Command(SystemCommand):
+    help = "Re-encrypt every secret under a new key, while the server runs."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        choice = parser.add_mutually_exclusive_group()
+        choice.add_argument("--retire", action="store_true", help="Make no new key; drop the old.")
+        choice.add_argument("--print-key", action="store_true", help="Only print a new key.")
+
+    def handle(self, *args: Any, retire: bool, print_key: bool, **options: Any) -> None:
+        if print_key:
+            self.stdout.write(encryption.new_key())
+            return
+        for name, count in keys.rotate(self.actor, retire).items():
+            self.stdout.write(f"Re-encrypted {name}: {count:,}")
