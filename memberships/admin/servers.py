@@ -23,7 +23,7 @@ class RoleForm(forms.Form):
     role = forms.ChoiceField(
         choices=MemberRole,
         help_text="A viewer reads. A moderator also starts and stops. "
-"An admin also manages members and configuration.",
+        "An admin also manages members and configuration.",
     )
 
 
@@ -44,8 +44,10 @@ class ServerAdmin(ScopedAdmin[Server]):
     list_display = ["label", "server_id", "status", "your_role", "instance_type", "region"]
     list_filter = ["state", typed_filter("AWS account ID", "account_id", "account__account_id")]
     search_fields = ["name", "server_id", "private_ip", "public_ip"]
-    empty_text = "No servers yet. They appear when an AWS account syncs, "
-"to its client's admins and to their members."
+    empty_text = (
+        "No servers yet. They appear when an AWS account syncs, "
+        "to its client's admins and to their members."
+    )
 
     @admin.display(description="name", ordering="name")
     def label(self, server: Server) -> str:
