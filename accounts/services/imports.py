@@ -1,5 +1,7 @@
 """Registers many accounts at once, with a preview."""
 
+import re
+import unicodedata
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -21,6 +23,7 @@ from tenants.access.actor import Actor
 from tenants.models import Client
 from tenants.services import audit, jobs, records
 
+_CONTROL = re.compile(r"[\x00-\x1f]")
 _MOST_IN_A_REQUEST = 100
 _RESULTS = (
     "additions",
@@ -113,10 +116,10 @@ def _plan(job: AccountImport, rows: list[listing.Listed]) -> None:
             found := _account_id(job, number, cells, registered)
         ):
             continue
-        name = " ".join(values.shown(cells["name"]).split())[:200]
+        name = " ".join(_CONTROL.sub(" ", values.shown(cells["name"])).split())[:200]
         entry = storable({"row": number, "account_id": found, "account_name": name or found})
         state = (values.shown(cells["state"]) or values.shown(cells["status"])).strip()
-        if state.upper() not in ("", "ACTIVE"):
+        if unicodedata.normalize("NFKC", state).rstrip(".").upper() not in ("", "ACTIVE"):
             job.passed_over.append({**entry, "reason": storable(f"Its state is {state[:40]}")})
         elif found in registered or found in seen:
             reason = "Listed twice" if found in seen else "Already registered"

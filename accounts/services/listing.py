@@ -42,7 +42,12 @@ def read(job: AccountImport, in_request: bool) -> list[Listed]:
         return list(_from_api(aws.read_all("organizations", "list_accounts", "Accounts")))
     with job.file.open("rb") as file:
         content = file.read(_LARGEST_JSON + 1)
-    text = content.decode(encoding_of(content), "replace")
+    text = content.decode(encoding := encoding_of(content), "replace")
+    if encoding == "cp1252" and "\x00" not in text:
+        job.notices.append(
+            "The file is not UTF-8, so it was read as Western European. If names look wrong, "
+            "save it as UTF-8."
+        )
     if re.match(r"\s*[{\[]", text):
         return list(_from_api(_parse(job, text)))
 

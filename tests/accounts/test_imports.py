@@ -95,3 +95,11 @@ def test_accounts_come_from_organizations(api, account, calls, work):
     assert api.post("account-imports/", {"management_account": account.pk}).status_code == 202
     work()
     assert {each[0] for each in registered()} == {account.account_id, ids[0]}
+
+
+def test_a_guessed_code_page_is_announced(api):
+    record = send(api, "Account ID,Name\n111111111111,Büro".encode("cp1252")).json()
+    assert (record["additions"][0]["account_name"], "not UTF-8" in record["notices"][0]) == (
+        "Büro",
+        True,
+    )
