@@ -86,7 +86,7 @@ def _analyze() -> None:
     """As PostgreSQL's autovacuum, or our hourly job on SQLite, would have done."""
     from django.db import connection
 
-    from common.tasks import update_statistics
+    from tenants.tasks import update_statistics
 
     if connection.vendor == "postgresql":
         connection.cursor().execute("VACUUM ANALYZE")

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from django.apps import apps
 from django.core.cache import cache
-from django.db import connection, transaction
+from django.db import transaction
 from huey import crontab
 from huey.contrib.djhuey import db_periodic_task, db_task, on_startup, periodic_task
 
@@ -51,11 +51,3 @@ def recover_after_restart() -> None:
 def sweep_cache() -> None:
     if remove_expired := getattr(cache, "remove_expired", None):
         remove_expired()
-
-
-@db_periodic_task(crontab(minute="23"))
-def update_statistics() -> None:
-    """SQLite chooses badly between indexes without them. PostgreSQL keeps its own."""
-    if connection.vendor == "sqlite":
-        with connection.cursor() as cursor:
-            cursor.execute("ANALYZE")

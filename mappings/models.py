@@ -140,7 +140,7 @@ def in_force(at: datetime | None = None) -> Q:
 
 
 def _bulk_reference(model: type[Record], related_name: str) -> models.ForeignKey:
-    """PostgreSQL checks a foreign key row by row, which would slow every upload by a third."""
+    """PostgreSQL checks a foreign key row by row, which every upload would pay for."""
     return models.ForeignKey(
         model,
         models.SET_NULL,

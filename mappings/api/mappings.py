@@ -33,6 +33,9 @@ class LastMomentField(serializers.DateTimeField):
 
 
 class MappingSerializer(RecordSerializer):
+    account_name = serializers.CharField(
+        read_only=True, allow_null=True, help_text="In lists, if the account is registered."
+    )
     valid_to = LastMomentField(required=False, allow_null=True)
     state = serializers.CharField(read_only=True, help_text="active, scheduled, expired or deleted")
 
@@ -43,6 +46,7 @@ class MappingSerializer(RecordSerializer):
             "client",
             "email",
             "aws_account_id",
+            "account_name",
             "domain",
             "valid_from",
             "valid_to",
@@ -108,6 +112,12 @@ class MappingViewSet(ScopedViewSet):
             if empty := [name for name in MappingFilters.base_filters if query.get(name) == ""]:
                 raise serializers.ValidationError({name: ["Give a value."] for name in empty})
         return super().filter_queryset(queryset)
+
+    def paginate_queryset(self, queryset: Any) -> Any:
+        page = super().paginate_queryset(queryset)
+        if page and self.action == "list":
+            mappings.name_accounts(self.actor, page)
+        return page
 
     def get_queryset(self) -> QuerySet:
         rows: Any = super().get_queryset()

@@ -85,7 +85,7 @@ def export(actor: Actor, mappings: QuerySet[UserMapping], file_format: str) -> I
 
 
 def sheet_rows(mappings: QuerySet[UserMapping]) -> Iterator[tuple[str, ...]]:
-    # As text, because most rows have no metadata and decoding it would double the time.
+    # As text, because most rows have no metadata to decode.
     fields: list[Any] = [*list(WIDTHS)[:-1], Cast("metadata", TextField())]
     for email, account, domain, start, end, metadata in mappings.values_list(*fields).iterator(
         5000

@@ -109,7 +109,7 @@ class MappingReader:
             for number, cells in batch:
                 email, account = cells.get(email_at, ""), cells.get(account_at, "")
                 domain = cells.get(domain_at, "") if domain_at >= 0 else default_domain
-                # Most rows need no mending, and this takes them at a tenth of the cost.
+                # Most rows need no mending, and take this much shorter way.
                 if (
                     isinstance(email, str) and isinstance(account, str) and isinstance(domain, str)
                     and len(email) + len(domain) <= validators.LONGEST_NAME

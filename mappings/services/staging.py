@@ -19,6 +19,7 @@ from mappings.models import MappingUpload, UserMapping
 # Row number, email, account ID, domain, valid from, valid to, and metadata as JSON.
 StagedRow = tuple[int, str, str, str, datetime | None, datetime | None, str]
 
+_MANY = 2000
 _KEY = "email, aws_account_id, domain"
 _DETAILS = ("valid_from", "valid_to", "metadata")
 _SAME_KEY = "m.email = s.email AND m.aws_account_id = s.aws_account_id AND m.domain = s.domain"
@@ -72,6 +73,9 @@ class Staging:
                 f"ORDER BY {_KEY}, line"
             )
             self._run(f"ANALYZE {self.table}")
+            if self.size > _MANY:
+                # Believing the real table to be empty, the planner would scan it once a row.
+                self._run("SET enable_nestloop = off")
 
     def count_new(self) -> int:
         return self._fetch(f"SELECT COUNT(*) {self._new()}", self.client)[0][0]
@@ -162,7 +166,11 @@ class Staging:
             yield self
         finally:
             if connection.is_usable():
-                self._run("PRAGMA cache_size = -2000" if self.is_sqlite else "RESET work_mem")
+                self._run(
+                    "PRAGMA cache_size = -2000"
+                    if self.is_sqlite
+                    else "RESET work_mem; RESET enable_nestloop"
+                )
                 self._run(f"DROP TABLE IF EXISTS {self.table}_raw")
                 self._run(f"DROP TABLE IF EXISTS {self.table}")
 

@@ -98,5 +98,6 @@ def test_mappings_show_the_name_restore_zeros_and_outlive_the_account(api, web, 
     account = add_account(acme, BOB[1], account_name="Sandbox")
     upload(api, csv_of(ANN, (BOB[0], BOB[1][1:], BOB[2])))
     assert "Sandbox" in web.get("/admin/mappings/usermapping/").text
+    assert [each["account_name"] for each in api.results("mappings/")] == [None, "Sandbox"]
     assert "Disable it instead" in web.get(f"/admin/accounts/awsaccount/{account.pk}/delete/").text
     assert (api.delete(path_of(account)).status_code, stored()) == (204, [ANN, BOB])

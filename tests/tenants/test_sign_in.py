@@ -1,5 +1,7 @@
 import logging
 
+from django.core.management import call_command
+
 from common.logs import JSONFormatter
 from tenants.models import AuditLog, User
 from tenants.services import first_run
@@ -69,3 +71,13 @@ def test_the_set_up_link_works_once_and_is_never_logged(client, acme, caplog):
     with caplog.at_level(logging.WARNING):
         assert client.get(link).status_code == 404
     assert "/accounts/setup/..." in JSONFormatter().format(caplog.records[-1])
+
+
+def test_the_shell_sets_a_password_and_ends_sessions(client, viewer, monkeypatch):
+    sign_in(client, viewer.email)
+    monkeypatch.setattr(
+        "tenants.management.commands.changepassword.getpass", lambda _: "from the shell"
+    )
+    call_command("changepassword", viewer.email)
+    assert viewer.sessions.get().status == "revoked"
+    assert sign_in(client, viewer.email, "from the shell").url == "/admin/"
