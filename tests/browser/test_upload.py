@@ -23,7 +23,7 @@ def test_upload_preview_confirm_and_find_the_mappings(page):
     page.goto("/api/v1/mappings/")
     expect(page.locator(".response-info")).to_contain_text("012345678901")
     page.goto("/api/v1/docs/")
-    expect(page.get_by_text("/api/v1/mappings/export/")).to_be_visible()
+    expect(page.get_by_role("link", name="mapping-uploads")).to_be_visible(timeout=30_000)
 
 
 def test_a_dropped_large_file_shows_progress(page):
