@@ -5,11 +5,12 @@ import contextlib
 import json
 import os
 import platform
-import resource
+import re
 import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator
@@ -33,8 +34,9 @@ def main(report: Callable[[str | None], None], *cases: Case) -> None:
     if options.case:
         name, *arguments = options.case
         _set_up_django()
+        (memory := _Memory(daemon=True)).start()
         result = next(case for case in cases if case.__name__ == name)(*arguments)
-        print(json.dumps({**result, "peak_mb": _peak_mb()}))
+        print(json.dumps({**result, "peak_mb": memory.peak_mb()}))
         return
     print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores")
     for postgres in [None, *filter(None, [options.postgres])]:
@@ -80,12 +82,27 @@ def getter(client: Any, path: str) -> Callable[[], None]:
     return get
 
 
-def _peak_mb() -> float:
-    """This process's peak plus its largest child's, such as the sheet reader."""
-    own = next(
-        line for line in Path("/proc/self/status").read_text().splitlines() if "VmHWM" in line
-    )
-    return (int(own.split()[1]) + resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) / 1024
+class _Memory(threading.Thread):
+    """This process's peak resident memory plus that of the sheet reader that it starts."""
+
+    child_kb = 0
+
+    def run(self) -> None:
+        children = Path(f"/proc/self/task/{os.getpid()}/children")
+        while True:
+            time.sleep(0.05)
+            for pid in children.read_text().split():
+                with contextlib.suppress(OSError):
+                    # Until it has started its own program, a child reports its parent's memory.
+                    if b"common.sheets" in Path(f"/proc/{pid}/cmdline").read_bytes():
+                        self.child_kb = max(self.child_kb, self._peak_kb(pid))
+
+    def peak_mb(self) -> float:
+        return (self._peak_kb("self") + self.child_kb) / 1024
+
+    def _peak_kb(self, pid: str) -> int:
+        found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+        return int(found[1]) if found else 0
 
 
 def _set_up_django() -> None:

@@ -241,3 +241,13 @@ def test_dates_are_never_dropped_silently(api):
 def test_a_cell_that_is_not_text_is_not_a_domain(api):
     rows = [(*ANN[:2], value) for value in (True, date(2026, 1, 2), 1.1)]
     assert upload(api, xlsx_of(HEADER, *rows)).json()["invalid"] == 3
+
+
+def test_plain_and_unusual_rows_read_alike_and_a_commented_row_not_at_all(api):
+    def rewrite(xml):
+        xml = xml.replace(b'<c r="A3"', b'<c  r="A3"')
+        head, last = xml.split(b'<row r="4"')
+        return head + b'<!-- </row><row r="4"' + last.replace(b"</row>", b"</row>-->")
+
+    upload(api, with_part((SHEETS / "number-format.xlsx").read_bytes(), SHEET, rewrite))
+    assert [row[1] for row in stored()] == ["012345678901", "123456789012"]

@@ -1,6 +1,7 @@
 """Streams the XML parts of a zipped workbook."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 from xml.parsers import expat
 from zipfile import ZipFile
 
@@ -15,20 +16,23 @@ def chunks(archive: ZipFile, part: str, size: int = 1 << 16) -> Iterator[bytes]:
             yield chunk
 
 
-def parse(
-    archive: ZipFile,
-    part: str,
+def new_parser(
     start: Callable[[str, Attributes], None],
     end: Callable[[str], None] | None = None,
     text: Callable[[str], None] | None = None,
-) -> Iterator[None]:
-    """Feed a part to the handlers, pausing after each chunk."""
+) -> expat.XMLParserType:
     parser = expat.ParserCreate()
     parser.buffer_text = True
     parser.StartDoctypeDeclHandler = _refuse_doctype
     parser.StartElementHandler = start
     parser.EndElementHandler = end
     parser.CharacterDataHandler = text
+    return parser
+
+
+def parse(archive: ZipFile, part: str, *handlers: Any) -> Iterator[None]:
+    """Feed a part to the handlers, pausing after each chunk."""
+    parser = new_parser(*handlers)
     for chunk in chunks(archive, part):
         parser.Parse(chunk, False)
         yield

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from functools import cache
 from zipfile import ZipFile
 
-from common.sheets.formats.archive import LOCAL, Attributes, chunks, elements, parse
+from common.sheets.formats.archive import LOCAL, Attributes, chunks, elements, new_parser, parse
 from common.sheets.formats.base import (
     Cell,
     Merge,
@@ -22,9 +22,16 @@ from common.sheets.formats.base import (
 )
 from common.sheets.formats.numbers import GENERAL, NumberFormat, number_format, number_text
 
+_LONGEST_PIECE = 1 << 16
 _ROW_END = re.compile(rb"</(?:\w+:)?row>")
 _MERGE = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+)(\d+):[A-Z]+(\d+)["']""")
 _ESCAPE = re.compile(r"_x([0-9A-Ca-cEeFf][0-9A-Fa-f]{3})_")
+# Nearly every row that Excel writes holds only shared strings and whole numbers. Matching such a
+# row whole is much quicker than parsing it.
+_PLAIN_CELL = re.compile(r'<c r="([A-Z]+)[0-9]+"(?: s="([0-9]+)")?( t="s")?><v>([0-9]+)</v></c>')
+_PLAIN_ROW = re.compile(
+    rb'<row r="([0-9]+)"[^<>]*(?<!/)>((?:%s)++)</row>' % _PLAIN_CELL.pattern.encode()
+)
 _column = cache(column_index)
 
 
@@ -114,9 +121,35 @@ class XlsxReader:
             elif name == "rPh":
                 phonetic = False
 
-        for _ in parse(self.archive, self.parts[sheet], start, end, text.append):
+        parser = new_parser(start, end, text.append)
+        # Newer versions of expat may put off parsing, which would reorder the rows.
+        getattr(parser, "SetReparseDeferralEnabled", bool)(False)
+        may_skip_parser = True
+        for piece in _row_pieces(self.archive, self.parts[sheet]):
+            if may_skip_parser and (plain := _PLAIN_ROW.fullmatch(piece)):
+                number = int(plain[1])
+                if found := self._plain_cells(plain[2]):
+                    yield number, found
+                continue
+            # Inside a comment, a row is no row.
+            may_skip_parser = may_skip_parser and b"<!" not in piece
+            parser.Parse(piece, False)
             yield from ready
             ready.clear()
+        parser.Parse(b"", True)
+        yield from ready
+
+    def _plain_cells(self, xml: bytes) -> dict[int, Cell]:
+        cells: dict[int, Cell] = {}
+        for letters, style, is_string, value in _PLAIN_CELL.findall(xml.decode()):
+            if is_string:
+                content = self.strings.get(int(value))
+            else:
+                shown_as = self.formats.get(style or "0", GENERAL)
+                content = number_text(float(value), shown_as, self.from_1904)
+            if content:
+                cells[_column(letters)] = content
+        return cells
 
     def _cell(self, cell: Attributes, value: str | None, formula: str | None) -> Cell:
         kind = cell.get("t", "n")
@@ -173,6 +206,19 @@ class _SharedStrings:
                 if index < len(self.items):
                     break
         return self.items[index]
+
+
+def _row_pieces(archive: ZipFile, part: str) -> Iterator[bytes]:
+    """The whole part, cut after each row, and anywhere else if no row ends for long."""
+    tail = b""
+    for chunk in chunks(archive, part):
+        *rows, tail = (tail + chunk).split(b"</row>")
+        for row in rows:
+            yield row + b"</row>"
+        if len(tail) > _LONGEST_PIECE:
+            yield tail
+            tail = b""
+    yield tail
 
 
 def _unescape(text: str) -> str:
