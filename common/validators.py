@@ -112,5 +112,5 @@ def _deeper_than(value: Any, levels: int) -> bool:
 
 def validate_json_object(value: Any, largest: int = LARGEST_JSON) -> None:
     if not isinstance(value, dict):
-        raise ValidationError('Enter a JSON object, such as {"team": "platform"}.')
+        raise ValidationError('Enter a JSON object: {"name": value}.')
     validate_json(value, largest)

@@ -1,7 +1,10 @@
+from common.locks import lock
+from memberships.services import members
 from tenants.access import escalation
 from tenants.access.actor import Actor
 from tenants.access.scope import Scope
 from tenants.models import User
+from tenants.rules.people import BEFORE_DELETING
 
 
 def _require_managing_their_servers(actor: Actor, person: User) -> None:
@@ -13,4 +16,11 @@ def _require_managing_their_servers(actor: Actor, person: User) -> None:
         actor.require("server.write", Scope(client))
 
 
+def _keep_an_admin_on_their_servers(person: User) -> None:
+    for membership in person.memberships.order_by("server"):
+        lock("members", membership.server_id)
+        members.check_not_last_admin(membership)
+
+
 escalation.OTHER_HOLDINGS.append(_require_managing_their_servers)
+BEFORE_DELETING.append(_keep_an_admin_on_their_servers)

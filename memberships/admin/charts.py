@@ -10,7 +10,8 @@ WIDTH, HEIGHT = 600, 140
 
 def charts(metrics: dict[str, Any]) -> list[dict[str, Any]]:
     network = {"In": metrics["network_in"], "Out": metrics["network_out"]}
-    peak = max((point["value"] for points in network.values() for point in points), default=0) or 1
+    values = [point["value"] for points in network.values() for point in points]
+    peak = max([*values, 1024])
     return [
         {"title": "CPU", "top": "100%", "lines": _lines(metrics, {"Used": metrics["cpu"]}, 100)},
         {

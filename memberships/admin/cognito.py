@@ -37,6 +37,7 @@ class CognitoMigrationAdmin(ScopedAdmin[CognitoMigration]):
 
     def row_context(self, request: HttpRequest, row: CognitoMigration) -> dict[str, Any]:
         is_ready = row.status == (row.Status.DONE if row.dry_run else row.Status.FAILED)
+        is_ready = is_ready and bool(row.created or row.skipped or not row.dry_run)
         label = "Confirm: migrate" if row.dry_run else "Run it again"
         offered = is_ready and actor_of(request).can("server.write", row)
         return {
@@ -52,7 +53,9 @@ class CognitoMigrationAdmin(ScopedAdmin[CognitoMigration]):
         form = forms.Form(posted(request))
         form.fields.update(
             account=forms.ModelChoiceField(
-                actor.visible(AwsAccount), label="AWS account", empty_label=None
+                actor.visible(AwsAccount).filter(status="active"),
+                label="AWS account",
+                empty_label=None,
             ),
             user_pool_id=forms.CharField(
                 label="User pool ID", initial=settings.COGNITO_USER_POOL_ID

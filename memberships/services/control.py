@@ -40,6 +40,10 @@ def control(actor: Actor, server: Server, action: str) -> None:
         _refresh_live(aws, server)
         if action == "restart" and server.state != "running":
             raise ValidationError(f"The server is {server.state}. Only a running one can restart.")
+        if action == "stop" and _is_protected(aws, server):
+            raise ValidationError(
+                "Stop protection is on. An admin can turn it off under Configure."
+            )
         with aws.to("ec2", server.region) as ec2:
             answer = getattr(ec2, ACTIONS[action][0])(InstanceIds=[server.server_id])
     for change in answer.get("StartingInstances", answer.get("StoppingInstances", [])):
@@ -83,16 +87,20 @@ def configure(actor: Actor, server: Server, **wanted: Any) -> dict[str, Any]:
 
 def _config(aws: Connection, server: Server) -> dict[str, Any]:
     _refresh_live(aws, server)
-    with aws.to("ec2", server.region) as ec2:
-        answer = ec2.describe_instance_attribute(
-            InstanceId=server.server_id, Attribute="disableApiStop"
-        )
     # The type is first: it is the change most likely to be refused.
     return {
         "instance_type": server.instance_type,
         "name": server.name,
-        "stop_protection": answer.get("DisableApiStop", {}).get("Value", False),
+        "stop_protection": _is_protected(aws, server),
     }
+
+
+def _is_protected(aws: Connection, server: Server) -> bool:
+    with aws.to("ec2", server.region) as ec2:
+        answer = ec2.describe_instance_attribute(
+            InstanceId=server.server_id, Attribute="disableApiStop"
+        )
+    return answer.get("DisableApiStop", {}).get("Value", False)
 
 
 def _refresh(aws: Connection, server: Server) -> None:

@@ -102,11 +102,14 @@ def _check_losing_role(actor: Actor, membership: Membership) -> None:
     actor.decide(
         membership.user != actor.user, "self", membership, "Cannot modify your own admin role"
     )
-    others = membership.server.memberships.filter(role=ADMIN, user__status="active").exclude(
-        pk=membership.pk
-    )
-    if membership.user.is_active and not membership.server.is_gone and not others.exists():
-        raise ValidationError("This would leave the server without an admin. Add another first.")
+    check_not_last_admin(membership)
+
+
+def check_not_last_admin(membership: Membership) -> None:
+    server = membership.server
+    admins = server.memberships.filter(role=ADMIN, user__status="active")
+    if not server.is_gone and list(admins.values_list("pk", flat=True)[:2]) == [membership.pk]:
+        raise ValidationError(f"This would leave {server} without an admin. Add another first.")
 
 
 def _audit(actor: Actor, action: str, before: Membership | None, after: Membership | None) -> None:

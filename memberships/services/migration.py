@@ -23,7 +23,7 @@ log = logging.getLogger("accountsite.migration")
 
 PARTIAL = "Migration completed with errors. See migration report for details"
 UNVERIFIED = "Migration verification failed. Manual review required"
-_NO_INSTANCE = "No server has this instance ID. If it exists, sync the account first"
+_NO_INSTANCE = "No server has this name as its instance ID. If one should, sync the account"
 _REPORT = {
     "group": 24,
     "server": 24,
@@ -93,7 +93,7 @@ def _migrate(actor: Actor, job: CognitoMigration) -> None:
         _migrate_group(job, pool, adopter, group, servers.get(group))
         job.report_progress(100 * done // len(groups))
         log.info(
-            "Migrated group %s of %s",
+            "Finished group %s of %s",
             done,
             len(groups),
             extra={"fields": {"migration": job.pk, **job.servers[-1]}},

@@ -1,3 +1,5 @@
+from collections.abc import Callable
+
 from allauth.account.models import EmailAddress
 from allauth.socialaccount.models import SocialAccount
 from django.contrib.auth.password_validation import validate_password
@@ -8,6 +10,9 @@ from tenants.models import User
 from tenants.rules.base import AccessRules, keeping_an_admin
 from tenants.services import audit, sessions
 from tenants.services.records import Change, rules_for
+
+# Checks, from other apps, that a person can go. Disabling is never held up by them.
+BEFORE_DELETING: list[Callable[[User], None]] = []
 
 
 @rules_for(User)
@@ -36,6 +41,8 @@ class UserRules(AccessRules[User]):
             actor.decide(False, "self", before, "You cannot disable, demote or delete yourself.")
         if before == actor.user and change.touches("password"):
             actor.decide(False, "self", before, "Change your own password under “Password”.")
+        for check in BEFORE_DELETING if after is None else ():
+            check(before)
         if after is None or change.touches("email", "password", "status"):
             require_authority_over(actor, before)
 

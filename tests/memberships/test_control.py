@@ -3,6 +3,7 @@ from datetime import timedelta
 import boto3
 from django.utils import timezone
 
+from memberships.tasks import follow_changing_servers
 from tests.memberships.helpers import member
 from tests.people import audited, browser_as
 
@@ -84,3 +85,14 @@ def test_a_terminated_server_cannot_be_controlled(instance, calls):
     boto3.client("ec2").terminate_instances(InstanceIds=[instance.server_id])
     assert "is terminated" in api.post(f"servers/{instance.server_id}/start/").json()["detail"]
     assert calls.of("StartInstances") == []
+
+
+def test_stop_protection_is_named_and_a_changing_state_is_followed(instance):
+    _, api = member(instance, "admin")
+    path = f"servers/{instance.server_id}/"
+    api.patch(f"{path}config/", {"stop_protection": True})
+    assert "Stop protection is on" in api.post(f"{path}stop/").json()["detail"]
+    api.patch(f"{path}config/", {"stop_protection": False})
+    api.post(f"{path}stop/")
+    follow_changing_servers.call_local()
+    assert api.results("servers/")[0]["state"] == "stopped"

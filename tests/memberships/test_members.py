@@ -267,6 +267,11 @@ def test_a_clients_admin_manages_members_and_controls_nothing(api, operator, ser
     assert "without an admin" in api.delete(f"{MEMBERS}{boss[0].pk}/").text
 
 
+def test_a_servers_last_admin_can_be_disabled_but_not_deleted(api, boss):
+    assert "without an admin" in api.delete(f"users/{boss[0].pk}/").json()["detail"]
+    assert api.patch(f"users/{boss[0].pk}/", {"status": "disabled"}).status_code == 200
+
+
 def test_a_guests_membership_obeys_its_clients_policy(server, outsider):
     join(outsider, server, "admin")
     Client.objects.filter(name="Acme").update(require_mfa=True)

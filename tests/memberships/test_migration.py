@@ -86,7 +86,7 @@ def test_properties_11_15_38_everyone_is_read_reported_and_logged(
     }
     assert (notes["blank"], notes["bob"][:9]) == ("The user has no email address", "No server")
     assert [r.getMessage() for r in caplog.records if r.name == "accountsite.migration"][-2:] == [
-        "Migrated group 3 of 3",
+        "Finished group 3 of 3",
         "Migration finished",
     ]
 

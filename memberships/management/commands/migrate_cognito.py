@@ -1,4 +1,5 @@
 import json
+import os
 from pathlib import Path
 from typing import Any
 
@@ -27,19 +28,25 @@ class Command(SystemCommand):
         parser.add_argument("--report", type=Path, help="Write the report to this xlsx file.")
 
     def handle(self, *args: Any, user_pool_id: str, **options: Any) -> None:
-        accounts = AwsAccount.objects.filter(client=self.find_client(options["client"]))
-        accounts = accounts.filter(
-            **{"account_id": options["account"]} if options["account"] else {}
+        path = options["report"]
+        if path and not (path.suffix == ".xlsx" and os.access(path.parent, os.W_OK)):
+            raise CommandError("--report must name an .xlsx file in a folder that can be written.")
+        active = AwsAccount.objects.filter(
+            client=self.find_client(options["client"]), status="active"
         )
+        accounts = active.filter(account_id=options["account"]) if options["account"] else active
         if len(accounts) != 1:
-            raise CommandError("Name a registered AWS account with --account.")
+            names = printable(", ".join(map(str, active[:20]))) or "none yet"
+            raise CommandError(
+                f"Give an active AWS account's ID with --account. There are: {names}."
+            )
         job = migration.start(self.actor, accounts[0], user_pool_id, options["dry_run"])
         self.see_through(job, migration.run)
         if options["json"]:
             self.stdout.write(json.dumps(MigrationSerializer(job).data, cls=DjangoJSONEncoder))
         else:
             self._describe(job)
-        if path := options["report"]:
+        if path:
             try:
                 path.write_bytes(b"".join(migration.report(job)))
             except OSError as error:
@@ -50,7 +57,8 @@ class Command(SystemCommand):
     def _describe(self, job: CognitoMigration) -> None:
         for row in job.members:
             if row["note"]:
-                self.stdout.write(printable("{group} {username}: {outcome}. {note}".format(**row)))
+                parts = row["group"], row["email"] or row["username"], row["outcome"], row["note"]
+                self.stdout.write(printable(": ".join(filter(None, parts))))
         self.stdout.write(
             f"{'Dry run' if job.dry_run else 'Migration'}: {job.source_count:,} in Cognito, "
             f"{job.created:,} new, {job.skipped:,} already migrated, {job.problems:,} not migrated."
