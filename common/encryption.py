@@ -52,7 +52,10 @@ def decrypt(ciphertext: str) -> str:
 
 def new_key() -> str:
     key = Fernet.generate_key()
-    return kms.wrap(key) if settings.KMS_KEY_ID else key.decode()
+    try:
+        return kms.wrap(key) if settings.KMS_KEY_ID else key.decode()
+    except kms.KmsProblem as problem:
+        raise KeyProblem(str(problem)) from None
 
 
 @contextmanager

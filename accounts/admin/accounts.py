@@ -9,6 +9,7 @@ from accounts.models import REDACTED, AccountImport, AwsAccount, SyncRun
 from accounts.services import lifecycle, roles
 from tenants.access.requests import actor_of, find_or_404
 from tenants.admin.base import ScopedAdmin
+from tenants.admin.bulk import bulk_action
 from tenants.admin.forms import RecordForm
 from tenants.admin.pages import Tool, badge, list_page, row_page
 from tenants.site import admin_url
@@ -50,6 +51,7 @@ class AwsAccountAdmin(ScopedAdmin[AwsAccount]):
     search_fields = ["account_name", "account_id", "alias"]
     readonly_fields = ["stored_keys", "alias", "regions", "deployed_at", "created_by", "created_at"]
     fixed_fields = ("client", "account_id")
+    actions = [bulk_action("Deploy", lifecycle.deploy)]
     empty_text = "No AWS accounts yet. Set up the role in an account, then register it."
 
     @admin.display(description="status", ordering="status")

@@ -37,6 +37,12 @@ class ConfigForm(forms.Form):
     instance_type = forms.CharField(max_length=64, help_text="It can change only while stopped.")
     stop_protection = forms.BooleanField(required=False, help_text="EC2 then refuses to stop it.")
 
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        # So that only what the user changed is applied, and not what was current when they began.
+        for field in self.fields.values():
+            field.show_hidden_initial = True
+
 
 @admin.register(Server)
 class ServerAdmin(ScopedAdmin[Server]):
@@ -72,6 +78,8 @@ class ServerAdmin(ScopedAdmin[Server]):
             name: authorization.authorize(actor, server, name).is_authorized
             for name in authorization.REQUIRED_ROLE
         }
+        if not server.account.is_active:
+            may.update(control_server=False, manage_config=False)
         buttons = [
             Tool(name.capitalize(), admin_url(server, name))
             for name, (_, state) in control.ACTIONS.items()
@@ -130,7 +138,7 @@ class ServerAdmin(ScopedAdmin[Server]):
         form = ConfigForm(posted(request), initial=control.read_config(actor, server))
 
         def run(**wanted: Any) -> str:
-            control.configure(actor, server, **wanted)
+            control.configure(actor, server, **{name: wanted[name] for name in form.changed_data})
             return "The instance is changed."
 
         return self.ask(request, "Configure", server, button="Apply in EC2", run=run, form=form)

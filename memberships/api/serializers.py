@@ -50,12 +50,7 @@ class NewMemberSerializer(serializers.Serializer):
 
 class ConfigSerializer(serializers.Serializer):
     name = serializers.CharField(required=False, allow_blank=True, max_length=256)
-    instance_type = serializers.RegexField(
-        r"\A[a-z0-9-]+\.[a-z0-9-]+\Z",
-        required=False,
-        max_length=64,
-        error_messages={"invalid": "Enter a type such as t3.micro."},
-    )
+    instance_type = serializers.CharField(required=False, max_length=64)
     stop_protection = serializers.BooleanField(required=False)
 
 

@@ -1,6 +1,7 @@
 """Reads and changes an instance through EC2."""
 
 import contextlib
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -63,6 +64,8 @@ def configure(actor: Actor, server: Server, **wanted: Any) -> dict[str, Any]:
     changes = {
         name: wanted[name] for name in config if wanted.get(name, config[name]) != config[name]
     }
+    if not re.fullmatch(r"[a-z0-9-]+\.[a-z0-9-]+", changes.get("instance_type", "t3.micro")):
+        raise ValidationError({"instance_type": "Enter a type such as t3.micro."})
     if "instance_type" in changes and server.state != "stopped":
         raise ValidationError({"instance_type": f"Stop the server first: it is {server.state}."})
     for name, value in changes.items():

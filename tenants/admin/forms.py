@@ -20,6 +20,12 @@ class RecordForm(forms.ModelForm):
     def _post_clean(self) -> None:
         if self.failure:
             add_errors(self, self.failure)
+        if self.errors:
+            # A secret is never sent back, so saving again would quietly go without it.
+            for name, field in self.fields.items():
+                is_secret = isinstance(field.widget, forms.PasswordInput)
+                if is_secret and self.data.get(name) and name not in self.errors:
+                    self.add_error(name, "This was not saved. Enter it again.")
 
     def values(self) -> dict[str, Any]:
         """What to give the service: on an edit, only what the user changed."""

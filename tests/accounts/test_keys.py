@@ -74,6 +74,9 @@ def test_a_lost_key_is_not_quietly_replaced(api, keyed, key_file):
 
 def test_the_key_can_be_wrapped_by_kms(keyed, key_file, calls, settings):
     before = secrets()
+    settings.KMS_KEY_ID = "absent"
+    with pytest.raises(CommandError, match="KMS could not encrypt"):
+        call_command("rotate_keys")
     settings.KMS_KEY_ID = boto3.client("kms").create_key()["KeyMetadata"]["Arn"]
     call_command("rotate_keys")
     call_command("rotate_keys", "--retire")

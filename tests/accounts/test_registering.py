@@ -94,6 +94,13 @@ def test_editing_keeps_the_keys_until_they_are_replaced_or_removed(api, web, acm
     )
 
 
+def test_keys_that_a_failed_form_drops_are_asked_for_again(web, account):
+    page = web.post(
+        f"/admin/accounts/awsaccount/{account.pk}/change/", {**NEW, **KEYS, "server_tag": "=x"}
+    )
+    assert page.text.count("Enter it again") == 2
+
+
 def test_mappings_show_the_name_restore_zeros_and_outlive_the_account(api, web, acme):
     account = add_account(acme, BOB[1], account_name="Sandbox")
     upload(api, csv_of(ANN, (BOB[0], BOB[1][1:], BOB[2])))

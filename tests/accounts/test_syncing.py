@@ -118,3 +118,12 @@ def test_requests_at_the_same_moment_share_one_run(admin, account):
     clients = [api_as(admin) for _ in range(3)]
     responses = at_once(*(lambda api=api: do(api, account, "sync") for api in clients))
     assert {response.json()["id"] for response in responses} == {str(SyncRun.objects.get().pk)}
+
+
+def test_accounts_are_deployed_in_bulk(web, acme):
+    chosen = [add_account(acme, digit * 12).pk for digit in "12"]
+    web.post(
+        "/admin/accounts/awsaccount/",
+        {"_selected_action": chosen, "action": "deploy", "confirmed": "yes"},
+    )
+    assert AwsAccount.objects.filter(status="deploying").count() == 2

@@ -96,3 +96,23 @@ def test_stop_protection_is_named_and_a_changing_state_is_followed(instance):
     api.post(f"{path}stop/")
     follow_changing_servers.call_local()
     assert api.results("servers/")[0]["state"] == "stopped"
+
+
+def test_the_form_applies_only_what_was_changed_on_it(instance):
+    user, api = member(instance, "admin")
+    web, page = browser_as(user), f"/admin/memberships/server/{instance.pk}/configure/"
+    assert 'name="initial-stop_protection"' in web.get(page).text
+    path = f"servers/{instance.server_id}/config/"
+    api.patch(path, {"stop_protection": True})
+    shown = {
+        "initial-name": "web",
+        "initial-instance_type": "t3.micro",
+        "initial-stop_protection": False,
+    }
+    web.post(page, {**shown, "name": "db", "instance_type": "t3.micro"})
+    assert api.get(path).json() == {
+        "name": "db",
+        "instance_type": "t3.micro",
+        "stop_protection": True,
+    }
+    assert "such as t3.micro" in api.patch(path, {"instance_type": "T3 large"}).text

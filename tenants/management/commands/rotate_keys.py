@@ -21,3 +21,5 @@ class Command(SystemCommand):
             return
         for name, count in keys.rotate(self.actor, retire).items():
             self.stdout.write(f"Re-encrypted {name}: {count:,}")
+        if retire:
+            self.stdout.write("The old keys are removed.")
