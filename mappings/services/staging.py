@@ -72,7 +72,7 @@ class Staging:
                 f"INSERT INTO {self.table} SELECT DISTINCT ON ({_KEY}) * FROM {self.table}_raw "
                 f"ORDER BY {_KEY}, line"
             )
-            self._run(f"ANALYZE {self.table}")
+            self._run(f"ANALYZE {self.table} ({_KEY})")
             if self.size > _MANY:
                 # Believing the real table to be empty, the planner would scan it once a row.
                 self._run("SET enable_nestloop = off")
@@ -162,6 +162,8 @@ class Staging:
         else:
             # Enough to sort a million rows without spilling much to disk.
             self._run("SET work_mem = '128MB'")
+            # A small sample tells the planner enough about the sheet.
+            self._run("SET default_statistics_target = 10")
         try:
             yield self
         finally:
@@ -169,7 +171,7 @@ class Staging:
                 self._run(
                     "PRAGMA cache_size = -2000"
                     if self.is_sqlite
-                    else "RESET work_mem; RESET enable_nestloop"
+                    else "RESET work_mem; RESET enable_nestloop; RESET default_statistics_target"
                 )
                 self._run(f"DROP TABLE IF EXISTS {self.table}_raw")
                 self._run(f"DROP TABLE IF EXISTS {self.table}")
