@@ -33,6 +33,8 @@ STORAGES = {
     "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
 }
 
+# Room for the 10 MB that SAML metadata may have, once it is escaped.
+DATA_UPLOAD_MAX_MEMORY_SIZE = 16 << 20
 UPLOAD_MAX_MB = number("UPLOAD_MAX_MB", 50)
 UPLOAD_MAX_ROWS = number("UPLOAD_MAX_ROWS", 1_000_000)
 UPLOAD_MAX_UNPACKED_MB = number("UPLOAD_MAX_UNPACKED_MB", 1000)
@@ -64,6 +66,7 @@ DEFAULT_FROM_EMAIL = text("EMAIL_FROM", "accountsite@localhost")
 
 INSTALLED_APPS = [
     "accountsite",
+    "iam",
     "mappings",
     "memberships",
     "accounts",

@@ -5,6 +5,7 @@ from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
 from rest_framework.routers import DefaultRouter
 
 import accounts.api.routes
+import iam.api.routes
 import mappings.api.routes
 import memberships.api.routes
 import tenants.api.routes
@@ -13,7 +14,7 @@ from accountsite import views
 router = DefaultRouter()
 router.include_format_suffixes = False
 router.APIRootView = views.ApiRootView
-for app in (mappings, accounts, memberships, tenants):
+for app in (mappings, accounts, memberships, iam, tenants):
     for prefix, viewset in app.api.routes.ROUTES.items():
         router.register(prefix, viewset, basename=prefix.replace("/", "-"))
 

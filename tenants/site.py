@@ -11,7 +11,7 @@ from tenants.models import Record
 # The navigation: each section, with the models in it.
 SECTIONS = {
     "Mappings": ["usermapping", "mappingupload"],
-    "AWS": ["awsaccount", "syncrun", "accountimport"],
+    "AWS": ["awsaccount", "store", "syncrun", "accountimport"],
     "Servers": ["server", "cognitomigration"],
     "People and access": ["user", "roleassignment", "role", "loginsession", "authtoken"],
     "Estate": ["project", "building", "zone", "device"],

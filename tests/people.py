@@ -51,12 +51,12 @@ class Api(APIClient):
         whole = path if path.startswith(("/", "http")) else f"/api/v1/{path}"
         return super().generic(method, whole, *args, **kwargs)
 
-    def results(self, path, **query):
+    def results(self, path, /, **query):
         response = self.get(path, query)
         assert response.status_code == 200, response.content
         return response.json()["results"]
 
-    def create(self, path, **body):
+    def create(self, path, /, **body):
         response = self.post(path, body)
         assert response.status_code == 201, response.content
         return response.json()

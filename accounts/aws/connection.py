@@ -8,6 +8,7 @@ from typing import Any
 import botocore.session
 from botocore import credentials, exceptions, loaders
 from botocore.config import Config
+from botocore.parsers import ResponseParserError
 
 from accounts.aws import policy
 from accounts.aws.problems import AwsProblem, explain
@@ -52,7 +53,7 @@ class Connection:
                 if key not in self._clients:
                     self._clients[key] = self._session.create_client(*key, config=self.config)
             yield self._clients[key]
-        except (exceptions.BotoCoreError, exceptions.ClientError) as error:
+        except (exceptions.BotoCoreError, exceptions.ClientError, ResponseParserError) as error:
             raise explain(error, self.account.role_arn) from None
 
     def read_all(

@@ -3,6 +3,7 @@
 import re
 
 from botocore import exceptions
+from botocore.parsers import ResponseParserError
 from django.core.exceptions import ValidationError
 
 _BAD_CREDENTIALS = {
@@ -27,11 +28,17 @@ _KEY_ID = re.compile(r"\bA[KS]IA[A-Z0-9]{12,}")
 
 
 class AwsProblem(ValidationError):
-    pass
+    """Its `code` is AWS's, if AWS answered."""
+
+    @property
+    def is_denial(self) -> bool:
+        return self.code in _DENIED
 
 
-def explain(error: exceptions.BotoCoreError | exceptions.ClientError, role_arn: str) -> AwsProblem:
+def explain(error: Exception, role_arn: str) -> AwsProblem:
+    code = None
     if isinstance(error, exceptions.ClientError):
+        code = error.response.get("Error", {}).get("Code")
         message = _explain_answer(error, role_arn)
     elif isinstance(error, exceptions.NoCredentialsError | exceptions.PartialCredentialsError):
         message = (
@@ -42,9 +49,11 @@ def explain(error: exceptions.BotoCoreError | exceptions.ClientError, role_arn: 
         message = "The call to AWS timed out. Check the server's network and proxy, then try again."
     elif isinstance(error, exceptions.ConnectionError | exceptions.HTTPClientError):
         message = "AWS cannot be reached. Check the server's network and proxy, then try again."
+    elif isinstance(error, ResponseParserError):
+        message = "The answer is not one of AWS's. Check the server's proxy and AWS_ENDPOINT_URL."
     else:
         message = f"The call to AWS could not be made: {error}"
-    return AwsProblem(_KEY_ID.sub("(an access key)", message)[:1000])
+    return AwsProblem(_KEY_ID.sub("(an access key)", message)[:1000], code)
 
 
 def _explain_answer(error: exceptions.ClientError, role_arn: str) -> str:

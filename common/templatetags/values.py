@@ -19,3 +19,10 @@ def plain(value: Any) -> str:
 def without_option_names(message: str) -> str:
     """A message names the option to pass, as "(email_column)". A page has a form for that."""
     return re.sub(r" \((sheet|domain|[a-z_, ]+_column)\)", " below", message)
+
+
+@register.filter
+def cell(value: Any) -> Any:
+    if isinstance(value, bool):
+        return "Yes" if value else "No"
+    return "—" if value is None or value == "" else value

@@ -11,7 +11,6 @@ from django.core.paginator import Paginator
 from django.db import models
 from django.http import HttpRequest, HttpResponse
 from django.utils import timezone
-from django.utils.text import capfirst
 
 from common.fields import JSONObjectField
 from tenants.access.actor import R, Refused
@@ -51,10 +50,6 @@ class ScopedAdmin(PagesAdmin[R]):
     link_filters: tuple[str, ...] = ()
     # Shown in place of an empty list.
     empty_text = ""
-
-    @property
-    def menu_name(self) -> str:
-        return str(capfirst(self.opts.verbose_name_plural))
 
     def list_tools(self, request: HttpRequest) -> list[Tool]:
         return []
@@ -178,6 +173,7 @@ class ScopedAdmin(PagesAdmin[R]):
             "title": self.menu_name,
             "tools": self.list_tools(request),
             "empty_text": self.empty_text,
+            "trail": self.trail(request, None)[:-1],
         }
         return super().changelist_view(request, {**context, **(extra_context or {})})
 
@@ -195,7 +191,8 @@ class ScopedAdmin(PagesAdmin[R]):
     def render_change_form(
         self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
     ) -> HttpResponse:
-        if row := kwargs.get("obj"):
+        context["trail"] = self.trail(request, row := kwargs.get("obj"))
+        if row:
             tools = self.row_tools(request, row) + self.history_tool(request, row)
             context.update(title=str(row), subtitle=None, tools=tools)
             context.update(self.row_context(request, row))
@@ -214,6 +211,9 @@ class ScopedAdmin(PagesAdmin[R]):
     def deletion_effects(self, request: HttpRequest, row: R) -> list[str]:
         return records.deletion_effects(row)
 
+    def can_be_deleted(self, row: R) -> bool:
+        return records.can_be_deleted(row)
+
     def instead_of_deleting(self, request: HttpRequest, row: R) -> list[Tool]:
         return []
 
@@ -224,15 +224,16 @@ class ScopedAdmin(PagesAdmin[R]):
         actor.decide(self.has_delete_permission(request, row), row.access.code("write"), row)
 
         def run() -> HttpResponse:
+            message, back = f"Deleted {row}.", self.trail(request, row)[-1].url
             records.delete(actor, row)
-            return self.done(request, f"Deleted {row}.", admin_url(self.model))
+            return self.done(request, message, back)
 
         effects = self.deletion_effects(request, row)
         return self.ask(
             request,
             f"Delete {row}?",
             row,
-            button="Delete" if records.can_be_deleted(row) else "",
+            button="Delete" if self.can_be_deleted(row) else "",
             run=run,
             effects=effects,
             destructive=True,

@@ -13,6 +13,7 @@ from django.template.response import TemplateResponse
 from django.urls import URLPattern, path
 from django.utils.html import format_html
 from django.utils.safestring import SafeString
+from django.utils.text import capfirst
 
 from tenants.access.actor import R
 from tenants.access.requests import actor_of, find_or_404, require_list
@@ -58,6 +59,14 @@ def add_errors(form: forms.BaseForm, error: ValidationError) -> None:
 
 
 class PagesAdmin(admin.ModelAdmin[R]):
+    @property
+    def menu_name(self) -> str:
+        return str(capfirst(self.opts.verbose_name_plural))
+
+    def trail(self, request: HttpRequest, row: R | None) -> list[Tool]:
+        """The breadcrumbs above a row's page. The last one is its list."""
+        return [Tool(self.menu_name, admin_url(self.model))]
+
     def get_urls(self) -> list[URLPattern]:
         prefix = f"{self.opts.app_label}_{self.opts.model_name}"
         pages = [
@@ -91,7 +100,12 @@ class PagesAdmin(admin.ModelAdmin[R]):
         self, request: HttpRequest, template: str, title: str, row: R | None = None, **context: Any
     ) -> TemplateResponse:
         """A page with the admin's frame around it. Extend "admin/page.html"."""
-        frame = {"opts": self.opts, "title": title, "original": row}
+        frame = {
+            "opts": self.opts,
+            "title": title,
+            "original": row,
+            "trail": self.trail(request, row),
+        }
         return TemplateResponse(
             request, template, {**self.admin_site.each_context(request), **frame, **context}
         )

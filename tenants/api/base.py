@@ -164,6 +164,12 @@ class ScopedReadViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, viewse
         self.check_object_permissions(self.request, row)
         return row
 
+    def writable_object(self) -> Any:
+        """For an action that must refuse before it reads its input."""
+        row = self.get_object()
+        self.actor.require(row.access.code("write"), row)
+        return row
+
     def read(self, serializer: type[serializers.Serializer], data: Any = None) -> dict[str, Any]:
         """The request's body, or other input, validated."""
         source = self.request.data if data is None else data

@@ -1,3 +1,4 @@
+import json
 import logging
 import time
 from collections.abc import Callable
@@ -43,6 +44,12 @@ class SystemCommand(BaseCommand):
             raise CommandError(str(problem)) from None
         finally:
             decisions.disabled = False
+
+    def refusal(self, error: Exception, as_json: bool = False) -> CommandError:
+        detail = " ".join(getattr(error, "messages", [str(error)]))
+        if as_json:
+            self.stdout.write(json.dumps({"status": "failed", "detail": detail}))
+        return CommandError(printable(detail))
 
     def see_through(self, job: J, run: Callable[[J], None]) -> None:
         """Do a job here or, if a worker has it, wait for that. If the worker dies, take over."""

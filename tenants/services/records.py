@@ -37,6 +37,12 @@ class Change(Generic[R]):
     action: str = ""
     severity: str = audit.INFO
     details: dict[str, Any] = field(default_factory=dict)
+    # The row in whose history the entry belongs, if that is another.
+    filed_under: Record | None = None
+
+    @property
+    def verb(self) -> str:
+        return "updated" if self.before and self.after else "created" if self.after else "deleted"
 
     @property
     def row(self) -> R:
@@ -65,6 +71,10 @@ class Rules(Generic[R]):
     def authorize(self, change: Change[R]) -> None:
         for row in filter(None, (change.before, change.after)):
             change.actor.require(row.access.code("write"), row)
+
+    def validate(self, change: Change[R]) -> None:
+        """Not called for a deletion."""
+        validate(change.row)
 
     def check(self, change: Change[R]) -> None:
         """Refuse a valid change that this actor may not make."""
@@ -141,12 +151,12 @@ def _describe(rows: Iterable[models.Model]) -> list[str]:
     ]
 
 
-def _rules_of(row: Record) -> Rules:
+def rules_of(row: Record) -> Rules:
     return _rules.get(type(row)) or Rules()
 
 
 def _locked(row: R) -> R:
-    _rules_of(row).lock(row)
+    rules_of(row).lock(row)
     stored = type(row)._base_manager.select_for_update(no_key=True).filter(pk=row.pk).first()
     if stored is None:
         raise Http404("It has been deleted.")
@@ -154,7 +164,7 @@ def _locked(row: R) -> R:
 
 
 def _apply(change: Change[R], values: dict[str, Any]) -> R:
-    rules, before, after = _rules_of(change.row), change.before, change.after
+    rules, before, after = rules_of(change.row), change.before, change.after
     fields = {column.name for column in change.row._meta.concrete_fields}
     for name, value in values.items():
         if name in fields:
@@ -171,7 +181,7 @@ def _apply(change: Change[R], values: dict[str, Any]) -> R:
     if before and after and before.scope.client != after.scope.client:
         raise ValidationError({NON_FIELD_ERRORS: "Nothing can be moved to another client."})
     if after:
-        validate(after)
+        rules.validate(change)
     rules.check(change)
     try:
         with transaction.atomic():
@@ -184,10 +194,10 @@ def _apply(change: Change[R], values: dict[str, Any]) -> R:
         validate(change.row)
         raise
     if difference := audit.difference(before, after):
-        verb = "updated" if before and after else "created" if after else "deleted"
-        action = change.action or f"{change.row.access.resource}.{verb}"
+        action = change.action or f"{change.row.access.resource}.{change.verb}"
         details = {**difference, **change.details}
-        audit.record(change.actor, action, change.row, severity=change.severity, **details)
+        subject = change.filed_under or change.row
+        audit.record(change.actor, action, subject, severity=change.severity, **details)
     return change.row
 
 

@@ -4,6 +4,7 @@ from django.core.files.base import ContentFile
 
 from accounts.models import ExternalId, SyncRun
 from accounts.services import imports
+from iam.models import ServiceControlPolicy
 from mappings.models import UserMapping
 from mappings.services import uploads
 from memberships.models import CognitoMigration, MigratedMember
@@ -22,6 +23,7 @@ from tenants.models import (
 )
 from tenants.services import records, sessions, tokens
 from tests.accounts.helpers import add_account
+from tests.iam.helpers import dump, one_of_everything, upload, user
 from tests.memberships.helpers import add_server, join
 from tests.people import SYSTEM, add_person, grant
 
@@ -68,7 +70,16 @@ def sample_rows(acme):
         grant(person, "viewer", acme),
         tokens.issue_api_token(SYSTEM, person, "acme script")[0],
         AuditLog.objects.get(action="mapping.created"),
+        *_iam_rows(acme),
     ]
     for each in acme.users.exclude(pk=person.pk):
         join(each, server, each.assignments.get().role.name)
-    return {row._meta.label: row for row in rows}
+    found = {row._meta.label: row for row in rows}
+    return {**found, "iam.Identity": found["iam.IamUser"]}
+
+
+def _iam_rows(acme):
+    job = upload(acme, dump(users=[user("acme-reader")]))
+    reading = job.readings.get()
+    scp = ServiceControlPolicy.objects.create(store=reading.store, aws_id="p-1", name="acme scp")
+    return [job, reading, reading.changes.first(), scp, *one_of_everything(acme, "acme")]

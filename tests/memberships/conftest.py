@@ -20,7 +20,7 @@ def sync(api, account, calls, work):
     def sync():
         path = api.post(f"aws-accounts/{account.pk}/sync/")["Location"]
         work()
-        return api.get(path).json()["steps"][-1]
+        return next(each for each in api.get(path).json()["steps"] if each["name"] == "servers")
 
     return sync
 

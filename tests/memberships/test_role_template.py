@@ -1,7 +1,9 @@
 import json
 
 import boto3
+import pytest
 
+from tests.iam.account import fill_account, fill_organization
 from tests.memberships.helpers import join, launch, serve_pool
 
 
@@ -14,6 +16,7 @@ def actions_in(template):
     }
 
 
+@pytest.mark.iam_sync
 def test_the_template_allows_exactly_the_calls_that_are_made(
     api, admin, account, calls, sync, migrate, work
 ):
@@ -25,6 +28,8 @@ def test_the_template_allows_exactly_the_calls_that_are_made(
         return json.loads(api.get("aws-accounts/role-template/", query).getvalue())
 
     server_id = launch()
+    fill_account(calls)
+    fill_organization()
     calls.made.clear()
     sync()
     join(admin, account.servers.get(), "admin")

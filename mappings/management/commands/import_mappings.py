@@ -34,10 +34,7 @@ class Command(SystemCommand):
             with file.open("rb") as content:
                 upload = uploads.start(self.actor, File(content), client, wait=True, **chosen)
         except (OSError, ValidationError) as error:
-            detail = " ".join(getattr(error, "messages", [str(error)]))
-            if options["json"]:
-                self.stdout.write(json.dumps({"status": "failed", "detail": detail}))
-            raise CommandError(printable(detail)) from None
+            raise self.refusal(error, options["json"]) from None
         if options["json"]:
             self.stdout.write(json.dumps(UploadSerializer(upload).data, cls=DjangoJSONEncoder))
         else:

@@ -1,0 +1,254 @@
+"""The admin of anything in a store. It is reached from the store's page, or from its parent's."""
+
+from typing import Any, ClassVar, NamedTuple
+
+from django import forms
+from django.contrib import admin, messages
+from django.core.exceptions import ValidationError
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.utils.cache import add_never_cache_headers
+from django.utils.html import format_html, format_html_join
+
+from iam.evaluator import grammar
+from iam.models import Item, ManagedPolicy, Store
+from iam.models.stores import PARTS
+from iam.rules.base import ItemRules
+from iam.sync.differences import DOCUMENTS, formatted
+from tenants.access.requests import actor_of
+from tenants.admin.base import ScopedAdmin
+from tenants.admin.filters import LookupFilter
+from tenants.admin.pages import Tool
+from tenants.services import records
+from tenants.site import admin_url
+
+_STARTER = formatted(
+    '{"Version": "2012-10-17", "Statement": [{"Effect": "Allow", "Action": [], "Resource": "*"}]}'
+)
+
+
+class Panel(NamedTuple):
+    """A table of what is attached to a row. Each line is its cells, then its actions."""
+
+    title: str
+    headings: list[str]
+    lines: list[Any]
+    tools: list[Tool]
+    # Why there may be more than is shown.
+    unknown: str = ""
+
+
+class DocumentInput(forms.Textarea):
+    def __init__(self) -> None:
+        super().__init__({"rows": 18, "class": "code document", "spellcheck": "false"})
+
+
+class Suggesting(forms.TextInput):
+    """A text box that offers values."""
+
+    def __init__(self, values: Any) -> None:
+        super().__init__({"class": "vTextField wide", "autocomplete": "off"})
+        self.values = values
+
+    def render(self, name: str, value: Any, attrs: Any = None, renderer: Any = None) -> Any:
+        box = super().render(name, value, {**(attrs or {}), "list": f"{name}-values"}, renderer)
+        options = format_html_join("", '<option value="{}">', zip(self.values))
+        return format_html('{}<datalist id="{}-values">{}</datalist>', box, name, options)
+
+
+class StoreFilter(LookupFilter):
+    title = parameter_name = lookup = "store"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[Any, str]]:
+        return [(store.pk, str(store)) for store in actor_of(request).visible(Store)]
+
+
+class InIam(ScopedAdmin[Any]):
+    """Has no place in the navigation: the breadcrumbs lead back to the stores."""
+
+    fixed_fields: tuple[str, ...] = ()
+
+    def trail(self, request: HttpRequest, row: Any) -> list[Tool]:
+        top = Tool("IAM", admin_url(Store))
+        if not (store := self.store_of(request, row)):
+            return [top, *super().trail(request, row)]
+        listed = Tool(self.menu_name, admin_url(self.model, store=store.pk))
+        return [top, Tool(str(store), admin_url(store)), listed]
+
+    def store_of(self, request: HttpRequest, row: Any) -> Store | None:
+        if row:
+            return getattr(row, "store", None)
+        return self.named_in_query(request, "store", Store)
+
+    def named_in_query(self, request: HttpRequest, name: str, model: Any) -> Any:
+        try:
+            return actor_of(request).visible(model).filter(pk=request.GET[name]).first()
+        except (KeyError, ValidationError):
+            return None
+
+
+class ItemAdmin(InIam):
+    list_filter: ClassVar[Any] = [StoreFilter]
+    list_select_related: ClassVar[Any] = ["store"]
+    empty_text = "There are none yet."
+    # Asked for when the row is made, and not shown afterwards.
+    asked_once: tuple[str, ...] = ()
+
+    def panels(self, request: HttpRequest, row: Any) -> list[Panel]:
+        return []
+
+    def panel(
+        self,
+        request: HttpRequest,
+        row: Any,
+        title: str,
+        headings: list[str],
+        lines: Any,
+        add: Tool,
+        part: str = "",
+    ) -> Panel:
+        """Without its actions, for someone who cannot use them."""
+        may = self.may_write(request, row)
+        shown = [(cells, actions if may else []) for cells, actions in lines]
+        why = row.store.why_unknown(part) if part in PARTS else ""
+        return Panel(title, headings, shown, [add] * may, why)
+
+    def row_context(self, request: HttpRequest, row: Any) -> dict[str, Any]:
+        return {"panels": ["iam/panels.html"], "tables": self.panels(request, row)}
+
+    def parent_of(self, request: HttpRequest, row: Any) -> Any:
+        """What the row belongs to or, when adding, what the link named."""
+        if row:
+            return getattr(row, row.parent)
+        for field in self.opts.concrete_fields:
+            if field.is_relation and (
+                found := self.named_in_query(request, field.name, field.related_model)
+            ):
+                return found
+        return None
+
+    def store_of(self, request: HttpRequest, row: Any) -> Store | None:
+        parent = self.parent_of(request, row)
+        return parent.store if isinstance(parent, Item) else parent
+
+    def trail(self, request: HttpRequest, row: Any) -> list[Tool]:
+        trail, parent = super().trail(request, row), self.parent_of(request, row)
+        if isinstance(parent, Item) and self.model.parent != "store":
+            trail[-1] = Tool(str(parent), admin_url(parent))
+        return trail
+
+    def may_write(self, request: HttpRequest, row: Any) -> bool:
+        store = self.store_of(request, row)
+        if row and (store is None or getattr(getattr(row, "policy", row), "is_aws_managed", False)):
+            return False
+        return super().may_write(request, row) and (store is None or store.is_native)
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return bool(self.model.mutable) and super().has_change_permission(request, obj)
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[Any]:
+        fields = self.opts.concrete_fields
+        fixed = [f.name for f in fields if not f.editable or (obj and f.name not in obj.mutable)]
+        return [*self.readonly_fields, *fixed, "shown_document", "shown_tags"]
+
+    def declared_fieldsets(self, request: HttpRequest, row: Any) -> Any:
+        names: list[Any] = [
+            name for name in self.fields or () if not (row and name in self.asked_once)
+        ]
+        if row and not self.has_change_permission(request, row):
+            shown = {"tags": "shown_tags", **dict.fromkeys(DOCUMENTS, "shown_document")}
+            names = [
+                shown.get(name, name) for name in names if name not in self.form.declared_fields
+            ]
+        return [(None, {"fields": names})]
+
+    @admin.display(description="policy")
+    def shown_document(self, row: Any) -> str:
+        text = "".join(getattr(row, name, "") for name in DOCUMENTS)
+        return format_html('<pre class="policy">{}</pre>', formatted(text) or "Not known.")
+
+    @admin.display(description="tags")
+    def shown_tags(self, row: Any) -> str:
+        return ", ".join(f"{key}={value}" for key, value in row.tags.items()) or "—"
+
+    def formfield_for_dbfield(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+        field = super().formfield_for_dbfield(db_field, request, **kwargs)
+        if db_field.name in DOCUMENTS:
+            field.widget = DocumentInput()
+            field.initial = _STARTER if db_field.name == "document" else None
+        return field
+
+    def get_form(
+        self, request: HttpRequest, obj: Any = None, change: bool = False, **kwargs: Any
+    ) -> Any:
+        form = super().get_form(request, obj, change, **kwargs)
+        store = self.store_of(request, obj)
+        for name, field in form.base_fields.items():
+            if isinstance(field, forms.ModelChoiceField):
+                field.queryset = self._choices(request, name, field.queryset, store)
+                field.empty_label = None if name in request.GET else field.empty_label
+            elif name in ("policy_arn", "permission_boundary") and store:
+                arns = ManagedPolicy.objects.usable_in(store).order_by("-store_id", "key")
+                field.widget = Suggesting(arns.values_list("arn", flat=True))
+        if obj:
+            for name in set(DOCUMENTS) & form.base_fields.keys():
+                setattr(obj, name, formatted(getattr(obj, name)))
+        return form
+
+    def _choices(self, request: HttpRequest, name: str, rows: Any, store: Store | None) -> QuerySet:
+        if named := self.named_in_query(request, name, rows.model):
+            return rows.filter(pk=named.pk)
+        if rows.model is Store:
+            return rows.filter(mode=Store.Mode.NATIVE)
+        return rows.filter(store=store) if store else rows.filter(store__mode=Store.Mode.NATIVE)
+
+    def get_changeform_initial_data(self, request: HttpRequest) -> dict[str, Any]:
+        """The list's Add button passes on its filter."""
+        initial = super().get_changeform_initial_data(request)
+        return {
+            "store": request.GET.get("_changelist_filters", "").removeprefix("store="),
+            **initial,
+        }
+
+    def save_form(self, request: HttpRequest, form: Any, change: bool) -> Any:
+        row = super().save_form(request, form, change)
+        if "document" in form.values() and (unknown := grammar.unknown_actions(row.document)):
+            messages.warning(request, f"AWS has no such actions: {', '.join(unknown)}.")
+        return row
+
+    def response_add(
+        self, request: HttpRequest, obj: Any, post_url_continue: Any = None
+    ) -> HttpResponse:
+        if obj.shown_once:
+            return self.show_once(request, obj)
+        if "_addanother" in request.POST:
+            return self.done(request, f"Added {obj}.", request.get_full_path())
+        back = obj if obj.parent == "store" else self.parent_of(request, None) or obj
+        return self.done(request, f"Added {obj}.", admin_url(back))
+
+    def response_change(self, request: HttpRequest, obj: Any) -> HttpResponse:
+        stays = obj.parent == "store" or "_continue" in request.POST
+        return self.done(
+            request, f"Saved {obj}.", admin_url(obj if stays else getattr(obj, obj.parent))
+        )
+
+    def show_once(self, request: HttpRequest, row: Any) -> HttpResponse:
+        back = admin_url(row if row.parent == "store" else getattr(row, row.parent))
+        response = self.render(request, "iam/shown_once.html", "Copy this now", row, back=back)
+        add_never_cache_headers(response)
+        return response
+
+    def obstacles(self, row: Any) -> list[str]:
+        rules = records.rules_of(row)
+        return rules.obstacles(row) if isinstance(rules, ItemRules) else []
+
+    def can_be_deleted(self, row: Any) -> bool:
+        return not self.obstacles(row)
+
+    def deletion_effects(self, request: HttpRequest, row: Any) -> list[str]:
+        blocked = [f"It cannot be deleted until you {each}." for each in self.obstacles(row)]
+        return blocked or super().deletion_effects(request, row)
+
+
+def removal(row: Item, label: str = "Delete") -> list[Tool]:
+    return [Tool(label, admin_url(row, "delete"))]

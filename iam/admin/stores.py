@@ -1,0 +1,172 @@
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.db.models import OuterRef, Subquery
+from django.http import HttpRequest, HttpResponse
+
+from accounts.models import AwsAccount
+from common.text import counted
+from iam import models
+from iam.models import PARTS, Store
+from iam.quotas import QUOTAS
+from iam.rules.base import require_native
+from iam.services import stores
+from tenants.access.requests import actor_of
+from tenants.admin.base import ScopedAdmin
+from tenants.admin.pages import Tool, badge, list_page, posted, row_page
+from tenants.services import records
+from tenants.site import admin_url
+
+
+class QuotaForm(forms.Form):
+    def __init__(self, data: Any, store: Store) -> None:
+        super().__init__(data)
+        for name, quota in QUOTAS.items():
+            self.fields[name] = forms.IntegerField(
+                label=quota.label,
+                initial=store.quota(name),
+                min_value=0,
+                max_value=max(quota.most, store.quota(name)),
+                help_text=f"Usually {quota.default:,}, and at most {quota.most:,}.",
+            )
+
+
+@admin.register(Store)
+class StoreAdmin(ScopedAdmin[Store]):
+    menu_name = "IAM"
+    change_list_template = "iam/stores.html"
+    list_display = ["account_id", "account_name", "kind", "read_at", "client"]
+    list_filter = ["mode"]
+    list_select_related = ["client"]
+    search_fields = ["account_id", "alias", "account_name"]
+    fields = ["client", "account_id", "mode", "partition", "alias"]
+    fixed_fields = ("client", "account_id", "mode", "partition")
+    empty_text = (
+        "No IAM yet. Deploy monitoring in an AWS account, import a dump, or add a native store."
+    )
+
+    def get_queryset(self, request: HttpRequest) -> Any:
+        accounts = actor_of(request).visible(AwsAccount)
+        same = accounts.filter(client=OuterRef("client"), account_id=OuterRef("account_id"))
+        return (
+            super()
+            .get_queryset(request)
+            .annotate(account_name=Subquery(same.values("account_name")))
+        )
+
+    @admin.display(description="name", ordering="account_name")
+    def account_name(self, store: Any) -> str | None:
+        return store.account_name or store.alias or None
+
+    @admin.display(description="mode", ordering="mode")
+    def kind(self, store: Store) -> str:
+        return badge(store.mode)
+
+    def has_change_permission(self, request: HttpRequest, obj: Store | None = None) -> bool:
+        return super().has_change_permission(request, obj) and (obj is None or obj.is_native)
+
+    def response_add(
+        self, request: HttpRequest, obj: Store, post_url_continue: Any = None
+    ) -> HttpResponse:
+        return self.done(request, f"Added {obj}.", admin_url(obj))
+
+    def list_tools(self, request: HttpRequest) -> list[Tool]:
+        tools = [
+            Tool("AWS policies", admin_url(models.ManagedPolicy, owner="aws")),
+            Tool("Changes", admin_url(models.Reading)),
+        ]
+        upload = Tool("Import a dump", admin_url(models.IamImport, "add"), "primary")
+        return tools + [upload] * self.may_write(request, None)
+
+    def row_tools(self, request: HttpRequest, row: Store) -> list[Tool]:
+        may_write = self.may_write(request, row)
+        if row.is_native:
+            return [Tool("Quotas", admin_url(row, "quotas"))] * may_write
+        changes = Tool("Changes", admin_url(models.Reading, store=row.pk))
+        return [changes] + [Tool("Copy to a native store", admin_url(row, "copy"))] * may_write
+
+    def row_context(self, request: HttpRequest, row: Store) -> dict[str, Any]:
+        may_add = row.is_native and self.may_write(request, row)
+        usage = [
+            {
+                **each,
+                "label": PARTS[each["part"]],
+                "url": admin_url(each["model"], store=row.pk),
+                "add": may_add and admin_url(each["model"], "add", store=row.pk),
+            }
+            for each in stores.usage(row)
+        ]
+        unknown: dict[str, list[str]] = {}
+        for part, label in PARTS.items():
+            if why := row.why_unknown(part):
+                unknown.setdefault(why, []).append(label)
+        return {
+            "leads": ["iam/store.html"],
+            "usage": usage,
+            "unknown": unknown,
+            "may_add": may_add,
+            "password_policy": models.PasswordPolicy.objects.filter(store=row).first(),
+            "scp_count": models.ServiceControlPolicy.objects.filter(store=row).count(),
+        }
+
+    def can_be_deleted(self, row: Store) -> bool:
+        return True
+
+    def deletion_effects(self, request: HttpRequest, row: Store) -> list[str]:
+        held = ", ".join(
+            counted(
+                each["used"],
+                each["model"]._meta.verbose_name,
+                str(each["model"]._meta.verbose_name_plural),
+            )
+            for each in stores.usage(row)
+            if each["used"]
+        )
+        return [
+            f"This also deletes {held}, with all that is attached." if held else "It is empty.",
+            "Nothing changes in AWS." + " A sync makes the mirror again." * (not row.is_native),
+            "It cannot be undone.",
+        ]
+
+    @list_page
+    def search(self, request: HttpRequest) -> HttpResponse:
+        text = request.GET.get("text", "").strip()
+        found = stores.search(actor_of(request), text) if text else []
+        rows = [(row, row._meta.verbose_name, admin_url(row)) for row in found]
+        return self.render(request, "iam/search.html", "Search IAM", text=text, found=rows)
+
+    @row_page
+    def copy(self, request: HttpRequest, mirror: Store) -> HttpResponse:
+        (actor := actor_of(request)).require("iam.write", mirror)
+        existing = stores.native_of(mirror)
+
+        def run() -> HttpResponse:
+            native = stores.copy_to_native(actor, mirror, replace="replace" in request.POST)
+            return self.done(request, "Copied. Nothing you do here reaches AWS.", admin_url(native))
+
+        effects = ["Keys, passwords and MFA devices are copied without their secrets."]
+        if existing:
+            effects.insert(0, f"This deletes {existing}, with everything in it.")
+        return self.ask(
+            request,
+            f"Copy {mirror} to a native store?",
+            mirror,
+            button="Replace the native store" if existing else "Copy",
+            run=run,
+            effects=effects,
+            destructive=bool(existing),
+            keep=[("replace", "yes")] if existing else [],
+        )
+
+    @row_page
+    def quotas(self, request: HttpRequest, store: Store) -> HttpResponse:
+        require_native(actor := actor_of(request), store)
+
+        def run(**values: int) -> str:
+            own = {name: value for name, value in values.items() if value != QUOTAS[name].default}
+            records.update(actor, store, quotas=own)
+            return "The quotas are saved."
+
+        form = QuotaForm(posted(request), store)
+        return self.ask(request, "Quotas", store, button="Save", run=run, form=form)

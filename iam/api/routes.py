@@ -1,0 +1,28 @@
+from iam.api import credentials, identities, policies, providers, readings, stores
+
+ROUTES = {
+    "iam/stores": stores.StoreViewSet,
+    "iam/imports": readings.ImportViewSet,
+    "iam/readings": readings.ReadingViewSet,
+    "iam/changes": readings.ChangeViewSet,
+    "iam/users": identities.UserViewSet,
+    "iam/groups": identities.GroupViewSet,
+    "iam/roles": identities.RoleViewSet,
+    "iam/group-members": identities.MemberViewSet,
+    "iam/instance-profiles": identities.ProfileViewSet,
+    "iam/policies": policies.PolicyViewSet,
+    "iam/policy-versions": policies.VersionViewSet,
+    "iam/attachments": policies.AttachmentViewSet,
+    "iam/inline-policies": policies.InlineViewSet,
+    "iam/service-control-policies": policies.ScpViewSet,
+    "iam/access-keys": credentials.AccessKeyViewSet,
+    "iam/login-profiles": credentials.LoginProfileViewSet,
+    "iam/mfa-devices": credentials.MfaDeviceViewSet,
+    "iam/ssh-public-keys": credentials.SshKeyViewSet,
+    "iam/signing-certificates": credentials.SigningCertificateViewSet,
+    "iam/service-specific-credentials": credentials.ServiceCredentialViewSet,
+    "iam/password-policies": credentials.PasswordPolicyViewSet,
+    "iam/saml-providers": providers.SamlViewSet,
+    "iam/oidc-providers": providers.OidcViewSet,
+    "iam/server-certificates": providers.ServerCertificateViewSet,
+}

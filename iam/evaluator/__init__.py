@@ -1,0 +1,1 @@
+"""AWS's policy language and evaluation logic. Nothing here imports Django."""

@@ -1,0 +1,164 @@
+"""The condition operators."""
+
+import base64
+import ipaddress
+import operator
+import re
+from collections.abc import Callable
+from datetime import UTC, datetime
+from decimal import Decimal
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from iam.evaluator import wildcards
+from iam.evaluator.context import MAYBE, NO, YES, Context, Verdict
+
+_NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]{1,4})?")
+
+
+def _number(text: str) -> Decimal:
+    if not _NUMBER.fullmatch(text):
+        raise ValueError(text)
+    return Decimal(text)
+
+
+def _seconds(text: str) -> float:
+    if _NUMBER.fullmatch(text):
+        return float(text)
+    moment = datetime.fromisoformat(f"{text}-01" if len(text) == len("2026-01") else text)
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+
+def _truth(text: str) -> bool:
+    return bool(("false", "true").index(text.lower()))
+
+
+def _bytes(text: str) -> bytes:
+    return base64.b64decode(text, validate=True)
+
+
+def _matches(value: str, pattern: wildcards.Matcher) -> object:
+    return pattern(value)
+
+
+class Test(NamedTuple):
+    """How to read the policy's value and the request's, and how to compare them."""
+
+    expected: Callable[[str], Any]
+    actual: Callable[[str], Any]
+    holds: Callable[[Any, Any], object]
+    takes_variables: bool = False
+
+
+_ORDERS = {
+    "Equals": operator.eq,
+    "LessThan": operator.lt,
+    "LessThanEquals": operator.le,
+    "GreaterThan": operator.gt,
+    "GreaterThanEquals": operator.ge,
+}
+_ARN = Test(wildcards.arn_matcher, str, _matches, True)
+_TESTS = {
+    "StringEquals": Test(wildcards.plain, str, operator.eq, True),
+    "StringEqualsIgnoreCase": Test(
+        lambda text: wildcards.plain(text).lower(), str.lower, operator.eq, True
+    ),
+    "StringLike": Test(wildcards.matcher, str, _matches, True),
+    **{f"Numeric{name}": Test(_number, _number, holds) for name, holds in _ORDERS.items()},
+    **{f"Date{name}": Test(_seconds, _seconds, holds) for name, holds in _ORDERS.items()},
+    "Bool": Test(_truth, _truth, operator.eq, True),
+    "BinaryEquals": Test(_bytes, _bytes, operator.eq),
+    "IpAddress": Test(
+        lambda text: ipaddress.ip_network(text, strict=False),
+        lru_cache(256)(ipaddress.ip_address),
+        lambda address, network: address in network,
+    ),
+    "ArnEquals": _ARN,
+    "ArnLike": _ARN,
+    "Null": Test(_truth, _truth, operator.eq),
+}
+_NEGATIONS = {
+    "StringNotEquals": "StringEquals",
+    "StringNotEqualsIgnoreCase": "StringEqualsIgnoreCase",
+    "StringNotLike": "StringLike",
+    "NumericNotEquals": "NumericEquals",
+    "DateNotEquals": "DateEquals",
+    "NotIpAddress": "IpAddress",
+    "ArnNotEquals": "ArnEquals",
+    "ArnNotLike": "ArnLike",
+}
+_OPERATOR = re.compile(r"(?:(ForAllValues|ForAnyValue):)?([A-Za-z]+?)(IfExists)?")
+
+
+class Operator(NamedTuple):
+    test: Test
+    is_negated: bool
+    # "ForAllValues", "ForAnyValue" or None.
+    quantifier: str | None
+    if_exists: bool
+    is_null: bool
+
+
+@lru_cache(512)
+def find_operator(name: str) -> Operator:
+    found = _OPERATOR.fullmatch(name)
+    base = found[2] if found else ""
+    test = _TESTS.get(_NEGATIONS.get(base, base))
+    if not (found and test) or (base == "Null" and found[3]):
+        raise ValueError(f"{name} is not a condition operator.")
+    return Operator(test, base in _NEGATIONS, found[1], bool(found[3]), base == "Null")
+
+
+def as_text(value: object) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _read(reader: Callable[[str], Any], texts: Any) -> list[Any]:
+    """A value that is not of the operator's type matches nothing."""
+    values = []
+    for text in texts:
+        try:
+            values.append(reader(text))
+        except (ValueError, OverflowError):
+            continue
+    return values
+
+
+class Condition:
+    """One operator, one key and its values."""
+
+    __slots__ = ("expected", "key", "operator", "templates")
+
+    def __init__(self, name: str, key: str, values: list[Any], with_variables: bool) -> None:
+        self.operator, self.key = find_operator(name), key
+        texts, test = [as_text(value) for value in values], self.operator.test
+        fills = with_variables and test.takes_variables
+        self.templates = [text for text in texts if fills and "${" in text]
+        self.expected = _read(test.expected, (t for t in texts if not (fills and "${" in t)))
+
+    def holds(self, context: Context) -> Verdict:
+        test, is_negated, quantifier, if_exists, is_null = self.operator
+        given = context.get(self.key)
+        if isinstance(given, int):
+            return MAYBE
+        values = [given] if isinstance(given, str) else given or ()
+        if is_null:
+            return YES if (not values) in self.expected else NO
+        if not values or (quantifier == "ForAllValues" and given == ""):
+            passes = if_exists or (quantifier == "ForAllValues" if quantifier else is_negated)
+            return YES if passes else NO
+        expected, otherwise = self.expected, NO
+        if self.templates:
+            filled = [context.fill(text) for text in self.templates]
+            expected = expected + _read(test.expected, (f for f in filled if isinstance(f, str)))
+            otherwise = MAYBE if MAYBE in filled else NO
+        matched = [
+            YES
+            if any(test.holds(a, e) for a in _read(test.actual, (value,)) for e in expected)
+            else otherwise
+            for value in values
+        ]
+        if not quantifier:
+            return YES - max(matched) if is_negated else max(matched)
+        each = [YES - verdict for verdict in matched] if is_negated else matched
+        return min(each) if quantifier == "ForAllValues" else max(each)

@@ -1,0 +1,71 @@
+"""A request's context keys, and the policy variables that read them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Final, Literal
+
+from iam.evaluator import wildcards
+from iam.evaluator.principals import OWN_KEYS, TAG_KEY, Principal
+
+# A truth value. `min` is "and", `max` is "or", and `YES - value` is "not".
+Verdict = int
+NO: Final = 0
+MAYBE: Final = 1
+YES: Final = 2
+
+Given = Mapping[str, str | Sequence[str]]
+_VARIABLE = re.compile(r"\$\{\s*+([^{},]*+)(?:,\s*+'([^']*+)'\s*+)?\}")
+_SHARED_IN_AN_ACCOUNT = {"aws:principalaccount", "aws:principalisawsservice"}
+
+
+class Context:
+    """With `is_open`, a key that nobody gave may have any value. Otherwise it is absent."""
+
+    __slots__ = ("given", "is_open", "is_personal", "missing", "principal")
+
+    def __init__(self, given: Given, principal: Principal, is_open: bool) -> None:
+        self.given, self.principal, self.is_open = given, principal, is_open
+        self.missing: list[str] = []
+        # Whether anything was read that differs between the principals of one account.
+        self.is_personal = False
+
+    def get(self, name: str) -> str | Sequence[str] | Literal[1] | None:
+        """The key's value, None if it is absent, or MAYBE if that is not known."""
+        key = name.lower()
+        if (value := self.given.get(key)) is not None:
+            return value
+        is_tag = key.startswith(TAG_KEY)
+        if is_tag or key in OWN_KEYS or key == "aws:userid":
+            self.is_personal = self.is_personal or key not in _SHARED_IN_AN_ACCOUNT
+            value = self.principal.keys.get(key)
+            if value is not None or key in OWN_KEYS or (is_tag and self.principal.tags is not None):
+                return value
+        self.missing.append(name)
+        return MAYBE if self.is_open else None
+
+    def fill(self, text: str) -> str | Literal[1] | None:
+        """The text with its variables replaced. None if one has no value, or MAYBE."""
+        pieces = _VARIABLE.split(text)
+        filled, is_known = [pieces[0]], True
+        for name, default, after in zip(pieces[1::3], pieces[2::3], pieces[3::3], strict=True):
+            name = name.strip()
+            value = name if name in ("*", "?", "$") else self.get(name)
+            if isinstance(value, int):
+                is_known, value = False, ""
+            elif value is not None and not isinstance(value, str):
+                # A key with several values cannot be a variable.
+                value = value[0] if len(value) == 1 else None
+            if value is None and (value := default) is None:
+                return None
+            filled += [wildcards.literal(value), after]
+        return "".join(filled) if is_known else MAYBE
+
+
+def variables_in(text: str) -> list[str]:
+    names = (found[1].strip() for found in _VARIABLE.finditer(text))
+    return [name for name in names if name not in ("*", "?", "$")]
+
+
+def loosened(text: str) -> str:
+    """A pattern that matches whatever this one could, with any values for its variables."""
+    return _VARIABLE.sub("*", text)

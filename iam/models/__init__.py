@@ -1,0 +1,52 @@
+from iam.models.base import Item, Named
+from iam.models.credentials import (
+    AccessKey,
+    LoginProfile,
+    MfaDevice,
+    PasswordPolicy,
+    ServiceCredential,
+    SigningCertificate,
+    SshPublicKey,
+)
+from iam.models.identities import GroupMember, IamGroup, IamRole, IamUser, Identity, InstanceProfile
+from iam.models.policies import (
+    Attachment,
+    InlinePolicy,
+    ManagedPolicy,
+    PolicyVersion,
+    ServiceControlPolicy,
+)
+from iam.models.providers import OidcProvider, SamlProvider, ServerCertificate
+from iam.models.readings import IamImport, Reading, ReadingChange
+from iam.models.stores import PARTS, Store
+
+__all__ = [
+    "PARTS",
+    "AccessKey",
+    "Attachment",
+    "GroupMember",
+    "IamGroup",
+    "IamImport",
+    "IamRole",
+    "IamUser",
+    "Identity",
+    "InlinePolicy",
+    "InstanceProfile",
+    "Item",
+    "LoginProfile",
+    "ManagedPolicy",
+    "MfaDevice",
+    "Named",
+    "OidcProvider",
+    "PasswordPolicy",
+    "PolicyVersion",
+    "Reading",
+    "ReadingChange",
+    "SamlProvider",
+    "ServerCertificate",
+    "ServiceControlPolicy",
+    "ServiceCredential",
+    "SigningCertificate",
+    "SshPublicKey",
+    "Store",
+]

@@ -1,0 +1,77 @@
+from functools import partial
+
+from django.db import models, transaction
+
+from common.files import stored_name
+from iam.models.stores import Store
+from tenants.access.scope import Access
+from tenants.models import Client, Entity, Record, RequestedJob
+
+
+class IamImport(RequestedJob):
+    """Dumps and credential reports, on their way into mirrors."""
+
+    client = models.ForeignKey(Client, models.PROTECT, related_name="+")
+    # A zip of the files, kept until they have been read.
+    file = models.FileField(upload_to=stored_name, blank=True)
+    source = models.CharField("files", max_length=300, editable=False)
+    notices = models.JSONField(default=list, editable=False)
+
+    access = Access("iam")
+
+    class Meta:
+        verbose_name = "IAM import"
+        ordering = ["-created_at"]
+
+    def __str__(self) -> str:
+        return self.source
+
+    def discard_file(self) -> None:
+        """Once this transaction commits."""
+        if name := self.file.name:
+            transaction.on_commit(partial(self.file.storage.delete, name), robust=True)
+            self.file = ""
+
+    on_failure = discard_file
+
+
+class Reading(Entity):
+    """What one sync or import did to one mirror."""
+
+    store = models.ForeignKey(Store, models.CASCADE, related_name="readings", db_index=False)
+    upload = models.ForeignKey(IamImport, models.SET_NULL, null=True, related_name="readings")
+    source = models.CharField(max_length=300)
+    added = models.PositiveIntegerField(default=0)
+    changed = models.PositiveIntegerField(default=0)
+    removed = models.PositiveIntegerField(default=0)
+
+    access = Access("iam", client="store__client")
+
+    class Meta:
+        ordering = ["-created_at"]
+        indexes = [models.Index(fields=["store", "created_at"], name="reading_by_store")]
+
+    def __str__(self) -> str:
+        return f"{self.source}, into {self.store}"
+
+
+class ReadingChange(Record):
+    class Action(models.TextChoices):
+        ADDED = "added"
+        CHANGED = "changed"
+        REMOVED = "removed"
+
+    reading = models.ForeignKey(Reading, models.CASCADE, related_name="changes")
+    action = models.CharField(max_length=7, choices=Action)
+    kind = models.CharField()
+    name = models.CharField()
+    diff = models.TextField(blank=True, help_text="Lines that start with + or - changed.")
+
+    access = Access("iam", client="reading__store__client")
+
+    class Meta:
+        verbose_name = "IAM change"
+        ordering = ["id"]
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.name} {self.action}"

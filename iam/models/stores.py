@@ -1,0 +1,108 @@
+import uuid
+
+from django.db import models
+
+from common.fields import AccountIdField, JSONObjectField
+from iam.quotas import QUOTAS
+from tenants.access.scope import Access
+from tenants.models import Client, Entity
+from tenants.models.base import one_of
+
+# What is read, and so known or unknown, as a whole.
+PARTS = {
+    "users": "Users",
+    "groups": "Groups",
+    "roles": "Roles",
+    "policies": "Managed policies",
+    "details": "Descriptions, session durations and policy tags",
+    "instance_profiles": "Instance profiles",
+    "access_keys": "Access keys",
+    "login_profiles": "Console passwords",
+    "mfa_devices": "MFA devices",
+    "ssh_keys": "SSH keys",
+    "signing_certificates": "Signing certificates",
+    "service_credentials": "Service credentials",
+    "saml_providers": "SAML providers",
+    "oidc_providers": "OIDC providers",
+    "server_certificates": "Server certificates",
+    "password_policy": "Password policy",
+    "account": "Alias and quotas",
+    "credential_report": "Credential report",
+    "scps": "Service control policies",
+}
+
+
+class Mode(models.TextChoices):
+    NATIVE = "native", "Native: managed here"
+    MIRROR = "mirror", "Mirror: a read-only copy of a real account"
+
+
+class Store(Entity):
+    """One account's IAM."""
+
+    Mode = Mode
+
+    client = models.ForeignKey(Client, models.PROTECT, related_name="+")
+    account_id = AccountIdField("account ID")
+    mode = models.CharField(max_length=6, choices=Mode, default=Mode.NATIVE)
+    partition = models.CharField(max_length=20, default="aws")
+    alias = models.CharField(blank=True)
+    quotas = JSONObjectField(help_text="The quotas that differ from the defaults.")
+    copied_from = models.ForeignKey(
+        "self", models.SET_NULL, null=True, editable=False, related_name="+"
+    )
+    read_at = models.DateTimeField("last read", null=True, editable=False)
+    coverage = models.JSONField(
+        default=dict, editable=False, help_text="Each part's `read_at`, and `problem` if unknown."
+    )
+    root = models.JSONField(
+        default=dict, editable=False, help_text="The root user, from the credential report."
+    )
+    organization = models.JSONField(
+        default=dict, editable=False, help_text="Its `id`, `management_account` and `parents`."
+    )
+    # Some keys from the truncated page that was imported last, if one was.
+    page_sample = models.JSONField(default=list, editable=False)
+    # New with every change to what the store holds. What is cached from it is kept under this.
+    revision = models.UUIDField(default=uuid.uuid4, editable=False)
+
+    access = Access("iam")
+
+    class Meta:
+        verbose_name = "IAM store"
+        ordering = ["account_id", "mode", "id"]
+        constraints = [
+            one_of("mode", Mode),
+            models.UniqueConstraint(
+                fields=["account_id", "mode", "client"],
+                name="store_is_unique",
+                violation_error_message="This account already has a store in that mode.",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.alias} {self.account_id} ({self.mode})".lstrip()
+
+    @property
+    def is_native(self) -> bool:
+        return self.mode == Mode.NATIVE
+
+    def arn(self, resource: str) -> str:
+        return f"arn:{self.partition}:iam::{self.account_id}:{resource}"
+
+    def quota(self, name: str) -> int:
+        return self.quotas.get(name, QUOTAS[name].default)
+
+    def knows(self, *parts: str) -> bool:
+        """Whether these parts were last read in full. What is unknown is not empty."""
+        return not any(map(self.why_unknown, parts))
+
+    def why_unknown(self, part: str) -> str:
+        if self.is_native:
+            return ""
+        return self.coverage.get(part, {"problem": "Never read."})["problem"]
+
+    @classmethod
+    def touch(cls, pk: uuid.UUID) -> bool:
+        """Take the store's write lock until the transaction ends, and mark it changed."""
+        return bool(cls.objects.filter(pk=pk).update(revision=uuid.uuid4()))

@@ -1,0 +1,153 @@
+import re
+from typing import ClassVar, TypeVar
+
+from django.core.exceptions import ObjectDoesNotExist
+from django.db.models import QuerySet
+
+from iam import identifiers
+from iam.errors import (
+    DeleteConflict,
+    EntityAlreadyExists,
+    InvalidInput,
+    LimitExceeded,
+    MalformedPolicyDocument,
+    NoSuchEntity,
+)
+from iam.evaluator import grammar
+from iam.models import Item, ManagedPolicy, Named, Store
+from iam.models.policies import is_aws_managed
+from iam.quotas import QUOTAS
+from tenants.access.actor import Actor
+from tenants.services.records import Change, Rules
+
+T = TypeVar("T", bound=Item)
+N = TypeVar("N", bound=Named)
+
+READ_ONLY = "A mirror is read-only. Copy it to a native store to rehearse changes."
+_LONGEST_DOCUMENT = 131_072
+
+
+def require_native(actor: Actor, store: Store) -> None:
+    actor.require("iam.write", store)
+    if not store.is_native:
+        actor.decide(False, "iam.mirror", store, READ_ONLY)
+
+
+def check_quota(store: Store, name: str, used: int, field: str = "") -> None:
+    if used > store.quota(name):
+        quota = QUOTAS[name]
+        label = quota.aws_name or quota.label
+        raise LimitExceeded(f"Cannot exceed quota for {label}: {store.quota(name)}", field)
+
+
+def check_document(text: str, field: str, use: grammar.Use = grammar.Use.IDENTITY) -> None:
+    if len(text) > _LONGEST_DOCUMENT:
+        raise LimitExceeded(f"A policy cannot exceed {_LONGEST_DOCUMENT:,} characters.", field)
+    try:
+        grammar.check(text, use)
+    except grammar.Malformed as error:
+        raise MalformedPolicyDocument(str(error), field) from None
+
+
+def find_policy(store: Store, arn: str, field: str = "") -> ManagedPolicy:
+    if policy := ManagedPolicy.objects.find(store, arn):
+        return policy
+    hint = " An operator adds AWS's policies with load_aws_policies." * is_aws_managed(arn)
+    raise NoSuchEntity(f"Policy {arn[:2048]} does not exist or is not attachable.{hint}", field)
+
+
+def is_set(change: Change, *fields: str) -> bool:
+    """Whether this write gives the fields their values. What a copy brought along is let be."""
+    return change.before is None or change.touches(*fields)
+
+
+class ItemRules(Rules[T]):
+    """The writes of one store happen one at a time, so that its quotas hold."""
+
+    def prepare(self, change: Change[T]) -> None:
+        row = change.row
+        if change.before is None:
+            if not (parent := getattr(row, row.parent, None)):
+                raise InvalidInput("This is required.", row.parent)
+            row.store_id = parent.pk if row.parent == "store" else parent.store_id
+
+    def lock(self, row: T) -> None:
+        if row.store_id and not Store.touch(row.store_id):
+            raise NoSuchEntity("The store has been deleted.")
+
+    def authorize(self, change: Change[T]) -> None:
+        row = change.before or change.row
+        if row.store_id:
+            require_native(change.actor, row.store)
+        policy = getattr(row, "policy", row)
+        if isinstance(policy, ManagedPolicy) and policy.is_aws_managed:
+            change.actor.decide(False, "iam.shared", row, "AWS managed policies cannot be changed.")
+
+    def validate(self, change: Change[T]) -> None:
+        row = change.row
+        for field in row._meta.concrete_fields:
+            if field.editable and field.name not in row.mutable and change.touches(field.name):
+                raise InvalidInput("This cannot be changed.", field.name)
+            if field.is_relation and field.name != "store" and is_set(change, field.name):
+                self._check_reference(row, field.name, field.null)
+        self.complete(change)
+
+    def _check_reference(self, row: T, name: str, is_optional: bool) -> None:
+        try:
+            other = getattr(row, name)
+        except ObjectDoesNotExist:
+            other, is_optional = None, False
+        if other.store_id != row.store_id if other else not is_optional:
+            raise NoSuchEntity(f"The {name} cannot be found in this store.", name)
+
+    def complete(self, change: Change[T]) -> None:
+        """Check a new or edited row, and fill in what follows from it."""
+
+    def dependants(self, row: T) -> dict[str, QuerySet]:
+        """What must go first, by what to do about it."""
+        return {}
+
+    def obstacles(self, row: T) -> list[str]:
+        return [remedy for remedy, rows in self.dependants(row).items() if rows.exists()]
+
+    def check(self, change: Change[T]) -> None:
+        row = change.row
+        if change.after is None and (obstacles := self.obstacles(row)):
+            raise DeleteConflict(f"Cannot delete entity, must {', '.join(obstacles)} first.")
+        change.action = change.action or f"iam.{row.type_name().removeprefix('iam_')}_{change.verb}"
+        if row.parent != "store":
+            change.filed_under = getattr(row, row.parent)
+
+
+class NamedRules(ItemRules[N]):
+    id_prefix: ClassVar[str] = ""
+    longest_name: ClassVar[int] = 128
+    path_pattern: ClassVar[re.Pattern[str]] = identifiers.PATH
+
+    def complete(self, change: Change[N]) -> None:
+        row = change.row
+        row.path, row.tags = row.path or "/", {} if row.tags is None else row.tags
+        if is_set(change, "name", "path"):
+            self.check_name(row)
+            identifiers.check_path(row.path, self.path_pattern)
+            row.key, row.arn = (
+                row.key_for(row.name),
+                row.store.arn(row.arn_type + row.path + row.name),
+            )
+            if self.siblings(row).filter(key=row.key).exclude(pk=row.pk).exists():
+                kind = str(row._meta.verbose_name).removeprefix("IAM ").removeprefix("managed ")
+                message = f"{kind[0].upper()}{kind[1:]} with name {row.name} already exists."
+                raise EntityAlreadyExists(message, "name")
+        if is_set(change, "tags"):
+            identifiers.check_tags(row.tags)
+            check_quota(row.store, "tags", len(row.tags), "tags")
+        if change.before is None:
+            row.aws_id = self.id_prefix and identifiers.new_id(self.id_prefix)
+            if row.part in QUOTAS:
+                check_quota(row.store, row.part, self.siblings(row).count() + 1)
+
+    def check_name(self, row: N) -> None:
+        identifiers.check_name(row.name, self.longest_name)
+
+    def siblings(self, row: N) -> QuerySet:
+        return type(row)._default_manager.filter(store=row.store_id)

@@ -1,0 +1,172 @@
+import json
+import re
+from typing import Any, TypeVar
+
+from django.db.models import QuerySet
+
+from iam.errors import (
+    EntityAlreadyExists,
+    InvalidInput,
+    InvalidValue,
+    LimitExceeded,
+    UnmodifiableEntity,
+)
+from iam.evaluator import grammar
+from iam.models import (
+    GroupMember,
+    IamGroup,
+    IamRole,
+    IamUser,
+    Identity,
+    InstanceProfile,
+    LoginProfile,
+)
+from iam.rules.base import ItemRules, NamedRules, check_document, check_quota, find_policy, is_set
+from iam.services import links
+from tenants.services.records import Change, rules_for
+
+I = TypeVar("I", bound=Identity)  # noqa: E741
+
+LINKED_PATH = "/aws-service-role/"
+# Where AWS's name for a service-linked role is not the service's own, capitalised.
+_LINKED_NAMES = {
+    "autoscaling": "AutoScaling",
+    "ecs": "ECS",
+    "eks": "AmazonEKS",
+    "elasticache": "ElastiCache",
+    "elasticbeanstalk": "ElasticBeanstalk",
+    "elasticloadbalancing": "ElasticLoadBalancing",
+    "elasticmapreduce": "EMRCleanup",
+    "rds": "RDS",
+    "spot": "EC2Spot",
+    "sso": "SSO",
+}
+
+
+def refuse_if_service_linked(identity: Identity) -> None:
+    if identity.is_service_linked:
+        raise UnmodifiableEntity(
+            f"Cannot perform the operation on the protected role '{identity}' - this role is only "
+            "modifiable by AWS"
+        )
+
+
+class IdentityRules(NamedRules[I]):
+    """Takes `groups`, `users`, `attached_policies` and `inline_policies`, each as a whole."""
+
+    def complete(self, change: Change[I]) -> None:
+        super().complete(change)
+        row = change.row
+        row.permission_boundary = row.permission_boundary or ""
+        if row.permission_boundary and is_set(change, "permission_boundary"):
+            find_policy(row.store, row.permission_boundary, "permission_boundary")
+        if is_set(change, "tags") and len({key.lower() for key in row.tags}) < len(row.tags):
+            raise InvalidInput("Duplicate tag keys found. Keys are case insensitive.", "tags")
+
+    def dependants(self, row: I) -> dict[str, QuerySet]:
+        return {
+            "detach all policies": row.attachments.all(),
+            "delete policies": row.inline_policies.all(),
+        }
+
+    def write(self, change: Change[I]) -> None:
+        super().write(change)
+        links.replace(change.actor, change.row, change.options)
+
+
+@rules_for(IamUser)
+class UserRules(IdentityRules[IamUser]):
+    id_prefix, longest_name = "AIDA", 64
+
+    def dependants(self, row: Any) -> dict[str, QuerySet]:
+        return {
+            **super().dependants(row),
+            "remove the user from all groups": row.memberships.all(),
+            "delete access keys": row.access_keys.all(),
+            "delete the login profile": LoginProfile.objects.filter(user=row),
+            "deactivate MFA devices": row.mfa_devices.all(),
+            "delete SSH keys": row.ssh_public_keys.all(),
+            "delete signing certificates": row.signing_certificates.all(),
+            "delete service credentials": row.service_specific_credentials.all(),
+        }
+
+
+@rules_for(IamGroup)
+class GroupRules(IdentityRules[IamGroup]):
+    id_prefix = "AGPA"
+
+    def dependants(self, row: Any) -> dict[str, QuerySet]:
+        return {**super().dependants(row), "remove users from the group": row.members.all()}
+
+
+@rules_for(IamRole)
+class RoleRules(IdentityRules[IamRole]):
+    """A service-linked role takes the option `custom_suffix`."""
+
+    id_prefix, longest_name = "AROA", 64
+
+    def complete(self, change: Change[IamRole]) -> None:
+        role, trust = change.row, "assume_role_policy_document"
+        if change.before is None and role.is_service_linked:
+            _link(role, change.options.get("custom_suffix", ""))
+        elif change.before is None and role.path.startswith(LINKED_PATH):
+            raise InvalidInput(f"{LINKED_PATH} is reserved for service-linked roles.", "path")
+        elif change.touches(trust, "permission_boundary", "max_session_duration"):
+            refuse_if_service_linked(role)
+        super().complete(change)
+        if is_set(change, trust):
+            check_document(role.assume_role_policy_document, trust, grammar.Use.TRUST)
+            size = grammar.size(role.assume_role_policy_document)
+            check_quota(role.store, "trust_policy_size", size, trust)
+        if len(role.description) > 1000:
+            raise InvalidValue("A description has at most 1,000 characters.", "description")
+        if role.max_session_duration is None:
+            role.max_session_duration = 3600
+        if not 3600 <= role.max_session_duration <= 43_200:
+            raise InvalidValue("This must be from 3,600 to 43,200 seconds.", "max_session_duration")
+
+    def dependants(self, row: Any) -> dict[str, QuerySet]:
+        policies = {} if row.is_service_linked else super().dependants(row)
+        return {**policies, "remove the role from instance profiles": row.instance_profiles.all()}
+
+
+def _link(role: IamRole, suffix: str) -> None:
+    service = role.service_name
+    if not re.fullmatch(r"[a-z0-9.-]{1,100}\.amazonaws\.com", service):
+        raise InvalidInput("Name a service such as ecs.amazonaws.com.", "service_name")
+    short = service.removesuffix(".amazonaws.com")
+    name = _LINKED_NAMES.get(short) or re.sub("[.-]", "", short.title())
+    role.name = f"AWSServiceRoleFor{name}" + (suffix and f"_{suffix}")
+    role.path = f"{LINKED_PATH}{service}/"
+    statement = {"Effect": "Allow", "Principal": {"Service": service}, "Action": "sts:AssumeRole"}
+    role.assume_role_policy_document = json.dumps(
+        {"Version": "2012-10-17", "Statement": [statement]}
+    )
+
+
+@rules_for(GroupMember)
+class MemberRules(ItemRules[GroupMember]):
+    def complete(self, change: Change[GroupMember]) -> None:
+        row = change.row
+        groups = GroupMember.objects.filter(user=row.user_id).exclude(pk=row.pk).order_by()
+        others = list(groups.values_list("group", flat=True))
+        if row.group_id in others:
+            raise EntityAlreadyExists(f"{row.user} is already in {row.group}.", "group")
+        check_quota(row.store, "groups_per_user", len(others) + 1)
+
+
+@rules_for(InstanceProfile)
+class ProfileRules(NamedRules[InstanceProfile]):
+    id_prefix = "AIPA"
+
+    def complete(self, change: Change[InstanceProfile]) -> None:
+        super().complete(change)
+        role = change.row.role
+        if role and is_set(change, "role"):
+            refuse_if_service_linked(role)
+        if role and change.before and change.before.role_id and change.touches("role"):
+            message = "Cannot exceed quota for InstanceSessionsPerInstanceProfile: 1"
+            raise LimitExceeded(f"{message}. Remove its role first.", "role")
+
+    def dependants(self, row: InstanceProfile) -> dict[str, QuerySet]:
+        return {"remove the role from the instance profile": IamRole.objects.filter(pk=row.role_id)}

@@ -1,0 +1,91 @@
+"""Says, readably, how rows differ."""
+
+import difflib
+import json
+from typing import Any
+
+from iam.models import Identity, InlinePolicy, Item, ManagedPolicy, PolicyVersion
+from iam.sync.snapshot import Values, references
+
+DOCUMENTS = ("document", "assume_role_policy_document")
+# These follow from others, or move all the time: stored, and not worth a line.
+_QUIET = {
+    "id",
+    "key",
+    "update_date",
+    "latest_version",
+    "password_last_used",
+    "password_changed_at",
+    "credential_report",
+    "last_used_date",
+    "last_used_region",
+    "last_used_service",
+}
+_LONGEST = 50_000
+
+
+def formatted(document: str) -> str:
+    try:
+        return json.dumps(json.loads(document), indent=2, ensure_ascii=False)
+    except (ValueError, RecursionError):
+        return document
+
+
+def document_diff(before: str, after: str) -> str:
+    lines = difflib.unified_diff(_lines(before), _lines(after), lineterm="", n=4)
+    return "\n".join("…" if line.startswith("@@") else line for line in list(lines)[3:])
+
+
+def _lines(document: str) -> list[str]:
+    """Sorted and without commas, so that only what matters differs."""
+    try:
+        document = json.dumps(json.loads(document), indent=2, ensure_ascii=False, sort_keys=True)
+    except (ValueError, RecursionError):
+        return document.splitlines()
+    return [line.removesuffix(",") for line in document.splitlines()]
+
+
+def changed_values(before: Values, after: Values) -> Values:
+    return {
+        name: value
+        for name, value in after.items()
+        if name != "id"
+        and before[name] != value
+        and not (name in DOCUMENTS and _lines(before[name]) == _lines(value))
+    }
+
+
+def describe(before: Values, changes: Values) -> str:
+    """Empty if nothing of note changed."""
+    lines = []
+    for name, value in changes.items():
+        if name in DOCUMENTS:
+            lines.append(document_diff(before[name], value))
+        elif name not in _QUIET:
+            lines += [f"-{name}: {_short(before[name])}", f"+{name}: {_short(value)}"]
+    return "\n".join(lines)[:_LONGEST]
+
+
+def whole(model: type[Item], values: Values, sign: str) -> str:
+    """The policy in a row that was added or removed."""
+    document = "".join(values.get(name, "") for name in DOCUMENTS)
+    if model is PolicyVersion or values.get("key", "").startswith("arn:"):
+        return ""
+    return "\n".join(sign + line for line in _lines(document))[:_LONGEST]
+
+
+def label(model: type[Item], values: Values) -> tuple[str, str]:
+    """What kind of thing a row is, and its name."""
+    kind = values["kind"] if model is Identity else str(model._meta.verbose_name)
+    own = [values.get(name) for name in ("name", "policy_arn", "version_id", "aws_id")]
+    names = [values[name].replace("/", " ", 1) for name in references(model) if values.get(name)]
+    if model in (InlinePolicy, ManagedPolicy) or not names:
+        return kind, ": ".join([*names, next(filter(None, own), kind)])
+    if model is PolicyVersion:
+        names = [values["policy"].rpartition("/")[2]]
+    return kind, ": ".join([*names, *[each for each in own if each][:1]])
+
+
+def _short(value: Any) -> str:
+    text = json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else str(value)
+    return " ".join(text.split())[:500] if value not in ("", None) else "(none)"

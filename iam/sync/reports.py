@@ -1,0 +1,93 @@
+"""Reads credential reports. Columns are found by their headings, because AWS adds new ones."""
+
+import csv
+import io
+from collections.abc import Iterator
+from typing import Any
+
+from iam.models import IamUser, Identity
+from iam.sync.details import moment, text
+from iam.sync.snapshot import Snapshot
+
+Line = dict[str, str]
+_NEEDED = {"user", "arn", "password_enabled", "mfa_active"}
+_NOTHING = {"", "n/a", "no_information", "not_supported"}
+
+
+def lines(content: str) -> Iterator[tuple[int, Line]] | None:
+    """Each line's number and values, or None if this is no credential report."""
+    for separator in ",;\t|":
+        records = csv.reader(
+            io.StringIO(content, newline=""), delimiter=separator, skipinitialspace=True
+        )
+        for record in records:
+            headings = ["_".join(heading.lower().split()) for heading in record]
+            if set(headings) >= _NEEDED:
+                return _below(records, headings)
+            if records.line_num > 20:
+                break
+    return None
+
+
+def _below(records: Any, headings: list[str]) -> Iterator[tuple[int, Line]]:
+    columns = max(index for index, heading in enumerate(headings, 1) if heading)
+    for record in records:
+        values = [value.strip() for value in record]
+        if 0 < len(values) < columns and any(values):
+            raise ValueError(f"Line {records.line_num} is cut short")
+        if any(values):
+            yield records.line_num, dict(zip(headings, values, strict=False))
+
+
+def add(snapshot: Snapshot, line: Line, may_add_user: bool) -> None:
+    arn, name = text(line, "arn"), text(line, "user")
+    key = IamUser.key_for(name)
+    if arn.endswith(":root"):
+        snapshot.settings["root"] = _credentials(line)
+    elif user := snapshot.rows[Identity].get(key):
+        created = _time(line, "user_creation_time")
+        # A report may be hours old, and about an earlier user of the same name.
+        if may_add_user or not created or moment(created) == user["create_date"]:
+            user["credential_report"] = _credentials(line)
+    elif may_add_user:
+        snapshot.add(
+            Identity,
+            key=key,
+            kind="user",
+            name=name,
+            arn=arn,
+            path="/" + arn.partition("/")[2].removesuffix(name),
+            create_date=moment(_time(line, "user_creation_time")),
+            credential_report=_credentials(line),
+        )
+
+
+def _credentials(line: Line) -> dict[str, Any]:
+    keys = [
+        {
+            "number": number,
+            "active": _flag(line, f"access_key_{number}_active"),
+            "create_date": _time(line, f"access_key_{number}_last_rotated"),
+            "last_used_date": _time(line, f"access_key_{number}_last_used_date"),
+        }
+        for number in (1, 2)
+    ]
+    return {
+        "password_enabled": _flag(line, "password_enabled"),
+        "password_last_used": _time(line, "password_last_used"),
+        "mfa_active": _flag(line, "mfa_active"),
+        "access_keys": [key for key in keys if key["active"] or key["create_date"]],
+    }
+
+
+def _flag(line: Line, column: str) -> bool | None:
+    value = line.get(column, "").lower()
+    if value not in {"true", "false", *_NOTHING}:
+        raise ValueError(f"{column} is {value[:50]!r}, and must be true or false")
+    return None if value in _NOTHING else value == "true"
+
+
+def _time(line: Line, column: str) -> str | None:
+    value = line.get(column, "")
+    found = None if value.lower() in _NOTHING else moment(value)
+    return found.isoformat() if found else None

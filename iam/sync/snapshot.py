@@ -1,0 +1,92 @@
+"""An account's IAM as plain values: what a sync or a file says, or what a store holds."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+from iam import models
+from iam.models import Item, Store
+
+Values = dict[str, Any]
+# For each model, its rows by key. A foreign key's value is the other row's key.
+Contents = dict[type[Item], dict[str, Values]]
+
+# Parents come before what refers to them.
+MODELS: list[type[Item]] = [
+    models.ManagedPolicy,
+    models.PolicyVersion,
+    models.Identity,
+    models.GroupMember,
+    models.Attachment,
+    models.InlinePolicy,
+    models.InstanceProfile,
+    models.AccessKey,
+    models.LoginProfile,
+    models.MfaDevice,
+    models.SshPublicKey,
+    models.SigningCertificate,
+    models.ServiceCredential,
+    models.SamlProvider,
+    models.OidcProvider,
+    models.ServerCertificate,
+    models.PasswordPolicy,
+    models.ServiceControlPolicy,
+]
+_BOOKKEEPING = ("store", "created_at", "updated_at")
+
+
+@dataclass
+class Snapshot:
+    """A row need not have every field: what it leaves out stays as it is stored."""
+
+    account_id: str
+    partition: str = "aws"
+    rows: Contents = field(default_factory=lambda: defaultdict(dict))
+    # For each part that was tried: "" if it was read in full, or else why not.
+    parts: dict[str, str] = field(default_factory=dict)
+    # Fields of the store itself.
+    settings: Values = field(default_factory=dict)
+    # If set, why nothing may be removed even from the parts that look whole.
+    doubt: str = ""
+
+    def add(self, model: type[Item], **values: Any) -> str:
+        key = key_of(model, values)
+        self.rows[model].setdefault(key, {}).update(values)
+        return key
+
+    def of_kind(self, kind: str) -> dict[str, Values]:
+        return {key: row for key, row in self.rows[models.Identity].items() if row["kind"] == kind}
+
+
+def key_of(model: type[Item], values: Values) -> str:
+    return " ".join(values[name] for name in model.natural_key)
+
+
+@cache
+def references(model: type[Item]) -> dict[str, Any]:
+    """The model's foreign keys within a store, by name."""
+    return {f.name: f for f in model._meta.concrete_fields if f.is_relation and f.name != "store"}
+
+
+def part_of(model: type[Item], key: str) -> str:
+    """An identity's key begins with its kind, and so does that of what is attached to it."""
+    return model.part or f"{key.partition('/')[0]}s"
+
+
+def contents(store: Store | None, of: Iterable[type[Item]] = MODELS, **only: Any) -> Contents:
+    """What is stored, with each row's `id` and without its secrets."""
+    found: Contents = {}
+    keys: dict[Any, str | None] = {None: None}
+    for model in of:
+        hidden = {*_BOOKKEEPING, *model.secret_fields} - {"saml_metadata_document"}
+        names = [f.name for f in model._meta.concrete_fields if f.name not in hidden]
+        found[model] = {}
+        for values in model._base_manager.filter(store=store, **only).order_by().values(*names):
+            # A row that arrived after its parent's table was read is left for the next reading.
+            if all(values[name] in keys for name in references(model)):
+                values.update({name: keys[values[name]] for name in references(model)})
+                keys[values["id"]] = key = key_of(model, values)
+                found[model][key] = values
+    return found

@@ -1,0 +1,23 @@
+from datetime import timedelta
+
+from django.conf import settings
+from django.utils import timezone
+from huey import crontab
+from huey.contrib.djhuey import db_periodic_task
+
+from accounts.services.syncing import step
+from common.tasks import register_runner
+from iam.models import IamImport, Reading
+from iam.services import imports, mirrors
+
+step("iam")(mirrors.sync)
+register_runner(IamImport, imports.run)
+
+
+@db_periodic_task(crontab(minute="53"))
+def remove_old_readings() -> None:
+    """What changed is kept as long as the audit log, and that nothing did for a week."""
+    now = timezone.now()
+    Reading.objects.filter(created_at__lt=now - timedelta(settings.AUDIT_RETENTION_DAYS)).delete()
+    uneventful = Reading.objects.filter(upload=None, added=0, changed=0, removed=0)
+    uneventful.filter(created_at__lt=now - timedelta(7)).delete()
