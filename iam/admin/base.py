@@ -1,5 +1,6 @@
 """The admin of anything in a store. It is reached from the store's page, or from its parent's."""
 
+import json
 from typing import Any, ClassVar, NamedTuple
 
 from django import forms
@@ -22,9 +23,10 @@ from tenants.admin.pages import Tool
 from tenants.services import records
 from tenants.site import admin_url
 
-_STARTER = formatted(
-    '{"Version": "2012-10-17", "Statement": [{"Effect": "Allow", "Action": [], "Resource": "*"}]}'
-)
+_STARTERS: dict[str, dict[str, Any]] = {
+    "document": {"Action": [], "Resource": "*"},
+    "assume_role_policy_document": {"Principal": {"AWS": []}, "Action": "sts:AssumeRole"},
+}
 
 
 class Panel(NamedTuple):
@@ -149,23 +151,45 @@ class ItemAdmin(InIam):
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[Any]:
         fields = self.opts.concrete_fields
         fixed = [f.name for f in fields if not f.editable or (obj and f.name not in obj.mutable)]
-        return [*self.readonly_fields, *fixed, "shown_document", "shown_tags"]
+        return [*self.readonly_fields, *fixed, "shown_document", "shown_trust", "shown_tags"]
 
     def declared_fieldsets(self, request: HttpRequest, row: Any) -> Any:
         names: list[Any] = [
             name for name in self.fields or () if not (row and name in self.asked_once)
         ]
         if row and not self.has_change_permission(request, row):
-            shown = {"tags": "shown_tags", **dict.fromkeys(DOCUMENTS, "shown_document")}
+            shown = {
+                "tags": "shown_tags",
+                "document": "shown_document",
+                "assume_role_policy_document": "shown_trust",
+            }
             names = [
                 shown.get(name, name) for name in names if name not in self.form.declared_fields
             ]
+        if row:
+            fixed = (
+                self.get_readonly_fields(request, row)
+                if self.has_change_permission(request, row)
+                else names
+            )
+            names = [name for name in names if name not in fixed or getattr(row, name, True)]
         return [(None, {"fields": names})]
+
+    def render_change_form(
+        self, request: HttpRequest, context: Any, *args: Any, **kwargs: Any
+    ) -> HttpResponse:
+        # Saving stays on the page, or goes back to the parent's.
+        context["show_save_and_continue"] = False
+        return super().render_change_form(request, context, *args, **kwargs)
 
     @admin.display(description="policy")
     def shown_document(self, row: Any) -> str:
         text = "".join(getattr(row, name, "") for name in DOCUMENTS)
         return format_html('<pre class="policy">{}</pre>', formatted(text) or "Not known.")
+
+    @admin.display(description="trust policy")
+    def shown_trust(self, row: Any) -> str:
+        return self.shown_document(row)
 
     @admin.display(description="tags")
     def shown_tags(self, row: Any) -> str:
@@ -175,7 +199,10 @@ class ItemAdmin(InIam):
         field = super().formfield_for_dbfield(db_field, request, **kwargs)
         if db_field.name in DOCUMENTS:
             field.widget = DocumentInput()
-            field.initial = _STARTER if db_field.name == "document" else None
+            statement = {"Effect": "Allow", **_STARTERS[db_field.name]}
+            field.initial = json.dumps(
+                {"Version": "2012-10-17", "Statement": [statement]}, indent=2
+            )
         return field
 
     def get_form(
@@ -227,7 +254,7 @@ class ItemAdmin(InIam):
         return self.done(request, f"Added {obj}.", admin_url(back))
 
     def response_change(self, request: HttpRequest, obj: Any) -> HttpResponse:
-        stays = obj.parent == "store" or "_continue" in request.POST
+        stays = obj.parent == "store"
         return self.done(
             request, f"Saved {obj}.", admin_url(obj if stays else getattr(obj, obj.parent))
         )

@@ -43,7 +43,7 @@ class PolicyAdmin(ItemAdmin):
         "document",
         "tags",
     ]
-    list_display = ["name", "owner", "attached", "default_version_id", "update_date"]
+    list_display = ["name", "owner", "attached", "update_date"]
     list_filter = [OwnerFilter, StoreFilter]
     search_fields = ["name", "arn"]
 
@@ -53,7 +53,7 @@ class PolicyAdmin(ItemAdmin):
 
     def owner(self, policy: ManagedPolicy) -> str:
         if policy.is_aws_managed:
-            return f"AWS, as uploaded to {policy.store}" if policy.store else "AWS"
+            return f"AWS, from the dump of {policy.store.account_id}" if policy.store else "AWS"
         return str(policy.store)
 
     @admin.display(ordering="attachment_count")

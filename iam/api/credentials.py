@@ -122,7 +122,7 @@ class ServiceCredentialViewSet(CredentialViewSet):
     @post_action(ServiceCredentialSerializer)
     def reset(self, request: Request, pk: str) -> Response:
         """Make a new password."""
-        return self.show(records.update(self.actor, self.get_object(), reset=True))
+        return self.show(records.update(self.actor, self.writable_object(), reset=True))
 
 
 class LoginProfileViewSet(CredentialViewSet):
@@ -150,7 +150,7 @@ class MfaDeviceViewSet(ItemViewSet):
 
     @post_action(MfaDeviceSerializer)
     def deactivate(self, request: Request, pk: str) -> Response:
-        return self.show(mfa.deactivate(self.actor, self.get_object()))
+        return self.show(mfa.deactivate(self.actor, self.writable_object()))
 
 
 class PasswordPolicyViewSet(ItemViewSet):

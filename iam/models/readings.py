@@ -52,7 +52,7 @@ class Reading(Entity):
         indexes = [models.Index(fields=["store", "created_at"], name="reading_by_store")]
 
     def __str__(self) -> str:
-        return f"{self.source}, into {self.store}"
+        return f"Changes to {self.store}"
 
 
 class ReadingChange(Record):

@@ -192,6 +192,7 @@ class ScopedAdmin(PagesAdmin[R]):
         self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
     ) -> HttpResponse:
         context["trail"] = self.trail(request, row := kwargs.get("obj"))
+        context["show_save_and_add_another"] = not row
         if row:
             tools = self.row_tools(request, row) + self.history_tool(request, row)
             context.update(title=str(row), subtitle=None, tools=tools)

@@ -59,6 +59,7 @@ class ScopedFilterSet(FilterSet):
     FILTER_DEFAULTS = {
         **FilterSet.FILTER_DEFAULTS,
         models.ForeignKey: {"filter_class": django_filters.UUIDFilter},
+        models.OneToOneField: {"filter_class": django_filters.UUIDFilter},
         models.DateTimeField: {"filter_class": MomentFilter},
         EmailAddressField: {"filter_class": LowerCaseFilter},
         models.BooleanField: {"filter_class": YesNoFilter},
