@@ -66,6 +66,7 @@ DEFAULT_FROM_EMAIL = text("EMAIL_FROM", "accountsite@localhost")
 
 INSTALLED_APPS = [
     "accountsite",
+    "reviews",
     "iam",
     "mappings",
     "memberships",

@@ -8,13 +8,14 @@ import accounts.api.routes
 import iam.api.routes
 import mappings.api.routes
 import memberships.api.routes
+import reviews.api.routes
 import tenants.api.routes
 from accountsite import views
 
 router = DefaultRouter()
 router.include_format_suffixes = False
 router.APIRootView = views.ApiRootView
-for app in (mappings, accounts, memberships, iam, tenants):
+for app in (mappings, accounts, memberships, iam, reviews, tenants):
     for prefix, viewset in app.api.routes.ROUTES.items():
         router.register(prefix, viewset, basename=prefix.replace("/", "-"))
 
@@ -22,6 +23,8 @@ api = [
     path("schema/", SpectacularAPIView.as_view(), name="schema"),
     path("docs/", SpectacularSwaggerView.as_view(url_name="api:schema"), name="docs"),
     *tenants.api.routes.urlpatterns,
+    *iam.api.routes.urlpatterns,
+    *reviews.api.routes.urlpatterns,
     *router.urls,
 ]
 

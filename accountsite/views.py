@@ -52,7 +52,7 @@ class ApiRootView(APIRootView):
 
     def get(self, request: Request, *args: object, **kwargs: object) -> Response:
         response = super().get(request, *args, **kwargs)
-        for name in ("me", "docs", "schema"):
+        for name in ("me", "who-can", "iam-simulate", "docs", "schema"):
             response.data[name] = reverse(f"api:{name}", request=request)
         return response
 

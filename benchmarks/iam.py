@@ -6,7 +6,9 @@ from typing import Any
 
 from benchmarks.harness import getter, main, median_ms, run, seconds, show
 
-SERVICES = ("s3", "ec2", "iam", "sqs", "kms", "lambda", "dynamodb", "rds", "logs", "sns")
+SERVICES = ("s3", "ec2", "iam", "sqs", "kms", "lambda", "dynamodb", "rds", "logs", "sts")
+# A fifth of the roles trust their own account or this one.
+HUB = f"{1:012}"
 VERBS = ("Get*", "List*", "Describe*", "Put*", "Delete*", "Create*", "*")
 
 
@@ -33,6 +35,9 @@ def account_dump(
         arns = [iam.arn(f"policy/p{n}", account) for n in pick.sample(range(policies), count)]
         return {**here, "attached": arns, "inline": document() if has_inline else None}
 
+    def trust(number: int) -> dict[str, Any] | None:
+        return iam.trust([account, HUB][number % 2]) if number % 5 == 0 else None
+
     return iam.dump(
         [
             iam.user(
@@ -43,7 +48,7 @@ def account_dump(
             for n in range(users)
         ],
         [iam.group(f"g{n}", **held(3, False)) for n in range(groups)],
-        [iam.role(f"r{n}", **held(2, True)) for n in range(roles)],
+        [iam.role(f"r{n}", trust(n), **held(2, True)) for n in range(roles)],
         [iam.managed(f"p{n}", document(), account) for n in range(policies)],
     )
 

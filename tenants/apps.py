@@ -5,7 +5,7 @@ from django.apps import AppConfig
 from django.contrib.admin import apps as admin_apps
 from django.db.models.signals import post_migrate
 
-PROJECT_APPS = ("common", "tenants", "accounts", "mappings", "memberships", "iam")
+PROJECT_APPS = ("common", "tenants", "accounts", "mappings", "memberships", "iam", "reviews")
 
 
 class TenantsConfig(AppConfig):

@@ -1,15 +1,22 @@
-from typing import Any
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 from urllib.parse import urlencode
 
 from django.contrib import admin
 from django.db.models import Model
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
-from django.urls import URLPattern, URLResolver, reverse
+from django.template.response import TemplateResponse
+from django.urls import URLPattern, URLResolver, path, reverse
 
+from tenants.access.requests import actor_of
 from tenants.models import Record
 
-# The navigation: each section, with the models in it.
+V = TypeVar("V", bound=Callable[..., Any])
+
+# The navigation: each section, with the models and the site pages in it.
 SECTIONS = {
+    "Review": ["who_can_page", "simulator_page"],
     "Mappings": ["usermapping", "mappingupload"],
     "AWS": ["awsaccount", "store", "syncrun", "accountimport"],
     "Servers": ["server", "cognitomigration"],
@@ -29,6 +36,40 @@ def admin_url(target: Model | type[Model], page: str = "", **query: object) -> s
     return f"{url}?{urlencode(query)}" if query else url
 
 
+class SitePage(NamedTuple):
+    view: Callable[..., Any]
+    route: str
+    label: str
+    permission: str
+
+
+_PAGES: dict[str, SitePage] = {}
+
+
+def site_page(route: str, label: str = "", permission: str = "") -> Callable[[V], V]:
+    """Serve a page that belongs to no model. Its URL's name is "admin:" and the function's."""
+
+    def register(view: V) -> V:
+        @functools.wraps(view)
+        def guarded(request: HttpRequest, **arguments: Any) -> Any:
+            if permission:
+                actor_of(request).require_somewhere(permission)
+            return view(request, **arguments)
+
+        _PAGES[view.__name__] = SitePage(guarded, route, label, permission)
+        return view
+
+    return register
+
+
+def render_page(
+    request: HttpRequest, template: str, title: str, **context: Any
+) -> TemplateResponse:
+    """A page with the admin's frame around it. Extend "admin/page.html"."""
+    frame = admin.site.each_context(request)
+    return TemplateResponse(request, template, {**frame, "title": title, **context})
+
+
 class Site(admin.AdminSite):
     site_header = site_title = "Accountsite"
     site_url = None
@@ -46,7 +87,10 @@ class Site(admin.AdminSite):
         super().register([m for m in models if issubclass(m, Record)], admin_class, **options)
 
     def get_urls(self) -> list[URLPattern | URLResolver]:
-        return [url for url in super().get_urls() if getattr(url, "name", "") not in _UNUSED]
+        pages = [path(p.route, self.admin_view(p.view), name=name) for name, p in _PAGES.items()]
+        return [
+            url for url in [*pages, *super().get_urls()] if getattr(url, "name", "") not in _UNUSED
+        ]
 
     def login(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
         query = urlencode({"next": request.GET.get("next", reverse("home"))})
@@ -67,6 +111,11 @@ class Site(admin.AdminSite):
             for model, model_admin in self._registry.items()
             if model_admin.has_module_permission(request)
         }
+        for name, page in _PAGES.items():
+            if page.label and (
+                not page.permission or actor_of(request).can_somewhere(page.permission)
+            ):
+                links[name] = {"name": page.label, "admin_url": reverse(f"admin:{name}")}
         sections = [
             {"name": title, "models": [links[name] for name in names if name in links]}
             for title, names in SECTIONS.items()

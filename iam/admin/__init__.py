@@ -1,3 +1,3 @@
-from iam.admin import credentials, identities, policies, providers, readings, stores
+from iam.admin import credentials, identities, policies, providers, readings, simulator, stores
 
-__all__ = ["credentials", "identities", "policies", "providers", "readings", "stores"]
+__all__ = ["credentials", "identities", "policies", "providers", "readings", "simulator", "stores"]

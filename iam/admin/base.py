@@ -239,8 +239,9 @@ class ItemAdmin(InIam):
 
     def save_form(self, request: HttpRequest, form: Any, change: bool) -> Any:
         row = super().save_form(request, form, change)
-        if "document" in form.values() and (unknown := grammar.unknown_actions(row.document)):
-            messages.warning(request, f"AWS has no such actions: {', '.join(unknown)}.")
+        for name in form.values().keys() & DOCUMENTS:
+            for warning in grammar.warnings(getattr(row, name)):
+                messages.warning(request, warning)
         return row
 
     def response_add(

@@ -1,15 +1,19 @@
 from typing import Any
+from urllib.parse import urlencode
 
 from django import forms
 from django.contrib import admin
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.urls import reverse
 
 from iam import models
 from iam.admin.base import ItemAdmin, Panel, removal
 from iam.models import Attachment, GroupMember, InlinePolicy, ManagedPolicy
-from iam.services import credentials
+from iam.services import credentials, simulation
+from tenants.access.requests import actor_of
 from tenants.admin.forms import RecordForm
-from tenants.admin.pages import Tool, link
+from tenants.admin.pages import Tool, link, row_page
 from tenants.site import admin_url
 
 _FACTS = ["arn", "aws_id", "create_date"]
@@ -19,6 +23,23 @@ class IdentityAdmin(ItemAdmin):
     list_display = ["name", "path", "store", "create_date"]
     search_fields = ["name", "arn"]
     empty_text = "There are none. In a native store, add one. A mirror gets them from a sync."
+
+    def row_tools(self, request: HttpRequest, row: Any) -> list[Tool]:
+        query = urlencode(
+            {"store": row.store_id, "principal": row.store.arn(f"{row.kind}{row.path}{row.name}")}
+        )
+        return [Tool("Simulate", f"{reverse('admin:simulator_page')}?{query}")] * (
+            row.kind != "group"
+        )
+
+    def row_context(self, request: HttpRequest, row: Any) -> dict[str, Any]:
+        context = super().row_context(request, row)
+        context["panels"].append("iam/abilities_card.html")
+        return {**context, "abilities_url": admin_url(row, "abilities")}
+
+    @row_page
+    def abilities(self, request: HttpRequest, row: Any) -> HttpResponse:
+        return render(request, "iam/abilities.html", simulation.summary(actor_of(request), row))
 
     def panels(self, request: HttpRequest, row: Any) -> list[Panel]:
         holders = [row]

@@ -11,6 +11,7 @@ from rest_framework.response import Response
 
 from common.api import NO_STORE
 from iam.errors import IamError
+from iam.evaluator import grammar
 from iam.models import Item
 from iam.sync.differences import DOCUMENTS
 from tenants.api.base import RecordSerializer, ScopedViewSet
@@ -55,6 +56,8 @@ class ItemSerializer(RecordSerializer):
     # The specification's name for each field that the model calls something else.
     names: ClassVar[dict[str, str]] = {}
     fixed_fields = ()
+    # About the policies that were just saved.
+    warnings: list[str] = []
 
     def get_fields(self) -> dict[str, serializers.Field]:
         fields = super().get_fields()
@@ -66,6 +69,16 @@ class ItemSerializer(RecordSerializer):
             fields[own].source = own
             fields[public] = fields.pop(own)
         return fields
+
+    def save(self, **kwargs: Any) -> Any:
+        row, given = super().save(**kwargs), self.validated_data
+        texts = [*map(given.get, DOCUMENTS), *given.get("inline_policies", {}).values()]
+        self.warnings = [warning for text in texts if text for warning in grammar.warnings(text)]
+        return row
+
+    def to_representation(self, instance: Any) -> dict[str, Any]:
+        shown = super().to_representation(instance)
+        return {**shown, "warnings": self.warnings} if self.warnings else shown
 
     def build_standard_field(self, field_name: str, model_field: Any) -> tuple[Any, dict]:
         if field_name in DOCUMENTS:

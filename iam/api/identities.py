@@ -1,10 +1,16 @@
 from typing import Any
 
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
 
 from iam.api.base import DocumentField, ItemSerializer, ItemViewSet
 from iam.api.credentials import LoginProfileSerializer
 from iam.models import GroupMember, IamGroup, IamRole, IamUser, InstanceProfile
+from iam.services import simulation
 
 _NAMED = ["id", "store", "name", "aws_id", "arn", "path", "create_date"]
 _POLICIES = ["attached_policies", "inline_policies"]
@@ -129,7 +135,15 @@ class ProfileSerializer(ItemSerializer):
         return [profile.role.name] if profile.role else []
 
 
-class UserViewSet(ItemViewSet):
+class IdentityViewSet(ItemViewSet):
+    @extend_schema(responses=OpenApiTypes.OBJECT)
+    @action(detail=True)
+    def permissions(self, request: Request, pk: str) -> Response:
+        """How many of each service's actions it can do, at each access level."""
+        return Response(simulation.summary(self.actor, self.get_object()))
+
+
+class UserViewSet(IdentityViewSet):
     """IAM users. `groups`, `attached_policies` and `inline_policies` are replaced as wholes."""
 
     model, serializer_class = IamUser, UserSerializer
@@ -141,12 +155,12 @@ class UserViewSet(ItemViewSet):
     )
 
 
-class GroupViewSet(ItemViewSet):
+class GroupViewSet(IdentityViewSet):
     model, serializer_class = IamGroup, GroupSerializer
     prefetch = ("attachments", "inline_policies", "members__user")
 
 
-class RoleViewSet(ItemViewSet):
+class RoleViewSet(IdentityViewSet):
     """IAM roles. For a service-linked one, give `service_name` in place of a name and trust."""
 
     model, serializer_class = IamRole, RoleSerializer

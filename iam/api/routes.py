@@ -1,4 +1,6 @@
-from iam.api import credentials, identities, policies, providers, readings, stores
+from django.urls import path
+
+from iam.api import credentials, identities, policies, providers, readings, simulation, stores
 
 ROUTES = {
     "iam/stores": stores.StoreViewSet,
@@ -26,3 +28,8 @@ ROUTES = {
     "iam/oidc-providers": providers.OidcViewSet,
     "iam/server-certificates": providers.ServerCertificateViewSet,
 }
+
+urlpatterns = [
+    path("iam/simulate/", simulation.SimulateView.as_view(), name="iam-simulate"),
+    path("iam/actions/", simulation.ActionsView.as_view(), name="iam-actions"),
+]

@@ -54,7 +54,9 @@ def find(action: str) -> Action | None:
 def matching(pattern: str) -> Iterator[Action]:
     prefix = pattern.lower().partition(":")[0]
     matches = wildcards.matcher(pattern.lower())
-    for service in filter(wildcards.matcher(prefix), services()):
+    for service in (
+        [prefix] if prefix in services() else filter(wildcards.matcher(prefix), services())
+    ):
         yield from (action for key, action in _actions_of(service).items() if matches(key))
 
 

@@ -21,9 +21,12 @@ _SHARED_IN_AN_ACCOUNT = {"aws:principalaccount", "aws:principalisawsservice"}
 class Context:
     """With `is_open`, a key that nobody gave may have any value. Otherwise it is absent."""
 
-    __slots__ = ("given", "is_open", "is_personal", "missing", "principal")
+    __slots__ = ("given", "is_open", "is_personal", "missing", "principal", "resource_account")
 
-    def __init__(self, given: Given, principal: Principal, is_open: bool) -> None:
+    def __init__(
+        self, given: Given, principal: Principal, resource_account: str, is_open: bool
+    ) -> None:
+        self.resource_account = resource_account
         self.given, self.principal, self.is_open = given, principal, is_open
         self.missing: list[str] = []
         # Whether anything was read that differs between the principals of one account.
@@ -34,6 +37,10 @@ class Context:
         key = name.lower()
         if (value := self.given.get(key)) is not None:
             return value
+        if key == "aws:resourceaccount" and self.resource_account:
+            return self.resource_account
+        if key == "aws:principalorgid" and self.principal.organization:
+            return self.principal.organization
         is_tag = key.startswith(TAG_KEY)
         if is_tag or key in OWN_KEYS or key == "aws:userid":
             self.is_personal = self.is_personal or key not in _SHARED_IN_AN_ACCOUNT

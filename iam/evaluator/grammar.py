@@ -35,28 +35,34 @@ def size(text: str) -> int:
     return len("".join(text.split()))
 
 
-def check(text: str, use: Use = Use.IDENTITY) -> None:
+def check(text: str, use: Use = Use.IDENTITY, is_strict: bool = True) -> None:
+    """Without `is_strict`, let pass what does not affect a decision: Sids, and having nothing."""
     policy = _load(text)
     if not isinstance(policy, dict):
         raise Malformed("The policy", "it must be a JSON object with a Statement.")
     _only(policy, {"Version", "Id", "Statement"}, "The policy")
     if policy.get("Version", "2008-10-17") not in ("2012-10-17", "2008-10-17"):
         raise Malformed("Version", "it must be 2012-10-17 or 2008-10-17.")
-    if not policy.get("Statement"):
+    if not policy.get("Statement") and (is_strict or policy.get("Statement") != []):
         raise Malformed("Statement", "a policy needs at least one.")
     sids = set()
     for place, statement in _each(policy["Statement"], "Statement"):
         _check_statement(statement, place, use)
-        if (sid := statement.get("Sid")) and sid in sids:
+        sid = statement.get("Sid", "")
+        pattern = "[0-9A-Za-z]*" if is_strict and use is not Use.RESOURCE else "(?s).*"
+        if not (isinstance(sid, str) and re.fullmatch(pattern, sid)):
+            raise Malformed(f"{place}.Sid", "it may hold only letters and digits.")
+        if is_strict and sid and sid in sids:
             raise Malformed(f"{place}.Sid", f"{sid} is used twice.")
         sids.add(sid)
 
 
-def unknown_actions(text: str) -> list[str]:
-    """The action patterns of a valid policy that match nothing in AWS."""
+def warnings(text: str) -> list[str]:
+    """About a policy that is valid."""
     sources = (statement.source for statement in parse(text).statements)
     patterns = (p for each in sources for p in listed(each.get("Action", each.get("NotAction"))))
-    return [pattern for pattern in dict.fromkeys(patterns) if not catalogue.exists(pattern)]
+    unknown = [pattern for pattern in dict.fromkeys(patterns) if not catalogue.exists(pattern)]
+    return [f"AWS has no such actions: {', '.join(unknown)}."] if unknown else []
 
 
 def _load(text: str) -> Any:
@@ -98,9 +104,6 @@ def _check_statement(statement: Any, place: str, use: Use) -> None:
     if not isinstance(statement, dict):
         raise Malformed(place, "a statement must be a JSON object.")
     _only(statement, _ELEMENTS, place)
-    sid = statement.get("Sid", "")
-    if not isinstance(sid, str) or not (use is Use.RESOURCE or re.fullmatch("[0-9A-Za-z]*", sid)):
-        raise Malformed(f"{place}.Sid", "it may hold only letters and digits.")
     if statement.get("Effect") not in ("Allow", "Deny"):
         raise Malformed(f"{place}.Effect", "it must be Allow or Deny.")
     needed = {

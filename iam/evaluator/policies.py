@@ -10,7 +10,8 @@ from iam.evaluator.conditions import Condition
 from iam.evaluator.context import MAYBE, NO, YES, Context, Verdict, loosened, variables_in
 from iam.evaluator.principals import PrincipalList
 
-_MOST_REMEMBERED = 64
+_MOST_REMEMBERED = 16
+_NOBODY = PrincipalList({})
 
 
 def listed(value: Any) -> list[Any]:
@@ -20,7 +21,7 @@ def listed(value: Any) -> list[Any]:
 class Statement:
     def __init__(self, index: int, source: dict[str, Any], with_variables: bool) -> None:
         self.index, self.source = index, source
-        self.allows = source["Effect"] == "Allow"
+        self.allows = {"Allow": True, "Deny": False}[source["Effect"]]
         self.not_action = "Action" not in source
         self.actions = [
             each.lower() for each in listed(source.get("Action", source.get("NotAction")))
@@ -42,7 +43,8 @@ class Statement:
         self._everything = "*" in self.resources
 
         self.not_principal = "NotPrincipal" in source
-        self.principals = PrincipalList(source.get("Principal", source.get("NotPrincipal", {})))
+        named = source.get("Principal", source.get("NotPrincipal"))
+        self.principals = PrincipalList(named) if named else _NOBODY
         self.conditions = [
             Condition(operator, key, listed(values), with_variables)
             for operator, keys in source.get("Condition", {}).items()
@@ -136,5 +138,5 @@ class Policy:
         self.name = name
         try:
             self.document, self.is_known = parse(text or ""), True
-        except ValueError:
+        except (ValueError, RecursionError):
             self.document, self.is_known = parse('{"Statement": []}'), False

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import IntEnum, StrEnum
 from functools import cached_property
 from typing import Any, Self
@@ -72,7 +72,8 @@ class Principal:
     # None when they are not known.
     tags: Mapping[str, str] | None = None
     # For a session: its role's ARN, which may have a path that the session's ARN leaves out.
-    role_arn: str = field(default="")
+    role_arn: str = ""
+    organization: str = ""
 
     @classmethod
     def parse(cls, text: str) -> Self:
@@ -96,7 +97,7 @@ class Principal:
             return cls(text, Kind.PROVIDER, tags={})
         return cls(text, Kind(found[3]), account, found[4].rpartition("/")[2])
 
-    @property
+    @cached_property
     def is_service_linked(self) -> bool:
         return ":role/aws-service-role/" in (self.role_arn or self.arn) or (
             self.kind is Kind.SESSION and self.name.startswith("AWSServiceRoleFor")

@@ -18,7 +18,7 @@ from django.utils.text import capfirst
 from tenants.access.actor import R
 from tenants.access.requests import actor_of, find_or_404, require_list
 from tenants.models import Record
-from tenants.site import admin_url
+from tenants.site import admin_url, render_page
 
 V = TypeVar("V", bound=Callable[..., HttpResponseBase])
 
@@ -99,16 +99,8 @@ class PagesAdmin(admin.ModelAdmin[R]):
     def render(
         self, request: HttpRequest, template: str, title: str, row: R | None = None, **context: Any
     ) -> TemplateResponse:
-        """A page with the admin's frame around it. Extend "admin/page.html"."""
-        frame = {
-            "opts": self.opts,
-            "title": title,
-            "original": row,
-            "trail": self.trail(request, row),
-        }
-        return TemplateResponse(
-            request, template, {**self.admin_site.each_context(request), **frame, **context}
-        )
+        frame = {"opts": self.opts, "original": row, "trail": self.trail(request, row)}
+        return render_page(request, template, title, **frame, **context)
 
     def ask(
         self,

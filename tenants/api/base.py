@@ -5,7 +5,7 @@ from typing import Any, ClassVar, cast
 
 from django.db.models import QuerySet
 from drf_spectacular.utils import extend_schema
-from rest_framework import mixins, permissions, serializers, viewsets
+from rest_framework import generics, mixins, permissions, serializers, viewsets
 from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -26,9 +26,7 @@ class ScopedRelatedField(serializers.PrimaryKeyRelatedField):
 
     def get_queryset(self) -> QuerySet:
         view, every = self.context["view"], cast(QuerySet, super().get_queryset())
-        return view.actor.choices(
-            every.model, view.write_permission or view.model.access.code("write")
-        )
+        return view.actor.choices(every.model, view.purpose)
 
     def to_internal_value(self, data: Any) -> Any:
         """An edit may repeat the present value, even one that the actor could not choose."""
@@ -115,7 +113,7 @@ class RolePermission(permissions.IsAuthenticated):
             return False
         if view.detail:
             return True
-        code = view.write_permission or view.model.access.code("write")
+        code = view.purpose
         if _is_a_question(request):
             return not view.write_is_required or view.actor.can_somewhere(code)
         require_list(view.actor, view.model)
@@ -137,7 +135,38 @@ def _is_a_question(request: Request) -> bool:
     return request.method != request._request.method
 
 
-class ScopedReadViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, viewsets.GenericViewSet):
+class ActorView(generics.GenericAPIView):
+    @property
+    def actor(self) -> Actor:
+        return actor_of(self.request)
+
+    def read(self, serializer: type[serializers.Serializer], data: Any = None) -> dict[str, Any]:
+        """The request's body, or other input, validated."""
+        source = self.request.data if data is None else data
+        given = serializer(data=source, context=self.get_serializer_context())
+        given.is_valid(raise_exception=True)
+        return given.validated_data
+
+
+class QuestionView(ActorView):
+    """An endpoint that belongs to no model, for those who hold `purpose` somewhere."""
+
+    purpose: ClassVar[str]
+    serializer_class: Any = serializers.Serializer
+    filter_backends: Any = ()
+    pagination_class = None
+
+    def check_permissions(self, request: Request) -> None:
+        super().check_permissions(request)
+        if not _is_a_question(request):
+            self.actor.require_somewhere(self.purpose)
+        elif not self.actor.can_somewhere(self.purpose):
+            self.permission_denied(request)
+
+
+class ScopedReadViewSet(
+    mixins.ListModelMixin, mixins.RetrieveModelMixin, viewsets.ViewSetMixin, ActorView
+):
     model: ClassVar[type[Record]]
     permission_classes = [RolePermission]
     filterset_fields: Any = ["id"]
@@ -149,8 +178,8 @@ class ScopedReadViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, viewse
     write_permission = ""
 
     @property
-    def actor(self) -> Actor:
-        return actor_of(self.request)
+    def purpose(self) -> str:
+        return self.write_permission or self.model.access.code("write")
 
     def get_queryset(self) -> QuerySet:
         if getattr(self, "swagger_fake_view", False):
@@ -169,13 +198,6 @@ class ScopedReadViewSet(mixins.ListModelMixin, mixins.RetrieveModelMixin, viewse
         row = self.get_object()
         self.actor.require(row.access.code("write"), row)
         return row
-
-    def read(self, serializer: type[serializers.Serializer], data: Any = None) -> dict[str, Any]:
-        """The request's body, or other input, validated."""
-        source = self.request.data if data is None else data
-        given = serializer(data=source, context=self.get_serializer_context())
-        given.is_valid(raise_exception=True)
-        return given.validated_data
 
     def show(self, row: Record, status: int = 200) -> Response:
         serializer: Any = type(self).serializer_class

@@ -72,3 +72,16 @@ for (const part of document.querySelectorAll("[data-load]")) {
     })
     .catch(() => (part.textContent = "This could not be loaded. Reload the page to try again."));
 }
+
+for (const input of document.querySelectorAll("[data-suggest]")) {
+  const list = Object.assign(document.createElement("datalist"), { id: `${input.id}-values` });
+  input.after(list);
+  input.setAttribute("list", list.id);
+  input.addEventListener("input", async () => {
+    const typed = input.value;
+    const url = `${input.dataset.suggest}?q=${encodeURIComponent(typed)}`;
+    const response = await fetch(url, { headers: { Accept: "application/json" } });
+    const values = response.ok ? await response.json() : [];
+    if (input.value === typed) list.replaceChildren(...values.map((value) => new Option(value)));
+  });
+}

@@ -1,0 +1,94 @@
+from typing import Any
+
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_field
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from common.api import refuse_unknown
+from iam.api.base import DocumentField
+from iam.evaluator import catalogue
+from iam.evaluator.conditions import as_text
+from iam.models import Store
+from iam.services import simulation
+from tenants.api.base import QuestionView, ScopedRelatedField
+
+
+@extend_schema_field(OpenApiTypes.ANY)
+class ContextValue(serializers.Field):
+    def to_internal_value(self, data: Any) -> str | list[str]:
+        values = data if isinstance(data, list) else [data]
+        if len(values) > 100 or not all(
+            isinstance(each, str | int | float) and len(str(each)) <= 2048 for each in values
+        ):
+            raise serializers.ValidationError(
+                "Give a text of up to 2,048 characters, or up to 100."
+            )
+        return [as_text(each) for each in data] if isinstance(data, list) else as_text(data)
+
+
+def _documents() -> serializers.ListField:
+    return serializers.ListField(child=DocumentField(), required=False, allow_null=True)
+
+
+class SimulationSerializer(serializers.Serializer):
+    principal = serializers.CharField(max_length=2048)
+    action = serializers.CharField()
+    resource = serializers.CharField(required=False, allow_blank=True, allow_null=True)
+    store = ScopedRelatedField(queryset=Store.objects.all(), required=False, allow_null=True)
+    resource_account = serializers.RegexField(
+        r"\A[0-9]{12}\Z", required=False, allow_blank=True, allow_null=True
+    )
+    context: Any = serializers.DictField(child=ContextValue(), required=False, allow_null=True)
+    identity_policies = _documents()
+    permission_boundaries = _documents()
+    session_policy = DocumentField(required=False, allow_null=True)
+    resource_policy = DocumentField(required=False, allow_null=True)
+    service_control_policies = serializers.ListField(
+        child=serializers.ListField(child=DocumentField()), required=False, allow_null=True
+    )
+
+
+class MatchSerializer(serializers.Serializer):
+    layer = serializers.CharField()
+    policy = serializers.CharField()
+    index = serializers.IntegerField()
+    sid = serializers.CharField()
+    effect = serializers.CharField()
+    statement = serializers.DictField()
+
+
+class SimulatedSerializer(serializers.Serializer):
+    decision = serializers.ChoiceField(["allowed", "explicitDeny", "implicitDeny"])
+    conditional = serializers.BooleanField(help_text="What is missing could change the decision.")
+    reason = serializers.CharField()
+    blocked_by = serializers.CharField(allow_null=True)
+    matched_statements = MatchSerializer(many=True)
+    missing_context = serializers.ListField(child=serializers.CharField())
+    notes = serializers.ListField(child=serializers.CharField())
+
+
+class SimulateView(QuestionView):
+    """Decide one request, from the policies given or from a `store`."""
+
+    purpose, serializer_class = "iam.read", SimulationSerializer
+
+    @extend_schema(responses=SimulatedSerializer)
+    def post(self, request: Request) -> Response:
+        refuse_unknown(request.data, SimulationSerializer().fields)
+        given = self.read(SimulationSerializer)
+        return Response(simulation.simulate(self.actor, **{k: v for k, v in given.items() if v}))
+
+
+class ActionsView(QuestionView):
+    """Completes an action's name."""
+
+    purpose = "iam.read"
+
+    @extend_schema(
+        parameters=[OpenApiParameter("q")],
+        responses={200: {"type": "array", "items": {"type": "string"}}},
+    )
+    def get(self, request: Request) -> Response:
+        return Response(catalogue.suggest(request.query_params.get("q", "")))

@@ -1,0 +1,235 @@
+"""Decides a request, following AWS's "Policy evaluation logic"."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from iam.evaluator import catalogue
+from iam.evaluator.context import MAYBE, NO, YES, Context, Given, Verdict
+from iam.evaluator.policies import Policy, Statement
+from iam.evaluator.principals import Kind, Named, Principal
+
+IDENTITY, BOUNDARY, SESSION, SCP, RESOURCE = (
+    "identity_policy",
+    "permission_boundary",
+    "session_policy",
+    "service_control_policy",
+    "resource_policy",
+)
+# No policy can allow or deny these.
+_ALWAYS = ("sts:getcalleridentity", "sts:getsessiontoken")
+
+
+class Level(NamedTuple):
+    """The SCPs on a root, a unit or an account."""
+
+    name: str
+    policies: Sequence[Policy]
+
+
+@dataclass(eq=False, slots=True)
+class Subject:
+    """A principal, with the policies that go with it."""
+
+    principal: Principal
+    identity: Sequence[Policy] = ()
+    boundaries: Sequence[Policy] = ()
+    session: Sequence[Policy] = ()
+    scps: Sequence[Level] = ()
+
+
+class Request:
+    """With no `resource`, it asks about every resource: some but not all of them is MAYBE."""
+
+    def __init__(
+        self,
+        action: str,
+        resource: str | None = "*",
+        context: Given | None = None,
+        resource_account: str = "",
+        resource_policy: Policy | None = None,
+    ) -> None:
+        self.action, self.resource_policy = action.lower(), resource_policy
+        self.context = {key.lower(): value for key, value in (context or {}).items()}
+        self.needs_no_policy = self.action in _ALWAYS
+        known = catalogue.find(self.action)
+        if known and not known.resource_services:
+            resource = "*"
+        self.resource: str | frozenset[str] = (
+            resource if resource is not None else known.resource_services if known else frozenset()
+        )
+        _, _, service, _, account, rest = [*(resource or "").split(":", 5), *[""] * 5][:6]
+        self.account = resource_account or (account if account.isdecimal() else "")
+        # Role trust and key policies must themselves allow, even within an account.
+        self.needs_resource_policy = (service == "kms" and rest.startswith("key/")) or (
+            self.action.startswith("sts:") and service == "iam" and rest.startswith("role/")
+        )
+        self.may_have_policy = bool(service) and (service != "iam" or self.needs_resource_policy)
+
+
+class Match(NamedTuple):
+    layer: str
+    policy: Policy
+    statement: Statement
+    verdict: Verdict
+
+    def describe(self) -> dict[str, Any]:
+        source = self.statement.source
+        return {
+            "layer": self.layer,
+            "policy": self.policy.name,
+            "index": self.statement.index,
+            "sid": source.get("Sid", ""),
+            "effect": source["Effect"],
+            "statement": source,
+        }
+
+
+@dataclass(slots=True)
+class Decision:
+    verdict: Verdict = NO
+    # The denying statements if it is explicitly denied, and otherwise all that apply or may.
+    matches: list[Match] = field(default_factory=list)
+    is_explicit: bool = False
+    # The layer that denies, or lacks an Allow.
+    blocked_by: str = ""
+    # For SCPs, the level that does.
+    blocked_at: str = ""
+    missing_context: list[str] = field(default_factory=list)
+    unknown_policies: list[str] = field(default_factory=list)
+    # Whether another principal of the account, with the same policies, could get another answer.
+    is_personal: bool = False
+
+    @property
+    def name(self) -> str:
+        if self.verdict == NO:
+            return "explicitDeny" if self.is_explicit else "implicitDeny"
+        return "allowed" if self.verdict == YES else "conditional"
+
+
+def decide(subject: Subject, request: Request, is_open: bool = False) -> Decision:
+    """As AWS would. With `is_open`, what is not known is not taken for absent, and gives MAYBE."""
+    return _Evaluation(subject, request, is_open).run()
+
+
+class _Evaluation:
+    __slots__ = ("context", "decision", "denied", "is_open", "request", "subject")
+
+    def __init__(self, subject: Subject, request: Request, is_open: bool) -> None:
+        self.subject, self.request, self.is_open = subject, request, is_open
+        account = request.account or subject.principal.account
+        self.context = Context(request.context, subject.principal, account, is_open)
+        self.decision = Decision()
+        self.denied: Verdict = NO
+
+    def run(self) -> Decision:
+        subject, request, decision = self.subject, self.request, self.decision
+        principal = subject.principal
+        if request.needs_no_policy and principal.account:
+            return Decision(YES)
+        # What each layer allows, in the order in which a refusal is put down to them.
+        gates = self._organization() if principal.account else []
+        by_resource = self._resource_policy()
+        by_anything = max(by_resource.values())
+        if not principal.account:
+            gates.append((RESOURCE, "", by_anything))
+        else:
+            own = self._own_policies()
+            if request.account in ("", principal.account):
+                gates += self._within_the_account(own, by_resource)
+            else:
+                gates += [*own, (RESOURCE, "", by_anything)]
+        decision.verdict = min(YES - self.denied, *(verdict for _, _, verdict in gates))
+        if self.denied == YES:
+            decision.matches = [
+                each
+                for each in decision.matches
+                if each.verdict == YES and not each.statement.allows
+            ]
+            decision.is_explicit, decision.blocked_by = True, decision.matches[0].layer
+        elif decision.verdict == NO:
+            decision.blocked_by, decision.blocked_at, _ = next(g for g in gates if g[2] == NO)
+        decision.missing_context = list(dict.fromkeys(self.context.missing))
+        decision.is_personal = self.context.is_personal
+        return decision
+
+    def _organization(self) -> list[tuple[str, str, Verdict]]:
+        if self.subject.scps and self.subject.principal.is_service_linked:
+            return []
+        return [(SCP, each.name, self._allows(SCP, each.policies)) for each in self.subject.scps]
+
+    def _own_policies(self) -> list[tuple[str, str, Verdict]]:
+        subject, kind = self.subject, self.subject.principal.kind
+        if kind is Kind.ROOT:
+            return [(IDENTITY, "", YES)]
+        gates = [(IDENTITY, "", self._allows(IDENTITY, subject.identity))]
+        if subject.boundaries:
+            gates.append((BOUNDARY, "", self._allows(BOUNDARY, subject.boundaries)))
+        # A federated user has only what a session policy gives.
+        if subject.session or kind is Kind.FEDERATED:
+            gates.append((SESSION, "", self._allows(SESSION, subject.session)))
+        return gates
+
+    def _within_the_account(
+        self, own: list[tuple[str, str, Verdict]], by_resource: Mapping[Named, Verdict]
+    ) -> list[tuple[str, str, Verdict]]:
+        """A resource policy stands in for as many of the layers as its naming allows."""
+        direct, by_role = by_resource[Named.DIRECTLY], by_resource[Named.BY_ROLE]
+        (_, _, identity), *limits = own
+        gates = [(layer, "", max(direct, verdict)) for layer, _, verdict in limits]
+        gates.insert(0, (IDENTITY, "", max(direct, by_role, identity)))
+        if self.request.needs_resource_policy:
+            gates.insert(0, (RESOURCE, "", max(by_resource.values())))
+        return gates
+
+    def _allows(self, layer: str, policies: Sequence[Policy]) -> Verdict:
+        allowed, action = NO, self.request.action
+        for policy in policies:
+            if not policy.is_known:
+                self.decision.unknown_policies.append(policy.name)
+                allowed = max(allowed, MAYBE if self.is_open else NO)
+            for statement in policy.document.about(action):
+                allowed = max(allowed, self._apply(layer, policy, statement))
+        return allowed
+
+    def _resource_policy(self) -> dict[Named, Verdict]:
+        found = {Named.BY_ACCOUNT: NO, Named.BY_ROLE: NO, Named.DIRECTLY: NO}
+        request, subject = self.request, self.subject
+        if not (policy := request.resource_policy):
+            return found
+        if not policy.is_known:
+            is_needed = request.needs_resource_policy or request.account not in (
+                "",
+                subject.principal.account,
+            )
+            if is_needed:
+                self.decision.unknown_policies.append(policy.name)
+            return {**found, Named.BY_ACCOUNT: MAYBE if self.is_open else NO}
+        for statement in policy.document.about(request.action):
+            named = statement.principals.names(subject.principal)
+            if statement.not_principal:
+                # A Deny with NotPrincipal spares nobody who has a boundary.
+                is_spared = named and (statement.allows or not subject.boundaries)
+                named = Named.NOT if is_spared else Named.DIRECTLY
+            if named:
+                found[named] = max(found[named], self._apply(RESOURCE, policy, statement))
+        return found
+
+    def _apply(self, layer: str, policy: Policy, statement: Statement) -> Verdict:
+        """Note the statement if it applies, and return what it allows."""
+        context = self.context
+        asked = len(context.missing)
+        verdict = statement.reaches(self.request.resource, context)
+        if verdict:
+            for condition in statement.conditions:
+                verdict = min(verdict, condition.holds(context))
+        if not verdict:
+            if self.is_open:
+                # No value for these could have made it apply.
+                del context.missing[asked:]
+            return NO
+        self.decision.matches.append(Match(layer, policy, statement, verdict))
+        if statement.allows:
+            return verdict
+        self.denied = max(self.denied, verdict)
+        return NO

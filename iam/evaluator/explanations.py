@@ -1,0 +1,62 @@
+"""A decision in a sentence."""
+
+from iam.evaluator.context import MAYBE, NO, YES
+from iam.evaluator.decisions import (
+    BOUNDARY,
+    IDENTITY,
+    RESOURCE,
+    SCP,
+    SESSION,
+    Decision,
+    Match,
+)
+
+LAYERS = {
+    IDENTITY: "identity policy",
+    BOUNDARY: "permissions boundary",
+    SESSION: "session policy",
+    SCP: "service control policy",
+    RESOURCE: "resource policy",
+}
+
+
+def explain(decision: Decision) -> str:
+    if decision.is_explicit:
+        return f"Denied by {_names(decision.matches)}."
+    if decision.verdict == NO:
+        at = f" at {decision.blocked_at}" if decision.blocked_at else ""
+        return f"No {LAYERS[decision.blocked_by]}{at} allows it."
+    grants = [m for m in decision.matches if m.statement.allows and m.layer in (IDENTITY, RESOURCE)]
+    if decision.verdict == YES:
+        sure = [each for each in grants if each.verdict == YES]
+        return f"Allowed by {_names(sure)}." if sure else "It needs no policy."
+    return " ".join([f"Allowed by {_names(grants)}."] * bool(grants) + doubts(decision))
+
+
+def doubts(decision: Decision) -> list[str]:
+    """Why a decision is conditional."""
+    unsure = [each for each in decision.matches if each.verdict == MAYBE]
+    found = []
+    if decision.missing_context:
+        found.append(f"It depends on {', '.join(decision.missing_context)}.")
+    narrow = [m.statement for m in unsure if m.statement.allows and not m.statement.conditions]
+    if listed := [arn for each in narrow if not each.not_resource for arn in each.resources]:
+        found.append(f"Only on {some(listed)}.")
+    if excepted := [arn for each in narrow if each.not_resource for arn in each.resources]:
+        found.append(f"Not on {some(excepted)}.")
+    if denials := [each for each in unsure if not each.statement.allows]:
+        found.append(f"In some cases it is denied by {_names(denials)}.")
+    if decision.unknown_policies:
+        found.append(f"Not loaded: {some(decision.unknown_policies)}.")
+    return found or ["Only on some resources."]
+
+
+def _names(matches: list[Match]) -> str:
+    kinds = {IDENTITY: "", RESOURCE: ""}
+    return some([kinds.get(m.layer, f"the {LAYERS[m.layer]} ") + m.policy.name for m in matches])
+
+
+def some(names: list[str], most: int = 3) -> str:
+    distinct = list(dict.fromkeys(names))
+    rest = f" and {len(distinct) - most} more" if len(distinct) > most else ""
+    return ", ".join(distinct[:most]) + rest

@@ -1,0 +1,160 @@
+"""Turns what a store holds into what the evaluator takes."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+from uuid import UUID
+
+from django.db.models import Q
+
+from iam.evaluator.decisions import Level, Subject
+from iam.evaluator.explanations import some
+from iam.evaluator.policies import Policy
+from iam.evaluator.principals import Kind, Principal
+from iam.evaluator.reach import Account
+from iam.models import (
+    PARTS,
+    Attachment,
+    GroupMember,
+    Identity,
+    InlinePolicy,
+    ManagedPolicy,
+    ServiceControlPolicy,
+    Store,
+)
+
+_FIELDS = (
+    "id",
+    "kind",
+    "name",
+    "arn",
+    "aws_id",
+    "tags",
+    "permission_boundary",
+    "assume_role_policy_document",
+)
+
+
+@dataclass(eq=False)
+class StoredAccount(Account):
+    # The ID of each subject's row.
+    rows: dict[Subject, UUID] = field(default_factory=dict)
+    # The names of the policies that are in use and that cannot be read.
+    unknown_policies: set[str] = field(default_factory=set)
+
+
+def organizations(client_ids: Iterable[UUID]) -> dict[tuple[UUID, str], Store]:
+    """For each client and account ID, the mirror that has read its organisation's SCPs."""
+    readers = Store.objects.filter(client__in=client_ids, organization__has_key="parents")
+    return {
+        (reader.client_id, account): reader
+        for reader in readers.order_by("read_at")
+        for account in reader.organization["parents"]
+    }
+
+
+def organization_of(store: Store) -> Store | None:
+    return organizations([store.client_id]).get((store.client_id, store.account_id))
+
+
+def scp_levels(account_id: str, reader: Store | None) -> list[Level]:
+    """From the root down. SCPs do not bind the management account."""
+    if not reader or reader.organization["management_account"] == account_id:
+        return []
+    policies = list(ServiceControlPolicy.objects.filter(store=reader))
+    path, parents = [account_id], reader.organization["parents"]
+    while path[0] in parents and parents[path[0]] not in path:
+        path.insert(0, parents[path[0]])
+    return [
+        Level(node, [Policy(each.name, each.document) for each in policies if node in each.targets])
+        for node in (path if policies else [])
+    ]
+
+
+def load(store: Store, reader: Store | None, only: Identity | None = None) -> StoredAccount:
+    """Every user and role, or `only` one identity. `reader` is the store's `organization_of`."""
+    members: Any = GroupMember.objects.filter(store=store).order_by()
+    if only:
+        members = members.filter(user=only.pk)
+    groups = defaultdict(list)
+    for user, group in members.values_list("user", "group"):
+        groups[user].append(group)
+    wanted = [only.pk, *groups[only.pk]] if only else []
+    identities = Identity.objects.filter(Q(pk__in=wanted) if only else Q(store=store))
+    rows = {row["id"]: row for row in identities.values(*_FIELDS)}
+    held, managed = _policies(store, rows, Q(identity__in=wanted) if only else Q(store=store))
+
+    account = StoredAccount(store.account_id, [], {})
+    scps, organization = scp_levels(store.account_id, reader), (reader or store).organization
+    for pk, row in rows.items():
+        if (pk != only.pk) if only else row["kind"] == "group":
+            continue
+        kind = Kind.ROLE if row["kind"] == "role" else Kind.USER
+        principal = Principal(
+            row["arn"], kind, store.account_id, row["name"], row["aws_id"], row["tags"]
+        )
+        principal.organization = organization.get("id", "")
+        policies = [
+            policy for holder in (pk, *groups.get(pk, ())) for policy in held.get(holder, ())
+        ]
+        if not row["aws_id"] and not policies and kind is Kind.USER:
+            policies.append(Policy(f"the policies of {row['name']}", None))
+        boundaries = (managed[row["permission_boundary"]],) if row["permission_boundary"] else ()
+        subject = Subject(principal, tuple(dict.fromkeys(policies)), boundaries, scps=scps)
+        account.subjects.append(subject)
+        account.rows[subject] = pk
+        account.unknown_policies.update(p.name for p in (*policies, *boundaries) if not p.is_known)
+        if kind is Kind.ROLE:
+            account.trust[subject] = trust_policy(row["assume_role_policy_document"])
+    return account
+
+
+def _policies(
+    store: Store, rows: dict[UUID, Any], of_them: Q
+) -> tuple[dict[UUID, list[Policy]], dict[str, Policy]]:
+    """Each identity's own policies, and the managed ones by ARN."""
+    attached = list(Attachment.objects.filter(of_them).values_list("identity", "policy_arn"))
+    arns = {arn for _, arn in attached} | {row["permission_boundary"] for row in rows.values()}
+    usable = ManagedPolicy.objects.usable_in(store).order_by()
+    # A database takes only so many values in one query.
+    usable = usable.filter(arn__in=arns) if len(arns) < 20_000 else usable
+    documents = dict(usable.values_list("arn", "document"))
+    managed = {arn: Policy(arn.rpartition("/")[2], documents.get(arn)) for arn in arns if arn}
+    held = defaultdict(list)
+    for pk, arn in attached:
+        held[pk].append(managed.get(arn) or Policy(arn, None))
+    inline: dict[tuple[str, str], Policy] = {}
+    for pk, name, text in InlinePolicy.objects.filter(of_them).values_list(
+        "identity", "name", "document"
+    ):
+        of_group = pk in rows and rows[pk]["kind"] == "group"
+        name = f"{name} (inline in group {rows[pk]['name']})" if of_group else f"{name} (inline)"
+        held[pk].append(
+            inline.get((name, text)) or inline.setdefault((name, text), Policy(name, text))
+        )
+    return held, managed
+
+
+def trust_policy(text: str) -> Policy:
+    return Policy("the role's trust policy", text)
+
+
+def subject_of(identity: Identity) -> Subject:
+    """A group is taken as a user who is in no other."""
+    return load(identity.store, organization_of(identity.store), identity).subjects[0]
+
+
+def caveats(stores: Iterable[tuple[Store, Store | None]]) -> list[str]:
+    """What is not known about these stores, each with its `organization_of`."""
+    lacking = defaultdict(list)
+    for store, reader in stores:
+        for part in ("users", "groups", "roles", "policies"):
+            if not store.knows(part):
+                lacking[f"{PARTS[part]} were not read in full"].append(store.account_id)
+        is_real = not store.is_native or store.copied_from_id
+        if is_real and not reader and not (store.knows("scps") and not store.is_native):
+            lacking["Service control policies are unknown, and taken to allow all,"].append(
+                store.account_id
+            )
+    return [f"{what} in {some(sorted(set(accounts)), 5)}." for what, accounts in lacking.items()]

@@ -1,0 +1,142 @@
+"""Who can do this, in every store that the actor may see."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+from uuid import UUID
+
+from django.http import StreamingHttpResponse
+
+from common.downloads import download
+from common.sheets.writing import xlsx_chunks
+from iam.evaluator.context import MAYBE, YES
+from iam.evaluator.decisions import Subject
+from iam.evaluator.explanations import doubts, explain, some
+from iam.evaluator.reach import Way
+from iam.models import Store
+from iam.services import simulation, subjects, worlds
+from tenants.access.actor import Actor
+from tenants.services import audit
+
+_COLUMNS = {
+    "Account": 16,
+    "Store": 9,
+    "Type": 7,
+    "Principal": 60,
+    "Access": 12,
+    "Through roles": 60,
+    "Reason": 90,
+}
+
+
+class Holder(NamedTuple):
+    store: Store
+    id: UUID
+    subject: Subject
+    way: Way
+
+    @property
+    def access(self) -> str:
+        return "allowed" if self.way.verdict == YES else "conditional"
+
+    @property
+    def chain(self) -> list[str]:
+        """The roles to assume, in order."""
+        return [step.role.principal.arn for step in self.way.steps() if step.role]
+
+    @property
+    def reason(self) -> str:
+        *hops, last = self.way.steps()
+        unsure = [
+            f"Assuming {hop.role.principal.name} is conditional. {' '.join(doubts(hop.decision))}"
+            for hop in hops
+            if hop.role and hop.decision.verdict == MAYBE
+        ]
+        return " ".join([explain(last.decision), *unsure])
+
+    @property
+    def missing_context(self) -> list[str]:
+        steps = (step.decision for step in self.way.steps() if step.decision.verdict == MAYBE)
+        return list(dict.fromkeys(key for each in steps for key in each.missing_context))
+
+
+@dataclass
+class Answer:
+    # The allowed first, then by account and name.
+    holders: list[Holder]
+    allowed: int
+    caveats: list[str]
+
+
+def ask(
+    actor: Actor,
+    action: str,
+    resource: str | None = None,
+    store: Store | None = None,
+    mode: str = "",
+    client: UUID | None = None,
+) -> Answer:
+    """`store` narrows who is listed. The roles on their way may still be elsewhere."""
+    actor.require_somewhere("iam.read")
+    caveats = simulation.check_question(action, resource)
+    visible = actor.visible(Store)
+    narrowing = (
+        {"mode": store.mode, "client": store.client_id}
+        if store
+        else {"mode": mode, "client": client}
+    )
+    stores = list(visible.filter(**{name: value for name, value in narrowing.items() if value}))
+    accounts = worlds.accounts_of(stores)
+    # A rehearsal is no way into a real account, and one client's upload says nothing of another's.
+    apart: dict[Any, dict[Store, Any]] = defaultdict(dict)
+    for each, account in accounts.items():
+        apart[each.client_id, each.mode][each] = account
+    ways: dict[Subject, Way] = {}
+    for together in apart.values():
+        request = simulation.stored_request(list(together), action, resource)
+        ways.update(worlds.world_of(together).who_can(request))
+    holders = [
+        Holder(each, account.rows[subject], subject, ways[subject])
+        for each, account in accounts.items()
+        if store in (None, each)
+        for subject in account.subjects
+        if subject in ways
+    ]
+    holders.sort(key=lambda holder: -holder.way.verdict)
+    readers = subjects.organizations({each.client_id for each in stores})
+    caveats += subjects.caveats((s, readers.get((s.client_id, s.account_id))) for s in stores)
+    if unknown := sorted(set().union(*(each.unknown_policies for each in accounts.values()))):
+        caveats.append(
+            f"Not loaded, so their holders are listed as conditional: {some(unknown, 5)}."
+        )
+    caveats += _standing_caveats(resource)
+    return Answer(holders, sum(each.way.verdict == YES for each in holders), caveats)
+
+
+def _standing_caveats(resource: str | None) -> list[str]:
+    caveats = [
+        "Resource policies are not loaded, except roles' trust policies. A bucket or key policy "
+        "may let others in, or keep these out. Nor are resource control policies.",
+        "Root users, and whoever signs in to a role from outside IAM, are not listed.",
+    ]
+    if resource and resource != "*" and not resource.split(":")[4]:
+        caveats.append("The ARN names no account, so it is taken to be in each principal's own.")
+    return caveats
+
+
+def export(
+    actor: Actor, answer: Answer, action: str, resource: str | None
+) -> StreamingHttpResponse:
+    for client in {each.store.client_id for each in answer.holders}:
+        audit.record(actor, "who_can.exported", client_id=client, asked=action, resource=resource)
+
+    def rows() -> Iterator[list[str]]:
+        for each in answer.holders:
+            principal = each.subject.principal
+            where = [each.store.account_id, each.store.mode, principal.kind.value, principal.arn]
+            yield [*where, each.access, " → ".join(each.chain), each.reason]
+        for note in ["", f"Who can {action} on {resource or 'any resource'}", *answer.caveats]:
+            yield [""] * (len(_COLUMNS) - 1) + [note]
+
+    return download("who-can.xlsx", xlsx_chunks("Who can", _COLUMNS, rows()))
