@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIND ?= 127.0.0.1:8000
 BIN := .venv/bin
 
-.PHONY: run test test-browser test-package bench lint lock
+.PHONY: run demo test test-browser test-package bench lint lock
 
 run: .venv/run.stamp
 	exec $(BIN)/python manage.py serve --bind $(BIND)
+
+demo: .venv/run.stamp
+	exec $(BIN)/python manage.py serve --demo --bind $(BIND)
 
 test: .venv/dev.stamp
 	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)

@@ -42,6 +42,28 @@ def data_dir() -> Path:
     return folder
 
 
+def use_demo_folder() -> None:
+    """Keep this process and its children away from the real data, and from AWS."""
+    own = (
+        "DATABASE_URL",
+        "REDIS_URL",
+        "STORAGE_URL",
+        "EMAIL_URL",
+        "KMS_KEY_ID",
+        "AWS_SESSION_TOKEN",
+    )
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        del os.environ[name]
+    os.environ.update(
+        dict.fromkeys(own, ""),
+        DATA_DIR=str(data_dir() / "demo"),
+        AWS_ENDPOINT_URL="http://127.0.0.1:9",
+        AWS_ACCESS_KEY_ID="demo",
+        AWS_SECRET_ACCESS_KEY="demo",
+        AWS_EC2_METADATA_DISABLED="true",
+    )
+
+
 def secret(name: str, folder: Path, generate: Callable[[], str]) -> str:
     """The variable if it is set, or else a value made once and kept in the data folder."""
     if value := text(name):

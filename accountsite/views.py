@@ -1,19 +1,15 @@
-from django.contrib import admin
 from django.core.exceptions import DisallowedHost
 from django.db import DatabaseError, connection
-from django.db.models import Count
 from django.http import HttpRequest, HttpResponse, JsonResponse
-from django.shortcuts import render
 from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.reverse import reverse
 from rest_framework.routers import APIRootView
 
-from accounts.models import AwsAccount
 from common.middleware import error_response
-from mappings.models import MappingUpload, UserMapping
-from memberships.services import members
+from reviews.services import dashboard
 from tenants.access.requests import actor_of
+from tenants.site import render_page
 
 
 def healthz(request: HttpRequest) -> HttpResponse:
@@ -26,23 +22,7 @@ def healthz(request: HttpRequest) -> HttpResponse:
 
 
 def home(request: HttpRequest) -> HttpResponse:
-    actor = actor_of(request)
-    context = {
-        **admin.site.each_context(request),
-        "title": "Home",
-        "can_read_mappings": actor.can_somewhere("mapping.read"),
-        "can_upload": actor.can_somewhere("mapping.write"),
-        "mapping_count": actor.visible(UserMapping).filter(deleted_at=None).count(),
-        "can_read_accounts": actor.can_somewhere("aws_account.read"),
-        "accounts": actor.visible(AwsAccount)
-        .order_by("status")
-        .values_list("status")
-        .annotate(Count("id")),
-        "memberships": members.list_user_memberships(actor),
-        "uploads": actor.visible(MappingUpload)[:5],
-        "assignments": actor.own_assignments(),
-    }
-    return render(request, "home.html", context)
+    return render_page(request, "home.html", "Home", **dashboard.figures(actor_of(request)))
 
 
 class ApiRootView(APIRootView):

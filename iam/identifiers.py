@@ -6,6 +6,7 @@ import secrets
 import unicodedata
 from typing import Any
 
+from common.validators import EMAIL, lower
 from iam.errors import InvalidInput, InvalidValue
 
 PATH = re.compile(r"/|/[!-~]{1,510}/")
@@ -49,3 +50,10 @@ def check_tags(tags: Any) -> None:
 
 def _fits_a_tag(character: str) -> bool:
     return character in "_.:/=+-@" or unicodedata.category(character)[0] in "LZN"
+
+
+def email_of(name: str, tags: dict[str, str]) -> str:
+    """The address that a user's name or its email tag is. Empty if neither is, or they disagree."""
+    texts = [name, *(value for key, value in tags.items() if key.lower() == "email")]
+    found = {lower(text) for text in texts if EMAIL.fullmatch(lower(text))}
+    return found.pop() if len(found) == 1 else ""

@@ -11,6 +11,7 @@ from iam.models import IamImport, Reading
 from iam.services import imports, mirrors
 
 step("iam")(mirrors.sync)
+step("identity_center")(mirrors.sync_identity_center)
 register_runner(IamImport, imports.run)
 
 

@@ -16,7 +16,14 @@ V = TypeVar("V", bound=Callable[..., Any])
 
 # The navigation: each section, with the models and the site pages in it.
 SECTIONS = {
-    "Review": ["who_can_page", "simulator_page"],
+    "Review": [
+        "my_access_page",
+        "look_up_page",
+        "finding",
+        "campaign",
+        "who_can_page",
+        "simulator_page",
+    ],
     "Mappings": ["usermapping", "mappingupload"],
     "AWS": ["awsaccount", "store", "syncrun", "accountimport"],
     "Servers": ["server", "cognitomigration"],

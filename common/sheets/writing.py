@@ -12,6 +12,7 @@ from openpyxl import Workbook
 from openpyxl.styles import Font
 
 from common.sheets.formats.base import column_letters
+from common.text import printable
 
 XLSX_MAX_ROWS = 1_048_575
 _LONGEST_CELL = 32_767
@@ -41,13 +42,15 @@ def _csv(rows: Rows) -> bytes:
     return text.getvalue().encode()
 
 
-def xlsx_chunks(title: str, widths: Mapping[str, int], rows: Rows) -> Iterator[bytes]:
-    """One sheet, with a column for each heading in `widths`.
+def xlsx_chunks(
+    title: str, widths: Mapping[str, int], rows: Rows, about: Rows = ()
+) -> Iterator[bytes]:
+    """A sheet with a column for each heading in `widths`, and a second for any `about`.
 
     openpyxl makes the workbook and its header. The rows are spliced in as they come, which is
     many times faster and holds none of them in memory.
     """
-    empty, style = _empty_workbook(title, widths)
+    empty, style = _empty_workbook(title, widths, list(about))
     letters = [column_letters(index) for index in range(len(widths))]
     before, after = empty.read(_SHEET).decode().split("</sheetData>")
     output = _Drain()
@@ -65,7 +68,9 @@ def xlsx_chunks(title: str, widths: Mapping[str, int], rows: Rows) -> Iterator[b
     yield output.take()
 
 
-def _empty_workbook(title: str, widths: Mapping[str, int]) -> tuple[ZipFile, int]:
+def _empty_workbook(
+    title: str, widths: Mapping[str, int], about: Sequence[Sequence[str]]
+) -> tuple[ZipFile, int]:
     workbook = Workbook()
     sheet = workbook.active
     sheet.title, sheet.freeze_panes = title, "A2"
@@ -75,6 +80,13 @@ def _empty_workbook(title: str, widths: Mapping[str, int]) -> tuple[ZipFile, int
         column = sheet.column_dimensions[cell.column_letter]
         column.width, column.number_format = width, "@"
     text_style = sheet.column_dimensions["A"].style_id
+    if about:
+        notes = workbook.create_sheet("About")
+        notes.column_dimensions["A"].width, notes.column_dimensions["B"].width = 18, 120
+        for row in about:
+            notes.append([printable(value)[:_LONGEST_CELL] for value in row])
+            for cell in notes[notes.max_row]:
+                cell.data_type = "s"
     content = io.BytesIO()
     workbook.save(content)
     return ZipFile(content), text_style

@@ -26,3 +26,8 @@ def cell(value: Any) -> Any:
     if isinstance(value, bool):
         return "Yes" if value else "No"
     return "—" if value is None or value == "" else value
+
+
+@register.filter
+def label(name: str) -> str:
+    return name.replace("_", " ").title().replace("Iam", "IAM")

@@ -1,3 +1,21 @@
-from iam.admin import credentials, identities, policies, providers, readings, simulator, stores
+from iam.admin import (
+    credentials,
+    identities,
+    identity_center,
+    policies,
+    providers,
+    readings,
+    simulator,
+    stores,
+)
 
-__all__ = ["credentials", "identities", "policies", "providers", "readings", "simulator", "stores"]
+__all__ = [
+    "credentials",
+    "identities",
+    "identity_center",
+    "policies",
+    "providers",
+    "readings",
+    "simulator",
+    "stores",
+]

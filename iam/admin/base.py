@@ -14,7 +14,7 @@ from django.utils.html import format_html, format_html_join
 from iam.evaluator import grammar
 from iam.models import Item, ManagedPolicy, Store
 from iam.models.stores import PARTS
-from iam.rules.base import ItemRules
+from iam.rules.base import ItemRules, require_native
 from iam.sync.differences import DOCUMENTS, formatted
 from tenants.access.requests import actor_of
 from tenants.admin.base import ScopedAdmin
@@ -274,8 +274,14 @@ class ItemAdmin(InIam):
         return not self.obstacles(row)
 
     def deletion_effects(self, request: HttpRequest, row: Any) -> list[str]:
-        blocked = [f"It cannot be deleted until you {each}." for each in self.obstacles(row)]
-        return blocked or super().deletion_effects(request, row)
+        if obstacles := self.obstacles(row):
+            return [f"It cannot be deleted until you {', '.join(obstacles)}."]
+        return super().deletion_effects(request, row)
+
+    def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        if store := self.store_of(request, None):
+            require_native(actor_of(request), store)
+        return super().add_view(request, *args, **kwargs)
 
 
 def removal(row: Item, label: str = "Delete") -> list[Tool]:

@@ -89,7 +89,7 @@ class PolicyAdmin(ItemAdmin):
         is_cut = max(row.attachment_count, row.boundary_count) > _MOST_HOLDERS
         title = f"Used by (the first {_MOST_HOLDERS})" if is_cut else "Used by"
         return [
-            self.panel(request, row, "Versions", ["Version", "Created", "In force"], versions, add),
+            self.panel(request, row, "Versions", ["Version", "Created", "Default"], versions, add),
             Panel(title, ["Name", "Type", "Use", "Store"], holders, []),
         ]
 

@@ -3,6 +3,7 @@
 import json
 from typing import Any, ClassVar
 
+from django.core.exceptions import ValidationError
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
@@ -101,6 +102,11 @@ class CodedErrors:
             by_field = {names.get(name, name): text for name, text in response.data.items()}
             detail = str(by_field.get("detail") or next(iter(by_field.values()))[0])
             response.data = {**by_field, "detail": detail, "code": error.aws_code}
+        elif isinstance(error, serializers.ValidationError) and isinstance(response.data, dict):
+            is_absent = "does_not_exist" in str(error.get_codes())
+            response.data["code"] = "NoSuchEntity" if is_absent else "ValidationError"
+        elif isinstance(error, ValidationError):
+            response.data["code"] = "InvalidInput"
         return response
 
 

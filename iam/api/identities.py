@@ -74,6 +74,7 @@ class UserSerializer(IdentitySerializer):
             "permission_boundary",
             "tags",
             "groups",
+            "email",
             "password_last_used",
             "credential_report",
         ]

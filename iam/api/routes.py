@@ -1,6 +1,15 @@
 from django.urls import path
 
-from iam.api import credentials, identities, policies, providers, readings, simulation, stores
+from iam.api import (
+    credentials,
+    identities,
+    identity_center,
+    policies,
+    providers,
+    readings,
+    simulation,
+    stores,
+)
 
 ROUTES = {
     "iam/stores": stores.StoreViewSet,
@@ -27,6 +36,11 @@ ROUTES = {
     "iam/saml-providers": providers.SamlViewSet,
     "iam/oidc-providers": providers.OidcViewSet,
     "iam/server-certificates": providers.ServerCertificateViewSet,
+    "iam/identity-center/users": identity_center.SsoUserViewSet,
+    "iam/identity-center/groups": identity_center.SsoGroupViewSet,
+    "iam/identity-center/group-members": identity_center.SsoMemberViewSet,
+    "iam/identity-center/permission-sets": identity_center.PermissionSetViewSet,
+    "iam/identity-center/assignments": identity_center.SsoAssignmentViewSet,
 }
 
 urlpatterns = [

@@ -113,6 +113,10 @@ class World:
             for group, decision in account.answers(request, groups):
                 if decision.verdict:
                     direct.update(dict.fromkeys(group, Way(decision.verdict, decision)))
+        return self.through_roles(direct)
+
+    def through_roles(self, direct: dict[Subject, Way]) -> dict[Subject, Way]:
+        """These, and everyone who can assume one of them."""
         sure = self._spread({each: way for each, way in direct.items() if way.verdict == YES}, YES)
         return self._spread({**direct, **sure}, MAYBE)
 

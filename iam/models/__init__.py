@@ -9,6 +9,7 @@ from iam.models.credentials import (
     SshPublicKey,
 )
 from iam.models.identities import GroupMember, IamGroup, IamRole, IamUser, Identity, InstanceProfile
+from iam.models.identity_center import PermissionSet, SsoAssignment, SsoGroup, SsoMember, SsoUser
 from iam.models.policies import (
     Attachment,
     InlinePolicy,
@@ -39,6 +40,7 @@ __all__ = [
     "Named",
     "OidcProvider",
     "PasswordPolicy",
+    "PermissionSet",
     "PolicyVersion",
     "Reading",
     "ReadingChange",
@@ -48,5 +50,9 @@ __all__ = [
     "ServiceCredential",
     "SigningCertificate",
     "SshPublicKey",
+    "SsoAssignment",
+    "SsoGroup",
+    "SsoMember",
+    "SsoUser",
     "Store",
 ]

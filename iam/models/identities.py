@@ -19,6 +19,7 @@ class Identity(Named):
     permission_boundary = models.CharField(
         "permissions boundary", blank=True, help_text="A managed policy's ARN."
     )
+    email = models.CharField(editable=False, help_text="From its name, or its email tag.")
     password_last_used = models.DateTimeField(null=True, editable=False)
     credential_report = models.JSONField(default=dict, editable=False)
     assume_role_policy_document = models.TextField("trust policy", blank=True)
@@ -40,6 +41,7 @@ class Identity(Named):
         indexes = [
             models.Index(fields=["store", "kind", "key"], name="identity_by_kind"),
             models.Index(fields=["store", "permission_boundary"], name="identity_by_boundary"),
+            models.Index(fields=["email"], name="identity_by_email"),
             models.Index(fields=["arn"], name="identity_by_arn"),
         ]
 

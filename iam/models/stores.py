@@ -14,7 +14,7 @@ PARTS = {
     "groups": "Groups",
     "roles": "Roles",
     "policies": "Managed policies",
-    "details": "Descriptions, session durations and policy tags",
+    "details": "Descriptions, session durations or some tags",
     "instance_profiles": "Instance profiles",
     "access_keys": "Access keys",
     "login_profiles": "Console passwords",
@@ -29,6 +29,7 @@ PARTS = {
     "account": "Alias and quotas",
     "credential_report": "Credential report",
     "scps": "Service control policies",
+    "identity_center": "Identity Center",
 }
 
 
@@ -60,6 +61,9 @@ class Store(Entity):
     )
     organization = models.JSONField(
         default=dict, editable=False, help_text="Its `id`, `management_account` and `parents`."
+    )
+    identity_center = models.JSONField(
+        default=dict, editable=False, help_text="The instance that was read through this account."
     )
     # Some keys from the truncated page that was imported last, if one was.
     page_sample = models.JSONField(default=list, editable=False)

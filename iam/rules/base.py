@@ -9,6 +9,7 @@ from iam.errors import (
     DeleteConflict,
     EntityAlreadyExists,
     InvalidInput,
+    InvalidValue,
     LimitExceeded,
     MalformedPolicyDocument,
     NoSuchEntity,
@@ -41,6 +42,8 @@ def check_quota(store: Store, name: str, used: int, field: str = "") -> None:
 
 
 def check_document(text: str, field: str, use: grammar.Use = grammar.Use.IDENTITY) -> None:
+    if not text.strip():
+        raise InvalidValue("A policy document is required.", field)
     if len(text) > _LONGEST_DOCUMENT:
         raise LimitExceeded(f"A policy cannot exceed {_LONGEST_DOCUMENT:,} characters.", field)
     try:
@@ -53,6 +56,12 @@ def find_policy(store: Store, arn: str, field: str = "") -> ManagedPolicy:
     if policy := ManagedPolicy.objects.find(store, arn):
         return policy
     hint = " An operator adds AWS's policies with load_aws_policies." * is_aws_managed(arn)
+    if (
+        named := ManagedPolicy.objects.usable_in(store)
+        .filter(name__iexact=arn.rpartition("/")[2])
+        .first()
+    ):
+        hint = f" Did you mean {named.arn}?"
     raise NoSuchEntity(f"Policy {arn[:2048]} does not exist or is not attachable.{hint}", field)
 
 
@@ -113,7 +122,7 @@ class ItemRules(Rules[T]):
     def check(self, change: Change[T]) -> None:
         row = change.row
         if change.after is None and (obstacles := self.obstacles(row)):
-            raise DeleteConflict(f"Cannot delete entity, must {', '.join(obstacles)} first.")
+            raise DeleteConflict(f"Cannot delete entity, must {' and '.join(obstacles)} first.")
         change.action = change.action or f"iam.{row.type_name().removeprefix('iam_')}_{change.verb}"
         if row.parent != "store":
             change.filed_under = getattr(row, row.parent)

@@ -12,6 +12,7 @@ from iam.errors import (
     UnmodifiableEntity,
 )
 from iam.evaluator import grammar
+from iam.identifiers import email_of
 from iam.models import (
     GroupMember,
     IamGroup,
@@ -66,7 +67,7 @@ class IdentityRules(NamedRules[I]):
     def dependants(self, row: I) -> dict[str, QuerySet]:
         return {
             "detach all policies": row.attachments.all(),
-            "delete policies": row.inline_policies.all(),
+            "delete inline policies": row.inline_policies.all(),
         }
 
     def write(self, change: Change[I]) -> None:
@@ -77,6 +78,10 @@ class IdentityRules(NamedRules[I]):
 @rules_for(IamUser)
 class UserRules(IdentityRules[IamUser]):
     id_prefix, longest_name = "AIDA", 64
+
+    def complete(self, change: Change[IamUser]) -> None:
+        super().complete(change)
+        change.row.email = email_of(change.row.name, change.row.tags)
 
     def dependants(self, row: Any) -> dict[str, QuerySet]:
         return {

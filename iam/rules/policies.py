@@ -78,7 +78,7 @@ class PolicyRules(NamedRules[ManagedPolicy]):
     def dependants(self, row: ManagedPolicy) -> dict[str, QuerySet]:
         here = {"store": row.store_id}
         return {
-            "detach it from all entities": Attachment.objects.filter(**here, policy_arn=row.arn),
+            "detach it everywhere": Attachment.objects.filter(**here, policy_arn=row.arn),
             "stop using it as a boundary": Identity.objects.filter(
                 **here, permission_boundary=row.arn
             ),

@@ -32,8 +32,12 @@ class OidcRules(NamedRules[OidcProvider]):
     def complete(self, change: Change[OidcProvider]) -> None:
         super().complete(change)
         row = change.row
-        row.client_id_list = _texts(row.client_id_list, "client_id_list", "[ -~]{1,255}")
-        row.thumbprint_list = _texts(row.thumbprint_list, "thumbprint_list", "[0-9a-fA-F]{40}")
+        row.client_id_list = _texts(
+            row.client_id_list, "client_id_list", "[ -~]{1,255}", "1 to 255 ASCII characters"
+        )
+        row.thumbprint_list = _texts(
+            row.thumbprint_list, "thumbprint_list", "[0-9a-fA-F]{40}", "40 hexadecimal digits"
+        )
         if len(row.client_id_list) > 100:
             message = "Cannot exceed quota for ClientIdsPerOpenIdConnectProvider: 100"
             raise LimitExceeded(message, "client_id_list")
@@ -41,11 +45,11 @@ class OidcRules(NamedRules[OidcProvider]):
             raise InvalidInput("A provider has at most 5 thumbprints.", "thumbprint_list")
 
 
-def _texts(values: Any, field: str, pattern: str) -> list[str]:
+def _texts(values: Any, field: str, pattern: str, form: str) -> list[str]:
     if not isinstance(values, list) or not all(
         isinstance(value, str) and re.fullmatch(pattern, value) for value in values
     ):
-        raise InvalidValue(f"Give a list of texts, each of the form {pattern}.", field)
+        raise InvalidValue(f"Give a list of texts, each of {form}.", field)
     return list(dict.fromkeys(values))
 
 

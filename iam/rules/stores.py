@@ -1,6 +1,6 @@
 import re
 
-from django.core.exceptions import ValidationError
+from django.core.exceptions import NON_FIELD_ERRORS, ValidationError
 
 from accounts.aws.identifiers import partitions
 from iam.errors import EntityAlreadyExists, InvalidInput, InvalidValue
@@ -17,6 +17,14 @@ _ALIAS = re.compile(r"(?=.{3,63}$)(?![0-9]{12}$)[a-z0-9]++(-[a-z0-9]++)*+")
 class StoreRules(Rules[Store]):
     def lock(self, row: Store) -> None:
         Store.touch(row.pk)
+
+    def validate(self, change: Change[Store]) -> None:
+        try:
+            super().validate(change)
+        except ValidationError as error:
+            if hasattr(error, "error_dict") and NON_FIELD_ERRORS in error.error_dict:
+                raise EntityAlreadyExists(error.messages[0]) from None
+            raise
 
     def check(self, change: Change[Store]) -> None:
         store, change.action = change.row, f"iam.store_{change.verb}"

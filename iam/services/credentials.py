@@ -1,8 +1,14 @@
 """What a user can sign in with, whether that is known from a sync or only from a report."""
 
+from collections import defaultdict
 from datetime import datetime
 from typing import Any, NamedTuple
+from uuid import UUID
 
+from django.db.models import QuerySet
+
+from iam.models import AccessKey, LoginProfile, MfaDevice, Store
+from iam.models.credentials import Status
 from iam.sync.details import moment
 
 
@@ -35,3 +41,31 @@ def reported(report: dict[str, Any]) -> Held:
     ]
     last_used = moment(report.get("password_last_used"))
     return Held(report.get("password_enabled"), report.get("mfa_active"), keys, last_used)
+
+
+def held_by(users: QuerySet[Any]) -> dict[UUID, Held]:
+    """From a sync's rows where those are known, and otherwise from the credential report."""
+    keys = defaultdict(list)
+    fields = ("user", "aws_id", "status", "create_date", "last_used_date")
+    for user, name, status, created, used in AccessKey.objects.filter(user__in=users).values_list(
+        *fields
+    ):
+        keys[user].append(Key(name, status == Status.ACTIVE, created, used))
+    passwords = set(LoginProfile.objects.filter(user__in=users).values_list("user", flat=True))
+    devices = set(MfaDevice.objects.filter(user__in=users).values_list("user", flat=True))
+    parts = ("login_profiles", "mfa_devices", "access_keys")
+    stores = Store.objects.filter(pk__in=users.values("store"))
+    known = {store.pk: [store.knows(part) for part in parts] for store in stores}
+    found = {}
+    for pk, store, report, used in users.values_list(
+        "pk", "store", "credential_report", "password_last_used"
+    ):
+        said = reported(report)
+        knows_passwords, knows_devices, knows_keys = known.get(store, [False] * 3)
+        found[pk] = Held(
+            pk in passwords if knows_passwords else said.has_password,
+            pk in devices if knows_devices else said.has_mfa,
+            keys[pk] if knows_keys else said.keys,
+            used or said.password_last_used,
+        )
+    return found

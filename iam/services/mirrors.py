@@ -14,10 +14,10 @@ from accounts.services.syncing import Outcome
 from common.locks import lock
 from iam.models import PARTS, IamImport, Identity, Reading, ReadingChange, Store
 from iam.services import aws_policies
-from iam.sync import details, files, organization
+from iam.sync import details, files, identity_center, organization
 from iam.sync.merging import Merge
 from iam.sync.reading import Reader
-from iam.sync.snapshot import Snapshot
+from iam.sync.snapshot import SSO_MODELS, Snapshot, contents
 from tenants.access.actor import Actor
 from tenants.services import audit
 
@@ -30,10 +30,20 @@ def sync(run: SyncRun, aws: Connection) -> Outcome:
     reader = Reader(aws)
     snapshot = reader.read()
     reader.attempt(lambda: organization.read(aws, snapshot), "scps")
-    return store_synced(run, snapshot)
+    outcome = _store_synced(run, snapshot, "Sync")
+    if all(snapshot.parts.values()):
+        raise AwsProblem(snapshot.parts["users"])
+    return outcome
 
 
-def store_synced(run: SyncRun, snapshot: Snapshot, source: str = "Sync") -> Outcome:
+def sync_identity_center(run: SyncRun, aws: Connection) -> Outcome:
+    reader = Reader(aws)
+    reader.snapshot.kinds = SSO_MODELS
+    reader.attempt(lambda: identity_center.read(aws, reader.snapshot), "identity_center")
+    return _store_synced(run, reader.snapshot, "Identity Center sync")
+
+
+def _store_synced(run: SyncRun, snapshot: Snapshot, source: str) -> Outcome:
     with transaction.atomic():
         run.hold()
         aws_policies.take_from(snapshot)
@@ -41,8 +51,6 @@ def store_synced(run: SyncRun, snapshot: Snapshot, source: str = "Sync") -> Outc
     problems = {
         p: why for p, why in snapshot.parts.items() if why not in ("", organization.NOT_ALLOWED)
     }
-    if problems and all(snapshot.parts.values()):
-        raise AwsProblem(next(iter(problems.values())))
     gaps = ""
     if problems:
         names = "; ".join(PARTS[part] for part in problems)
@@ -69,13 +77,14 @@ def store(
     )
     if upload:
         _follow_pages(mirror, snapshot, is_paged)
-    merge = Merge(mirror)
+    _recognise(mirror, snapshot)
+    merge = Merge(mirror, contents(mirror, snapshot.kinds))
     whole = {part for part, problem in snapshot.parts.items() if not problem}
-    if snapshot.doubt:
-        # Doubtful lists are believed only where they agree with what is stored.
-        unsure = {part for part in whole if any(merge.absent(snapshot.rows, [part]).values())}
-        snapshot.parts.update(dict.fromkeys(unsure, snapshot.doubt))
-        whole -= unsure
+    # A doubtful list is believed only where it agrees with what is stored.
+    for part in whole & snapshot.doubts.keys():
+        if any(merge.absent(snapshot.rows, [part]).values()):
+            snapshot.parts[part] = snapshot.doubts[part]
+            whole.remove(part)
     merge.apply(snapshot.rows, whole)
     _update(mirror, snapshot, merge.wrote, is_upload=bool(upload))
     counts = Counter(str(change.action) for change in merge.changes)
@@ -88,6 +97,22 @@ def store(
     for then in AFTER_READING:
         then(client_id)
     return reading
+
+
+def _recognise(mirror: Store, snapshot: Snapshot) -> None:
+    """Match the snapshot's identities with the stored ones, where their names do not."""
+    given = snapshot.rows[Identity]
+    stored = (
+        dict(Identity.objects.filter(store=mirror).values_list("key", "aws_id")) if given else {}
+    )
+    # What has left under one name and come under another, with the same ID, was renamed.
+    left = {aws_id: key for key, aws_id in stored.items() if aws_id and key not in given}
+    for key, values in given.items():
+        if "aws_id" not in values and key in stored:
+            # A report says less of a user than a dump has.
+            given[key] = {"key": key, "credential_report": values["credential_report"]}
+        elif key not in stored and (old := left.pop(values.get("aws_id", ""), None)):
+            Identity.objects.filter(store=mirror, key=old, kind=values["kind"]).update(key=key)
 
 
 def _follow_pages(mirror: Store, snapshot: Snapshot, is_paged: bool) -> None:

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from typing import Any
 from urllib.parse import unquote
 
+from iam.identifiers import email_of
 from iam.models import (
     Attachment,
     GroupMember,
@@ -124,6 +125,8 @@ def _add_identity(snapshot: Snapshot, entry: Entry, kind: str, **more: Any) -> s
 
 def add_user(snapshot: Snapshot, entry: Entry) -> None:
     key = _add_identity(snapshot, entry, "user")
+    user = snapshot.rows[Identity][key]
+    user["email"] = email_of(user["name"], user["tags"])
     for name in items(entry, "GroupList", str):
         snapshot.add(GroupMember, user=key, group=IamGroup.key_for(name))
 

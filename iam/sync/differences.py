@@ -4,7 +4,7 @@ import difflib
 import json
 from typing import Any
 
-from iam.models import Identity, InlinePolicy, Item, ManagedPolicy, PolicyVersion
+from iam.models import Identity, Item, PolicyVersion
 from iam.sync.snapshot import Values, references
 
 DOCUMENTS = ("document", "assume_role_policy_document")
@@ -12,6 +12,7 @@ DOCUMENTS = ("document", "assume_role_policy_document")
 _QUIET = {
     "id",
     "key",
+    "email",
     "update_date",
     "latest_version",
     "password_last_used",
@@ -79,8 +80,8 @@ def label(model: type[Item], values: Values) -> tuple[str, str]:
     kind = values["kind"] if model is Identity else str(model._meta.verbose_name)
     own = [values.get(name) for name in ("name", "policy_arn", "version_id", "aws_id")]
     names = [values[name].replace("/", " ", 1) for name in references(model) if values.get(name)]
-    if model in (InlinePolicy, ManagedPolicy) or not names:
-        return kind, ": ".join([*names, next(filter(None, own), kind)])
+    if model.is_mirror_only or not names:
+        return kind, next(filter(None, own), kind)
     if model is PolicyVersion:
         names = [values["policy"].rpartition("/")[2]]
     return kind, ": ".join([*names, *[each for each in own if each][:1]])

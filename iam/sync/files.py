@@ -120,8 +120,16 @@ class Files:
                     snapshot.parts[part] = ""
                 else:
                     snapshot.parts.setdefault(part, "The dump does not have them.")
+            # Every real account has roles, and policies on them.
+            empty = {part for field, part in details.LISTS.items() if not dump.get(field)}
+            if len(empty) > 1 and empty & {"roles", "policies"}:
+                snapshot.doubts.update(
+                    dict.fromkeys(empty, "The dump seems to have been made with --filter.")
+                )
             if is_mixed:
-                snapshot.doubt = "The file mixes accounts."
+                snapshot.doubts.update(
+                    dict.fromkeys(details.LISTS.values(), "The file mixes accounts.")
+                )
             if "IsTruncated" in dump:
                 self.paged.add(snapshot.account_id)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from django.utils import timezone
 
-from iam.models import Identity, InstanceProfile, Item, ReadingChange, Store
+from iam.models import Identity, InstanceProfile, Item, PolicyVersion, ReadingChange, Store
 from iam.sync import differences
 from iam.sync.snapshot import Contents, Values, contents, part_of, references
 
@@ -53,8 +53,10 @@ class Merge:
             for key, values in list(stored.items()):
                 lost = [f for f in references(model).values() if not self._finds(f, values)]
                 if any(not field.null for field in lost):
-                    # It went with its parent, which says enough.
+                    # It goes with its parent.
                     del stored[key]
+                    if model is not PolicyVersion:
+                        self._note(REMOVED, model, values)
                 elif key in doomed[model]:
                     self._note(
                         REMOVED, model, stored.pop(key), differences.whole(model, values, "-")

@@ -8,7 +8,7 @@ from iam.models import ServiceControlPolicy
 from iam.sync.details import document
 from iam.sync.snapshot import Snapshot
 
-NOT_ALLOWED = "Only the organisation's management account, or a delegate, can read them."
+NOT_ALLOWED = "Only the organisation's management account, or a delegate, can read this."
 _SCP = "SERVICE_CONTROL_POLICY"
 
 

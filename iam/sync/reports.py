@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterator
 from typing import Any
 
+from iam.identifiers import email_of
 from iam.models import IamUser, Identity
 from iam.sync.details import moment, text
 from iam.sync.snapshot import Snapshot
@@ -22,6 +23,8 @@ def lines(content: str) -> Iterator[tuple[int, Line]] | None:
         )
         for record in records:
             headings = ["_".join(heading.lower().split()) for heading in record]
+            if len(_NEEDED - set(headings)) == 1:
+                raise ValueError(f"The report has no column {min(_NEEDED - set(headings))}")
             if set(headings) >= _NEEDED:
                 return _below(records, headings)
             if records.line_num > 20:
@@ -42,6 +45,8 @@ def _below(records: Any, headings: list[str]) -> Iterator[tuple[int, Line]]:
 def add(snapshot: Snapshot, line: Line, may_add_user: bool) -> None:
     arn, name = text(line, "arn"), text(line, "user")
     key = IamUser.key_for(name)
+    if not name:
+        raise ValueError("user is empty")
     if arn.endswith(":root"):
         snapshot.settings["root"] = _credentials(line)
     elif user := snapshot.rows[Identity].get(key):
@@ -55,6 +60,7 @@ def add(snapshot: Snapshot, line: Line, may_add_user: bool) -> None:
             key=key,
             kind="user",
             name=name,
+            email=email_of(name, {}),
             arn=arn,
             path="/" + arn.partition("/")[2].removesuffix(name),
             create_date=moment(_time(line, "user_creation_time")),

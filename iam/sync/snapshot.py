@@ -1,7 +1,7 @@
 """An account's IAM as plain values: what a sync or a file says, or what a store holds."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -34,6 +34,13 @@ MODELS: list[type[Item]] = [
     models.PasswordPolicy,
     models.ServiceControlPolicy,
 ]
+SSO_MODELS: list[type[Item]] = [
+    models.SsoUser,
+    models.SsoGroup,
+    models.SsoMember,
+    models.PermissionSet,
+    models.SsoAssignment,
+]
 _BOOKKEEPING = ("store", "created_at", "updated_at")
 
 
@@ -43,13 +50,15 @@ class Snapshot:
 
     account_id: str
     partition: str = "aws"
+    # The kinds that it is about.
+    kinds: Sequence[type[Item]] = tuple(MODELS)
     rows: Contents = field(default_factory=lambda: defaultdict(dict))
     # For each part that was tried: "" if it was read in full, or else why not.
     parts: dict[str, str] = field(default_factory=dict)
     # Fields of the store itself.
     settings: Values = field(default_factory=dict)
-    # If set, why nothing may be removed even from the parts that look whole.
-    doubt: str = ""
+    # For a part that looks whole: why nothing may be removed from it even so.
+    doubts: dict[str, str] = field(default_factory=dict)
 
     def add(self, model: type[Item], **values: Any) -> str:
         key = key_of(model, values)

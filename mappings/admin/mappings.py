@@ -15,6 +15,7 @@ from tenants.admin.base import ScopedAdmin
 from tenants.admin.bulk import bulk_action
 from tenants.admin.filters import typed_filter
 from tenants.admin.pages import Tool, badge, list_page, row_page
+from tenants.models.base import SOON
 from tenants.services import records
 from tenants.site import admin_url
 
@@ -28,6 +29,7 @@ class StateFilter(admin.SimpleListFilter):
         return [
             ("active", "In force"),
             ("scheduled", "Not yet in force"),
+            ("expiring", f"Expiring within {SOON.days} days"),
             ("expired", "Expired"),
             ("deleted", "Deleted"),
         ]
@@ -41,6 +43,7 @@ class StateFilter(admin.SimpleListFilter):
         states = {
             "active": in_force(now),
             "scheduled": live & Q(valid_from__gt=now),
+            "expiring": live & Q(valid_to__range=(now, now + SOON)),
             "expired": live & Q(valid_to__lt=now.replace(microsecond=0)),
             "deleted": Q(deleted_at__isnull=False),
         }

@@ -1,21 +1,25 @@
 """Operations on stored mappings, beyond the plain ones in `tenants.services.records`."""
 
 import json
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
 from django.core.exceptions import ValidationError
+from django.db import transaction
 from django.db.models import Q, QuerySet, TextField
 from django.db.models.functions import Cast
 from django.http import StreamingHttpResponse
+from django.utils import timezone
 
 from accounts.models import AwsAccount
 from common import validators
 from common.downloads import download
+from common.locks import lock
 from common.sheets import writing
 from mappings.models import UserMapping
 from tenants.access.actor import Actor
+from tenants.models import Client
 from tenants.services import audit, records
 
 WIDTHS = {
@@ -32,6 +36,20 @@ CLIENT_HEADING = "accountsite_client"
 
 def restore(actor: Actor, mapping: UserMapping) -> UserMapping:
     return records.update(actor, mapping, deleted_at=None, removed_by_upload=None)
+
+
+@transaction.atomic
+def remove_many(actor: Actor, client: Client, ids: Sequence[int], reason: str) -> None:
+    """Delete as one audited change. Each can still be restored."""
+    actor.require("mapping.write", client)
+    lock("mappings", client.pk)
+    now = timezone.now()
+    for start in range(0, len(ids), 5000):
+        rows = UserMapping.objects.live().filter(client=client, pk__in=ids[start : start + 5000])
+        if names := [str(each) for each in rows]:
+            rows.update(deleted_at=now, updated_at=now)
+            details: dict[str, Any] = {"reason": reason, "mappings": names}
+            audit.record(actor, "mapping.removed", client, severity=audit.WARNING, **details)
 
 
 def name_accounts(actor: Actor, mappings: Collection[UserMapping]) -> None:

@@ -14,6 +14,7 @@ from django.db.models import QuerySet
 from django.db.models.expressions import RawSQL
 from django.utils import timezone
 
+from common.bulk import insert_rows
 from mappings.models import MappingUpload, UserMapping
 
 # Row number, email, account ID, domain, valid from, valid to, and metadata as JSON.
@@ -41,22 +42,19 @@ class Staging:
 
     def add(self, rows: Sequence[StagedRow]) -> None:
         self.size += len(rows)
-        with connection.cursor() as cursor, connection.wrap_database_errors:
-            if not self.is_sqlite:
-                with cursor.cursor.copy(f"COPY {self.table}_raw FROM STDIN") as copy:
-                    for row in rows:
-                        copy.write_row(row)
-                return
-            if self.given:
-                adapt = connection.ops.adapt_datetimefield_value
-                rows = [(*row[:4], adapt(row[4]), adapt(row[5]), row[6]) for row in rows]  # type: ignore[misc]
-            # A savepoint, unlike BEGIN IMMEDIATE, leaves the real tables unlocked.
-            cursor.execute("SAVEPOINT staging")
-            try:
-                marks = ", ".join(["%s"] * 7)
-                cursor.executemany(f"INSERT INTO {self.table}_raw VALUES ({marks})", rows)
-            finally:
-                cursor.execute("RELEASE staging")
+        table, columns = f"{self.table}_raw", f"line, {_KEY}, {', '.join(_DETAILS)}"
+        if not self.is_sqlite:
+            insert_rows(table, columns, rows)
+            return
+        if self.given:
+            adapt = connection.ops.adapt_datetimefield_value
+            rows = [(*row[:4], adapt(row[4]), adapt(row[5]), row[6]) for row in rows]  # type: ignore[misc]
+        # A savepoint, unlike BEGIN IMMEDIATE, leaves the real tables unlocked.
+        self._run("SAVEPOINT staging")
+        try:
+            insert_rows(table, columns, rows)
+        finally:
+            self._run("RELEASE staging")
 
     def sort(self) -> None:
         """Keep the first row of each mapping, in the order of the unique index."""

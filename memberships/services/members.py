@@ -90,6 +90,25 @@ def remove_membership(actor: Actor, server: Server, user_id: str | uuid.UUID) ->
     membership.delete()
 
 
+@transaction.atomic
+def remove_all(actor: Actor, memberships: QuerySet[Membership]) -> None:
+    """For someone who leaves: their servers may be left without an admin."""
+    for membership in memberships.order_by("server"):
+        lock("members", membership.server_id)
+        actor.require("server.write", membership)
+        _audit(actor, "membership.removed", membership, None)
+        membership.delete()
+
+
+def left_without_admin(memberships: QuerySet[Membership]) -> list[Server]:
+    """The servers that would have no active admin without these."""
+    staying = Membership.objects.filter(role=ADMIN, user__status="active").exclude(
+        pk__in=memberships
+    )
+    theirs = Server.objects.filter(pk__in=memberships.filter(role=ADMIN).values("server"))
+    return [each for each in theirs.exclude(pk__in=staying.values("server")) if not each.is_gone]
+
+
 def _valid(role: str) -> str:
     if role not in MemberRole.values:
         raise ValidationError({"role": INVALID_ROLE})

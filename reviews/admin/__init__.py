@@ -1,3 +1,3 @@
-from reviews.admin import who_can
+from reviews.admin import campaigns, findings, people, who_can
 
-__all__ = ["who_can"]
+__all__ = ["campaigns", "findings", "people", "who_can"]

@@ -1,10 +1,24 @@
 from django.urls import path
 
-from reviews.api import who_can
+from reviews.api import campaigns, findings, people, who_can
 
-ROUTES: dict = {}
+ROUTES = {
+    "findings": findings.FindingViewSet,
+    "user-links": findings.LinkViewSet,
+    "review-settings": findings.SettingsViewSet,
+    "review-campaigns": campaigns.CampaignViewSet,
+    "review-items": campaigns.ItemViewSet,
+}
 
 urlpatterns = [
     path("who-can/", who_can.WhoCanView.as_view(), name="who-can"),
     path("who-can/export/", who_can.WhoCanExportView.as_view(), name="who-can-export"),
+    path("me/access/", people.PersonView.as_view(), name="my-access"),
+    path("people/<path:email>/offboard/", people.OffboardView.as_view(), name="offboard"),
+    path("people/<path:email>/", people.PersonView.as_view(), name="person"),
+    path(
+        "account-access/<str:account_id>/",
+        people.AccountAccessView.as_view(),
+        name="account-access",
+    ),
 ]

@@ -136,7 +136,10 @@ def export(
             principal = each.subject.principal
             where = [each.store.account_id, each.store.mode, principal.kind.value, principal.arn]
             yield [*where, each.access, " → ".join(each.chain), each.reason]
-        for note in ["", f"Who can {action} on {resource or 'any resource'}", *answer.caveats]:
-            yield [""] * (len(_COLUMNS) - 1) + [note]
 
-    return download("who-can.xlsx", xlsx_chunks("Who can", _COLUMNS, rows()))
+    about = [
+        ["Action", action],
+        ["Resource", resource or "Any"],
+        *(["Caveat", each] for each in answer.caveats),
+    ]
+    return download("who-can.xlsx", xlsx_chunks("Who can", _COLUMNS, rows(), about))

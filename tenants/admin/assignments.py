@@ -1,10 +1,15 @@
+from typing import Any
+
 from django.contrib import admin
+from django.http import HttpRequest
+from django.utils import timezone
 
 from tenants.admin.base import ScopedAdmin
 from tenants.admin.bulk import bulk_action
 from tenants.admin.forms import DangerousForm, ScopedForm
 from tenants.admin.pages import badge
 from tenants.models import RoleAssignment
+from tenants.models.base import SOON
 from tenants.services import records
 
 
@@ -12,11 +17,22 @@ class AssignmentForm(ScopedForm, DangerousForm):
     pass
 
 
+class ExpiringFilter(admin.SimpleListFilter):
+    title, parameter_name = "expiry", "expiring"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [("yes", f"Within {SOON.days} days")]
+
+    def queryset(self, request: HttpRequest, queryset: Any) -> Any:
+        now = timezone.now()
+        return queryset.filter(expires_at__range=(now, now + SOON)) if self.value() else queryset
+
+
 @admin.register(RoleAssignment)
 class RoleAssignmentAdmin(ScopedAdmin[RoleAssignment]):
     form = AssignmentForm
     list_display = ["user", "role", "on", "status", "start_at", "expires_at"]
-    list_filter = ["scope_type"]
+    list_filter = ["scope_type", ExpiringFilter]
     list_select_related = ["user", "role", "client", "project", "building"]
     link_filters = ("user", "role", "scope_id")
     search_fields = ["user__email", "role__name", "project__name", "building__name"]

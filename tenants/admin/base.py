@@ -1,5 +1,6 @@
 """The admin class that every model uses. It scopes what is read and sends writes to `records`."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 from django import forms
@@ -13,7 +14,7 @@ from django.http import HttpRequest, HttpResponse
 from django.utils import timezone
 
 from common.fields import JSONObjectField
-from tenants.access.actor import R, Refused
+from tenants.access.actor import Actor, R, Refused
 from tenants.access.requests import actor_of, may_list, require_list
 from tenants.access.scope import Scope
 from tenants.admin.filters import ClientFilter
@@ -22,6 +23,9 @@ from tenants.admin.pages import PagesAdmin, Tool
 from tenants.models import Client, User
 from tenants.services import audit, records
 from tenants.site import admin_url
+
+# Buttons that higher apps add to a model's pages.
+MORE_TOOLS: dict[type, Callable[[Actor, Any], list[Tool]]] = {}
 
 
 class ScopedAdmin(PagesAdmin[R]):
@@ -194,7 +198,10 @@ class ScopedAdmin(PagesAdmin[R]):
         context["trail"] = self.trail(request, row := kwargs.get("obj"))
         context["show_save_and_add_another"] = not row
         if row:
-            tools = self.row_tools(request, row) + self.history_tool(request, row)
+            more = (
+                MORE_TOOLS[self.model](actor_of(request), row) if self.model in MORE_TOOLS else []
+            )
+            tools = more + self.row_tools(request, row) + self.history_tool(request, row)
             context.update(title=str(row), subtitle=None, tools=tools)
             context.update(self.row_context(request, row))
         return super().render_change_form(request, context, *args, **kwargs)

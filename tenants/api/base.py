@@ -156,6 +156,10 @@ class QuestionView(ActorView):
     filter_backends: Any = ()
     pagination_class = None
 
+    def get_queryset(self) -> Any:
+        """The browsable API asks for one whenever the answer is a list."""
+        return None
+
     def check_permissions(self, request: Request) -> None:
         super().check_permissions(request)
         if not _is_a_question(request):

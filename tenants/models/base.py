@@ -1,5 +1,6 @@
 import re
 import uuid
+from datetime import timedelta
 from typing import TYPE_CHECKING, ClassVar
 
 from django.db import models
@@ -9,6 +10,10 @@ from tenants.access.scope import Access, Scope
 
 if TYPE_CHECKING:
     from tenants.access.actor import Actor
+
+
+# What expires within this time is "about to expire".
+SOON = timedelta(days=30)
 
 
 class Record(models.Model):

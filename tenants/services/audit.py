@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import Any
 from uuid import UUID
 
@@ -10,6 +11,8 @@ from tenants.models import AuditLog, Record
 
 INFO, WARNING, CRITICAL = AuditLog.Severity
 SUCCESS, FAILURE, ERROR = AuditLog.Status
+# Told of each entry, in its transaction. Every change is audited, so they hear of every change.
+LISTENERS: list[Callable[[AuditLog], None]] = []
 _UNREMARKABLE = {"id", "created_at", "updated_at"}
 
 
@@ -49,6 +52,8 @@ def record(
     if actor.token:
         entry.related_entities["used_token"] = actor.token.pk
     entry.save()
+    for listener in LISTENERS:
+        listener(entry)
     return entry
 
 

@@ -12,6 +12,8 @@ _FIXED_ARGUMENTS = {
     "key": "unknown",
     "uidb36": "0" * 32,
     "provider_id": "absent",
+    "email": "held@example.com",
+    "account_id": "111122223333",
 }
 
 

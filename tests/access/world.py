@@ -4,10 +4,20 @@ from django.core.files.base import ContentFile
 
 from accounts.models import ExternalId, SyncRun
 from accounts.services import imports
-from iam.models import ServiceControlPolicy
+from iam.models import IamUser, ServiceControlPolicy
+from iam.sync.snapshot import SSO_MODELS
 from mappings.models import UserMapping
 from mappings.services import uploads
 from memberships.models import CognitoMigration, MigratedMember
+from reviews.models import (
+    CampaignItem,
+    Finding,
+    RefreshRequest,
+    ReviewSettings,
+    Revocation,
+    UserLink,
+)
+from reviews.services import campaigns, refreshing
 from tenants.access.actor import Actor
 from tenants.models import (
     AuditLog,
@@ -23,7 +33,7 @@ from tenants.models import (
 )
 from tenants.services import records, sessions, tokens
 from tests.accounts.helpers import add_account
-from tests.iam.helpers import dump, one_of_everything, upload, user
+from tests.iam.helpers import dump, identity_center, one_of_everything, upload, user
 from tests.memberships.helpers import add_server, join
 from tests.people import SYSTEM, add_person, grant
 
@@ -71,6 +81,7 @@ def sample_rows(acme):
         tokens.issue_api_token(SYSTEM, person, "acme script")[0],
         AuditLog.objects.get(action="mapping.created"),
         *_iam_rows(acme),
+        *_review_rows(acme, person),
     ]
     for each in acme.users.exclude(pk=person.pk):
         join(each, server, each.assignments.get().role.name)
@@ -79,7 +90,22 @@ def sample_rows(acme):
 
 
 def _iam_rows(acme):
-    job = upload(acme, dump(users=[user("acme-reader")]))
+    job = upload(
+        acme,
+        dump(users=[user("acme-reader", Tags=[{"Key": "email", "Value": "held@example.com"}])]),
+    )
     reading = job.readings.get()
     scp = ServiceControlPolicy.objects.create(store=reading.store, aws_id="p-1", name="acme scp")
     return [job, reading, reading.changes.first(), scp, *one_of_everything(acme, "acme")]
+
+
+def _review_rows(acme, reviewer):
+    identity_center(acme, {"acme-person": "held@example.com"}, group="acme group", name="acme set")
+    link = records.create(
+        SYSTEM, UserLink(user=IamUser.objects.get(name="acme"), email="held@example.com")
+    )
+    campaign = campaigns.start(SYSTEM, "acme review", ["111122223333"], [reviewer], acme)
+    refreshing.refresh(acme.pk)
+    made = [*SSO_MODELS, Finding, ReviewSettings, RefreshRequest, CampaignItem]
+    revocation = Revocation.objects.create(client=acme, reference="x", reason="acme")
+    return [link, campaign, revocation, *(model.objects.first() for model in made)]

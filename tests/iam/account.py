@@ -88,3 +88,33 @@ def fill_organization():
     )
     client.attach_policy(PolicyId=scp["Policy"]["PolicySummary"]["Id"], TargetId=unit_id)
     return member
+
+
+def fill_identity_center(account_id, region="us-east-1"):
+    admin, directory = boto3.client("sso-admin", region), boto3.client("identitystore", region)
+    (instance,) = admin.list_instances()["Instances"]
+    here, where = (
+        {"InstanceArn": instance["InstanceArn"]},
+        {"IdentityStoreId": instance["IdentityStoreId"]},
+    )
+    ann = directory.create_user(
+        **where,
+        UserName="ann",
+        DisplayName="Ann",
+        Name={"GivenName": "Ann", "FamilyName": "A"},
+        Emails=[{"Value": "Ann@Acme.example", "Primary": True}],
+    )["UserId"]
+    devs = directory.create_group(**where, DisplayName="devs")["GroupId"]
+    directory.create_group_membership(**where, GroupId=devs, MemberId={"UserId": ann})
+    made = admin.create_permission_set(**here, Name="Developer")["PermissionSet"]
+    admin.provision_permission_set(
+        **here, PermissionSetArn=made["PermissionSetArn"], TargetType="ALL_PROVISIONED_ACCOUNTS"
+    )
+    admin.create_account_assignment(
+        **here,
+        PermissionSetArn=made["PermissionSetArn"],
+        TargetId=account_id,
+        TargetType="AWS_ACCOUNT",
+        PrincipalType="GROUP",
+        PrincipalId=devs,
+    )

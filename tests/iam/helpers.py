@@ -8,10 +8,13 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.hazmat.primitives.serialization import Encoding
 from django.core.files.base import ContentFile
+from django.db import transaction
 from django.utils import timezone
 
 from iam import material, models
-from iam.services import imports
+from iam.services import imports, mirrors
+from iam.sync import identity_center as sso
+from iam.sync.snapshot import SSO_MODELS, Snapshot
 from tenants.services import records
 from tests.people import SYSTEM
 
@@ -181,3 +184,32 @@ def one_of_everything(client, name="sample"):
             private_key=private_pem(),
         ),
     ]
+
+
+def identity_center(client, people, accounts=(ACCOUNT,), group="devs", name="Developer", direct=()):
+    """`people` are user names with their addresses, in one group that has one permission set."""
+    snapshot = Snapshot(ACCOUNT, kinds=SSO_MODELS, parts={"identity_center": ""})
+    instance = {
+        "instance_arn": "arn:aws:sso:::instance/i",
+        "identity_store_id": "d-1",
+        "region": "eu-west-1",
+    }
+    snapshot.settings["identity_center"] = instance
+    for each, email in people.items():
+        sso.add_user(snapshot, {"UserId": each, "UserName": each, "Emails": [{"Value": email}]})
+    members = [
+        {"MembershipId": f"m-{each}", "MemberId": {"UserId": each}}
+        for each in people
+        if each not in direct
+    ]
+    sso.add_group(snapshot, {"GroupId": "g", "DisplayName": group}, members)
+    assignments = [
+        {"AccountId": account, "PrincipalType": kind, "PrincipalId": principal}
+        for account in accounts
+        for kind, principal in [("GROUP", "g"), *(("USER", each) for each in direct)]
+    ]
+    sso.add_permission_set(
+        snapshot, {"PermissionSetArn": "arn:aws:sso:::permissionSet/p", "Name": name}, assignments
+    )
+    with transaction.atomic():
+        mirrors.store(SYSTEM, client.pk, snapshot, "Sync")

@@ -74,7 +74,13 @@ def test_loading_it_again_rewrites_no_entity(acme):
     written = {
         q["sql"].split('"')[1] for q in queries if q["sql"].startswith(("INS", "UPD", "DEL"))
     }
-    assert written == {"iam_iamimport", "iam_reading", "iam_store", "tenants_auditlog"}
+    assert written == {
+        "iam_iamimport",
+        "iam_reading",
+        "iam_store",
+        "reviews_refreshrequest",
+        "tenants_auditlog",
+    }
     assert (changes(job), Store.objects.get().revision) == ([], revision)
 
 
@@ -107,9 +113,10 @@ def test_a_name_that_comes_back_under_a_new_id_is_a_new_user(acme):
         dump([user("ann")], NextToken="m"),
         {"GroupDetailList": [group("devs")]},
         dump(roles=[role("web", attached=[ADMIN_ARN])]),
+        dump(roles=[role("web")]),
         dump([user("ann"), user("x", account="444455556666")]),
     ],
-    ids=["truncated", "cut by the CLI", "lacks keys", "filtered", "mixed"],
+    ids=["truncated", "cut by the CLI", "lacks keys", "filtered", "filtered and bare", "mixed"],
 )
 def test_a_partial_dump_prunes_nothing(acme, partial):
     store = mirror_of(acme, WHOLE)
@@ -242,3 +249,16 @@ def test_not_even_an_operator_edits_a_shared_policy(operator, capsys):
         api.post("iam/policy-versions/", {"policy": shared["id"], "document": READ}).status_code
         == 403
     )
+
+
+def test_a_renamed_user_is_the_same_user(acme):
+    upload(acme, dump([user("ann", inline=READ)]))
+    pk = IamUser.objects.get().pk
+    job = upload(acme, dump([user("anna", UserId="IDANN", inline=READ)]))
+    assert (changes(job), IamUser.objects.get(name="anna").pk) == ([("changed", "user", "ann")], pk)
+
+
+def test_a_report_leaves_what_a_dump_said_of_a_user(acme):
+    upload(acme, dump([user("ANN", CreateDate="2019-01-01T00:00:00Z")]))
+    assert changes(upload(acme, REPORT)) == []
+    assert IamUser.objects.get(name="ANN").credential_report["mfa_active"] is False

@@ -3,7 +3,7 @@ import json
 import boto3
 import pytest
 
-from tests.iam.account import fill_account, fill_organization
+from tests.iam.account import fill_account, fill_identity_center, fill_organization
 from tests.memberships.helpers import join, launch, serve_pool
 
 
@@ -22,7 +22,11 @@ def test_the_template_allows_exactly_the_calls_that_are_made(
 ):
     def made():
         names = {(client.meta.service_model.service_name, name) for client, name, _ in calls.made}
-        return {f"{service}:{name}" for service, name in names if service != "sts"}
+        return {
+            f"{service.removesuffix('-admin')}:{name}"
+            for service, name in names
+            if service != "sts"
+        }
 
     def template(**query):
         return json.loads(api.get("aws-accounts/role-template/", query).getvalue())
@@ -30,6 +34,7 @@ def test_the_template_allows_exactly_the_calls_that_are_made(
     server_id = launch()
     fill_account(calls)
     fill_organization()
+    fill_identity_center(account.account_id)
     calls.made.clear()
     sync()
     join(admin, account.servers.get(), "admin")

@@ -8,6 +8,7 @@ from django.core.exceptions import ValidationError
 from django.core.management import BaseCommand, CommandError, CommandParser, call_command
 from django.db import OperationalError, connections
 
+from accountsite import demo
 from accountsite.supervisor import supervise
 from tenants.services import first_run
 
@@ -17,6 +18,11 @@ class Command(BaseCommand):
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("--bind", default="127.0.0.1:8000", metavar="HOST:PORT")
+        parser.add_argument(
+            "--demo", action="store_true", help="Serve a sample organisation, from DATA_DIR/demo."
+        )
+        # The start-up code looks for --demo, so it cannot be shortened.
+        parser.allow_abbrev = False
 
     def handle(self, *args: Any, bind: str, **options: Any) -> None:
         host, listener = _listen(bind)
@@ -24,6 +30,8 @@ class Command(BaseCommand):
             call_command("migrate", interactive=False, verbosity=0)
         except OperationalError as error:
             raise CommandError(f"The database cannot be used: {error}") from None
+        if options["demo"]:
+            demo.load()
         shown_host = "127.0.0.1" if host in ("0.0.0.0", "[::]") else host
         url = settings.BASE_URL or f"http://{shown_host}:{listener.getsockname()[1]}"
         lines = [f"Accountsite is at {url}/admin/", f"Its data is in {settings.DATA_DIR}"]

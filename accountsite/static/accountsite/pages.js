@@ -85,3 +85,6 @@ for (const input of document.querySelectorAll("[data-suggest]")) {
     if (input.value === typed) list.replaceChildren(...values.map((value) => new Option(value)));
   });
 }
+
+// Reloading a page that shows a new secret must not send its form again, and so make another.
+if (document.querySelector(".secret")) history.replaceState(null, "", location.href);

@@ -1,0 +1,74 @@
+from typing import Any
+
+from django.contrib import admin
+from django.http import HttpRequest
+
+from iam import models
+from iam.admin.base import ItemAdmin, Panel
+from tenants.admin.pages import Tool, link
+from tenants.site import admin_url
+
+_LISTS = {
+    "Assignments": models.SsoAssignment,
+    "Users": models.SsoUser,
+    "Groups": models.SsoGroup,
+    "Permission sets": models.PermissionSet,
+}
+
+
+class SsoAdmin(ItemAdmin):
+    offers = ()
+    list_display = ["name", "store"]
+    fields = ["store", "name", "aws_id"]
+    search_fields = ["name"]
+    empty_text = (
+        "None were read. They come with the sync of the account that manages Identity Center."
+    )
+
+    def list_tools(self, request: HttpRequest) -> list[Tool]:
+        store = self.store_of(request, None)
+        query: dict[str, Any] = {"store": store.pk} if store else {}
+        return [
+            Tool(name, admin_url(m, **query)) for name, m in _LISTS.items() if m is not self.model
+        ]
+
+    def related(self, title: str, rows: Any) -> Panel:
+        return Panel(title, [""], [([link(each)], []) for each in rows[:1000]], [])
+
+
+@admin.register(models.SsoUser)
+class SsoUserAdmin(SsoAdmin):
+    list_display = ["name", "display_name", "email", "is_enabled", "store"]
+    fields = [*SsoAdmin.fields, "display_name", "email", "is_enabled"]
+    search_fields = ["name", "display_name", "email"]
+
+    def panels(self, request: HttpRequest, row: Any) -> list[Panel]:
+        groups = models.SsoGroup.objects.filter(members__user=row)
+        return [
+            self.related("Groups", groups),
+            self.related("Own assignments", row.assignments.all()),
+        ]
+
+
+@admin.register(models.SsoGroup)
+class SsoGroupAdmin(SsoAdmin):
+    def panels(self, request: HttpRequest, row: Any) -> list[Panel]:
+        users = models.SsoUser.objects.filter(memberships__group=row)
+        return [self.related("Users", users), self.related("Assignments", row.assignments.all())]
+
+
+@admin.register(models.PermissionSet)
+class PermissionSetAdmin(SsoAdmin):
+    fields = [*SsoAdmin.fields, "description"]
+
+    def panels(self, request: HttpRequest, row: Any) -> list[Panel]:
+        return [
+            self.related("Assignments", models.SsoAssignment.objects.filter(permission_set=row))
+        ]
+
+
+@admin.register(models.SsoAssignment)
+class SsoAssignmentAdmin(SsoAdmin):
+    list_display = ["account_id", "permission_set", "user", "group"]
+    list_select_related = ["permission_set", "user", "group"]
+    fields = ["store", "account_id", "permission_set", "user", "group"]

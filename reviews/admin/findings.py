@@ -1,0 +1,231 @@
+from collections.abc import Iterator
+from datetime import timedelta
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
+from django.core.paginator import Paginator
+from django.db.models import Q
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.utils import timezone
+
+from common.text import counted
+from common.validators import lower
+from iam.models import IamUser, Identity
+from mappings.models import UserMapping
+from reviews.admin.people import account_url, person_url
+from reviews.kinds import KINDS
+from reviews.models import Finding, ReviewSettings, UserLink
+from reviews.services import findings, refreshing
+from tenants.access.requests import actor_of, find_or_404, require_list
+from tenants.admin.base import ScopedAdmin
+from tenants.admin.bulk import bulk_action
+from tenants.admin.filters import typed_filter
+from tenants.admin.pages import Tool, badge, list_page, posted, row_page
+from tenants.site import admin_url
+
+
+class FindingStatusFilter(admin.SimpleListFilter):
+    title = parameter_name = "status"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [
+            *((each, each.title()) for each in Finding.STATUSES[1:]),
+            ("current", "All but closed"),
+        ]
+
+    def choices(self, changelist: Any) -> Iterator[Any]:
+        default, *others = super().choices(changelist)
+        yield from [{**default, "display": "Open"}, *others]
+
+    def queryset(self, request: HttpRequest, queryset: Any) -> Any:
+        status = self.value() or "open"
+        return queryset.filter(
+            Q(closed_at=None) if status == "current" else Finding.having_status(status)
+        )
+
+
+class AcceptanceForm(forms.Form):
+    reason = forms.CharField(max_length=2000, widget=forms.Textarea({"rows": 3}))
+    until = forms.DateField(
+        widget=forms.DateInput({"type": "date"}, "%Y-%m-%d"),
+        initial=lambda: timezone.now().date() + timedelta(90),
+        help_text="After this day it is open again.",
+    )
+
+
+class AdoptionForm(forms.Form):
+    domain = forms.CharField(
+        required=False, help_text="For every mapping. Empty takes each address's own."
+    )
+
+
+@admin.register(Finding)
+class FindingAdmin(ScopedAdmin[Finding]):
+    offers = ()
+    list_display = ["level", "kind", "subject", "account_id", "state", "client"]
+    list_display_links = ["kind"]
+    list_filter = [
+        FindingStatusFilter,
+        "rank",
+        typed_filter("account ID", "account_id"),
+        typed_filter("email", "email", prepare=lower),
+        "kind",
+    ]
+    list_select_related = ["client"]
+    search_fields = ["subject", "email", "account_id"]
+    fields = ["account_id", "created_at", "closed_at"]
+    fixed_fields = ()
+    actions = [bulk_action("Accept", findings.accept, permission="accept", form=AcceptanceForm)]
+    empty_text = "No open findings. Under “Unknown”, see what could not be checked."
+
+    @admin.display(description="severity", ordering="rank")
+    def level(self, finding: Finding) -> str:
+        return badge(finding.severity)
+
+    @admin.display(description="status")
+    def state(self, finding: Finding) -> str:
+        return badge(finding.status)
+
+    def has_accept_permission(self, request: HttpRequest) -> bool:
+        return self.may_write(request, None)
+
+    def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
+        if refreshing.catch_up(actor_of(request)):
+            messages.info(request, "Findings are being refreshed after a change.")
+        return super().changelist_view(request, extra_context)
+
+    def list_tools(self, request: HttpRequest) -> list[Tool]:
+        tools = [
+            Tool("Unknown", admin_url(Finding, "unknown")),
+            Tool("Settings", admin_url(ReviewSettings)),
+        ]
+        adopt = Tool("Map existing access", admin_url(Finding, "adopt"))
+        return tools + [adopt] * self.may_write(request, None)
+
+    def row_context(self, request: HttpRequest, row: Finding) -> dict[str, Any]:
+        identity = actor_of(request).visible(Identity).filter(pk__in=[row.identity_id]).first()
+        may_act = self.may_write(request, row) and not row.closed_at
+        mapping = {
+            "client": row.client_id,
+            "email": row.email,
+            "aws_account_id": row.account_id,
+            "domain": row.email.rpartition("@")[2],
+        }
+        links = [Tool("The account", account_url(row.account_id))]
+        links += [Tool("The person", person_url(row.email))] if row.email else []
+        links += [Tool(f"The IAM {identity.kind}", admin_url(identity))] if identity else []
+        if may_act and row.kind == "unmapped_access":
+            links.insert(
+                0, Tool("Add a mapping", admin_url(UserMapping, "add", **mapping), "primary")
+            )
+        if may_act and row.kind == "unlinked_user" and identity:
+            links.insert(
+                0, Tool("Link it", admin_url(UserLink, "add", user=identity.pk), "primary")
+            )
+        return {
+            "leads": ["reviews/finding.html"],
+            "links": links,
+            "may_act": may_act,
+            "commands": findings.commands_for(row),
+        }
+
+    @row_page
+    def accept(self, request: HttpRequest, finding: Finding) -> HttpResponse:
+        (actor := actor_of(request)).require("review.write", finding)
+        return self.ask(
+            request,
+            "Accept this finding",
+            finding,
+            button="Accept",
+            intro=finding.evidence,
+            form=AcceptanceForm(posted(request)),
+            run=lambda **given: (
+                f"Accepted until {findings.accept(actor, finding, **given).accepted_until}."
+            ),
+        )
+
+    @row_page
+    def reopen(self, request: HttpRequest, finding: Finding) -> HttpResponse:
+        return self.act(request, finding, findings.reopen, success="It is open again.")
+
+    @list_page
+    def unknown(self, request: HttpRequest) -> HttpResponse:
+        refreshing.catch_up(actor := actor_of(request))
+        rows = [
+            {**each, "titles": [KINDS[kind].title for kind in each["kinds"]]}
+            for each in refreshing.unknown(actor)
+        ]
+        page = Paginator(rows, 200).get_page(request.GET.get("page"))
+        return self.render(request, "reviews/unknown.html", "What could not be checked", page=page)
+
+    @list_page
+    def adopt(self, request: HttpRequest) -> HttpResponse:
+        (actor := actor_of(request)).require_somewhere("review.write")
+        form, clients = AdoptionForm(posted(request)), actor.clients("review.write")
+        if len(clients) > 1:
+            form.fields["client"] = forms.ModelChoiceField(clients)
+        counts = [(client, len(findings.unmapped(actor, client))) for client in clients]
+        return self.ask(
+            request,
+            "Map existing access",
+            None,
+            button="Add the mappings" if any(count for _, count in counts) else "",
+            intro="Each person who has access to an account, and no mapping to it, gets "
+            "one. Those who are disabled or revoked, or whose mapping has expired, are left "
+            "out. It can be undone.",
+            effects=[f"{client}: {counted(count, 'new mapping')}." for client, count in counts],
+            form=form,
+            run=lambda **given: HttpResponseRedirect(admin_url(findings.adopt(actor, **given))),
+        )
+
+
+@admin.register(ReviewSettings)
+class SettingsAdmin(ScopedAdmin[ReviewSettings]):
+    offers = ("change",)
+    list_display = ["client", "identity_center_unused", "iam_users_unused", "refreshed_at"]
+    fields = [
+        "client",
+        "identity_center_unused",
+        "iam_users_unused",
+        "key_age_days",
+        "key_idle_days",
+        "certificate_days",
+    ]
+
+    def trail(self, request: HttpRequest, row: Any) -> list[Tool]:
+        return [Tool("Findings", admin_url(Finding))]
+
+    def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
+        require_list(actor := actor_of(request), ReviewSettings)
+        refreshing.ensure_settings(actor)
+        if not actor.has_several_clients:
+            return HttpResponseRedirect(admin_url(actor.visible(ReviewSettings).get()))
+        return super().changelist_view(request, extra_context)
+
+    def response_change(self, request: HttpRequest, obj: ReviewSettings) -> HttpResponse:
+        return self.done(request, "The settings are saved.", admin_url(Finding))
+
+
+@admin.register(UserLink)
+class LinkAdmin(ScopedAdmin[UserLink]):
+    list_display = ["user", "email", "is_service_account"]
+    list_filter = ["is_service_account"]
+    list_select_related = ["user"]
+    search_fields = ["email", "user__name"]
+    fields = ["user", "email", "is_service_account"]
+    fixed_fields = ("user",)
+    empty_text = "None yet. Link an IAM user from its own page."
+
+    def formfield_for_foreignkey(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+        """There may be too many users for a list: the link from a user's page names one."""
+        actor, users = actor_of(request), kwargs["queryset"]
+        if "user" in request.GET:
+            named = find_or_404(actor, actor.visible(IamUser), pk=request.GET["user"])
+            kwargs.update(queryset=users.filter(pk=named.pk), empty_label=None)
+        return super().formfield_for_foreignkey(db_field, request, **kwargs)
+
+    def response_add(
+        self, request: HttpRequest, obj: UserLink, post_url_continue: Any = None
+    ) -> HttpResponse:
+        return self.done(request, f"{obj}.", admin_url(obj.user))

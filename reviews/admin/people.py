@@ -1,0 +1,136 @@
+"""The pages about one address or one account."""
+
+from typing import Any
+
+from django.contrib import messages
+from django.core.exceptions import ValidationError
+from django.core.paginator import Paginator
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
+from django.urls import reverse
+
+from accounts.models import AwsAccount
+from common import validators
+from common.sheets.values import ungrouped
+from iam.models import IamUser, Store
+from reviews.models import Finding, UserLink
+from reviews.services import holdings, offboarding, refreshing
+from tenants.access.actor import Actor
+from tenants.access.requests import actor_of
+from tenants.admin.base import MORE_TOOLS
+from tenants.admin.pages import Tool
+from tenants.models import User
+from tenants.site import admin_url, render_page, site_page
+
+
+def person_url(email: str, page: str = "person_page") -> str:
+    return reverse(f"admin:{page}", kwargs={"email": email})
+
+
+def account_url(account_id: str) -> str:
+    return reverse("admin:account_page", kwargs={"account_id": account_id})
+
+
+def _trail() -> list[Tool]:
+    return [Tool("Look up", reverse("admin:look_up_page"))]
+
+
+@site_page("look-up/", "Look up", "review.read")
+def look_up_page(request: HttpRequest) -> HttpResponse:
+    text = request.GET.get("text", "").strip()[:300]
+    if validators.EMAIL.fullmatch(validators.lower(text)):
+        return HttpResponseRedirect(person_url(validators.lower(text)))
+    if validators.ACCOUNT_ID.fullmatch(ungrouped(text)):
+        return HttpResponseRedirect(account_url(ungrouped(text)))
+    emails, accounts = holdings.search(actor_of(request), text)
+    found = {"text": text, "emails": emails, "accounts": accounts}
+    return render_page(request, "reviews/look_up.html", "Look up a person or an account", **found)
+
+
+def _show(request: HttpRequest, title: str, find: Any, key: str, **context: Any) -> HttpResponse:
+    actor = actor_of(request)
+    refreshing.catch_up(actor)
+    try:
+        held = find(actor, key)
+    except ValidationError:
+        raise Http404 from None
+    may_review = actor.can_somewhere("review.read")
+    query = {"email": held.email} if held.email else {"account_id": held.account_id}
+    return render_page(
+        request,
+        "reviews/holdings.html",
+        title
+        or " ".join([held.account_names.get(held.account_id, ""), held.email or held.account_id]),
+        held=held,
+        page=Paginator(held.lines(), 100).get_page(request.GET.get("page")),
+        findings=held.findings[:10],
+        findings_url=admin_url(Finding, status="current", **query),
+        linked=may_review,
+        **context,
+    )
+
+
+@site_page("my-access/", "My access")
+def my_access_page(request: HttpRequest) -> HttpResponse:
+    return _show(request, "My access", holdings.of_person, actor_of(request).person.email)
+
+
+@site_page("look-up/people/<path:email>/offboard/", permission="review.write")
+def offboard_page(request: HttpRequest, email: str) -> HttpResponse:
+    actor, back, is_done = actor_of(request), person_url(email), request.method == "POST"
+    try:
+        plan = (offboarding.offboard_person if is_done else offboarding.plan)(actor, email)
+    except ValidationError as error:
+        messages.error(request, f"Nothing was changed. {' '.join(error.messages)}")
+        return HttpResponseRedirect(back)
+    title = f"{email} is offboarded" if is_done else f"Offboard {email}?"
+    context = {
+        "plan": plan,
+        "is_done": is_done,
+        "back": back,
+        "trail": [*_trail(), Tool(email, back)],
+    }
+    return render_page(request, "reviews/offboard.html", title, **context)
+
+
+@site_page("look-up/people/<path:email>/", permission="review.read")
+def person_page(request: HttpRequest, email: str) -> HttpResponse:
+    actor = actor_of(request)
+    offered = actor.can_somewhere("review.write") and email.lower() != actor.person.email
+    tools = [Tool("Offboard", person_url(email, "offboard_page"), "danger")] * offered
+    return _show(request, "", holdings.of_person, email, tools=tools, trail=_trail())
+
+
+@site_page("look-up/accounts/<str:account_id>/", permission="review.read")
+def account_page(request: HttpRequest, account_id: str) -> HttpResponse:
+    actor = actor_of(request)
+    rows: list[Any] = [
+        *actor.visible(AwsAccount).filter(account_id=account_id),
+        *actor.visible(Store).filter(account_id=account_id),
+    ]
+    tools = [
+        Tool(f"IAM ({row.mode})" if isinstance(row, Store) else "Connection", admin_url(row))
+        for row in rows
+    ]
+    return _show(request, "", holdings.of_account, account_id, tools=tools, trail=_trail())
+
+
+def _of_login(actor: Actor, user: User) -> list[Tool]:
+    return [Tool("All access", person_url(user.email))] * actor.can("review.read", user)
+
+
+def _of_account(actor: Actor, row: Any) -> list[Tool]:
+    return [Tool("Who has access", account_url(row.account_id))] * actor.can("review.read", row)
+
+
+def _of_iam_user(actor: Actor, user: IamUser) -> list[Tool]:
+    if not actor.can("review.write", user):
+        return []
+    if link := UserLink.objects.filter(user=user).first():
+        return [Tool(f"Owner: {link.email or 'a service account'}", admin_url(link))]
+    label = f"Owner: {user.email}" if user.email else "Link to its owner"
+    return [Tool(label, admin_url(UserLink, "add", user=user.pk, email=user.email))]
+
+
+MORE_TOOLS.update(
+    {User: _of_login, AwsAccount: _of_account, Store: _of_account, IamUser: _of_iam_user}
+)

@@ -1,0 +1,157 @@
+from typing import Any
+
+import django_filters
+from drf_spectacular.utils import extend_schema
+from rest_framework import mixins, serializers
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from common.api import refuse_unknown
+from mappings.api.uploads import UploadSerializer
+from reviews.kinds import SEVERITIES
+from reviews.models import Finding, ReviewSettings, UserLink
+from reviews.services import findings, refreshing
+from tenants.api.base import (
+    RecordSerializer,
+    ScopedReadViewSet,
+    ScopedRelatedField,
+    ScopedViewSet,
+    post_action,
+)
+from tenants.api.filters import AccountIdFilter, LowerCaseFilter, ScopedFilterSet, StatusFilter
+from tenants.models import Client
+
+
+class FindingSerializer(RecordSerializer):
+    title = serializers.CharField(source="get_kind_display")
+    severity = serializers.ChoiceField(SEVERITIES)
+    status = serializers.ChoiceField(Finding.STATUSES)
+    remedy = serializers.CharField()
+
+    class Meta:
+        model = Finding
+        exclude = ["key", "rank", "is_unknown"]
+
+
+class WholeFindingSerializer(FindingSerializer):
+    commands = serializers.SerializerMethodField()
+
+    def get_commands(self, finding: Finding) -> list[str]:
+        return findings.commands_for(finding)
+
+
+class AcceptanceSerializer(serializers.Serializer):
+    reason = serializers.CharField(max_length=2000)
+    until = serializers.DateField()
+
+
+class AdoptionSerializer(serializers.Serializer):
+    client = ScopedRelatedField(queryset=Client.objects.all(), required=False)
+    domain = serializers.CharField(
+        required=False, allow_blank=True, help_text="By default, each address's own."
+    )
+    dry_run = serializers.BooleanField(default=False)
+
+
+class UnknownSerializer(serializers.Serializer):
+    client = serializers.UUIDField()
+    account_id = serializers.CharField()
+    reason = serializers.CharField()
+    kinds = serializers.ListField(child=serializers.CharField())
+
+
+class FindingFilters(ScopedFilterSet):
+    status = StatusFilter(Finding)
+    severity = django_filters.TypedChoiceFilter(
+        "rank", choices=[(each, each) for each in SEVERITIES], coerce=SEVERITIES.index
+    )
+    email = LowerCaseFilter()
+    account_id = AccountIdFilter()
+
+    class Meta:
+        model = Finding
+        fields = ["kind"]
+
+
+class FindingViewSet(ScopedReadViewSet):
+    """Where actual access differs from intended. `status=closed` lists the closed ones."""
+
+    model, serializer_class = Finding, WholeFindingSerializer
+    filterset_fields, filterset_class = None, FindingFilters
+    search_fields = ["subject", "email", "account_id"]
+    ordering_fields = ["rank", "kind", "account_id", "created_at"]
+
+    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
+        super().initial(request, *args, **kwargs)
+        if request.method == "GET" and refreshing.catch_up(self.actor):
+            self.headers["Findings-Refreshing"] = "true"
+
+    def get_serializer_class(self) -> Any:
+        return FindingSerializer if self.action == "list" else super().get_serializer_class()
+
+    def get_queryset(self) -> Any:
+        rows = super().get_queryset()
+        return (
+            rows if self.detail or self.request.GET.get("status") else rows.filter(closed_at=None)
+        )
+
+    @post_action(WholeFindingSerializer, body=AcceptanceSerializer)
+    def accept(self, request: Request, pk: str) -> Response:
+        finding = self.writable_object()
+        return self.show(findings.accept(self.actor, finding, **self.read(AcceptanceSerializer)))
+
+    @post_action(WholeFindingSerializer)
+    def reopen(self, request: Request, pk: str) -> Response:
+        """Withdraw the acceptance."""
+        return self.show(findings.reopen(self.actor, self.get_object()))
+
+    @extend_schema(responses=UnknownSerializer(many=True))
+    @action(detail=False, pagination_class=None, filter_backends=[])
+    def unknown(self, request: Request) -> Response:
+        """The checks that cannot be made in each account, and why."""
+        return Response(refreshing.unknown(self.actor))
+
+    @extend_schema(responses={201: UploadSerializer, 202: UploadSerializer})
+    @action(detail=False, methods=["post"], serializer_class=AdoptionSerializer)
+    def adopt(self, request: Request) -> Response:
+        """Turn actual access into mappings. The answer is an upload, which can be undone."""
+        refuse_unknown(request.data, AdoptionSerializer().fields)
+        upload = findings.adopt(self.actor, **self.read(AdoptionSerializer))
+        return Response(
+            UploadSerializer(upload, context=self.get_serializer_context()).data,
+            201 if upload.is_finished else 202,
+        )
+
+
+class LinkSerializer(RecordSerializer):
+    fixed_fields = ("user",)
+
+    class Meta:
+        model, fields = UserLink, "__all__"
+
+
+class LinkViewSet(ScopedViewSet):
+    """Says whose an IAM user is, or that it is a service account."""
+
+    model, serializer_class = UserLink, LinkSerializer
+    filterset_fields = ["user", "email", "is_service_account"]
+    search_fields = ["email", "user__name"]
+    ordering_fields = ["email", "created_at"]
+
+
+class SettingsSerializer(RecordSerializer):
+    class Meta:
+        model, exclude = ReviewSettings, ["unknown"]
+        read_only_fields = ["client"]
+
+
+class SettingsViewSet(mixins.UpdateModelMixin, ScopedReadViewSet):
+    """One for each client."""
+
+    model, serializer_class = ReviewSettings, SettingsSerializer
+    search_fields = ordering_fields = ["client__name"]
+
+    def list(self, request: Request, *args: Any, **kwargs: Any) -> Response:
+        refreshing.ensure_settings(self.actor)
+        return super().list(request, *args, **kwargs)

@@ -1,0 +1,165 @@
+from typing import Any
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from common.api import refuse_unknown
+from mappings.api.mappings import MappingSerializer
+from memberships.models import Membership
+from reviews.api.findings import FindingSerializer
+from reviews.services import holdings, offboarding, refreshing
+from tenants.api.base import ActorView, QuestionView
+from tenants.models import AuditLog, RoleAssignment, User
+
+
+class LoginSerializer(serializers.ModelSerializer):
+    class Meta:
+        model = User
+        fields = [
+            "id",
+            "client",
+            "first_name",
+            "last_name",
+            "status",
+            "is_superuser",
+            "mfa_enabled",
+            "last_login_at",
+        ]
+
+
+class HeldRoleSerializer(serializers.ModelSerializer):
+    role_name = serializers.CharField(source="role.name")
+    scope_name = serializers.CharField()
+    state = serializers.CharField()
+
+    class Meta:
+        model = RoleAssignment
+        fields = [
+            "id",
+            "role",
+            "role_name",
+            "scope_type",
+            "scope_id",
+            "scope_name",
+            "state",
+            "start_at",
+            "expires_at",
+        ]
+
+
+class HeldMembershipSerializer(serializers.ModelSerializer):
+    email = serializers.CharField(source="user.email")
+    server_id = serializers.CharField(source="server.server_id")
+    server_name = serializers.CharField(source="server.name")
+    account_id = serializers.CharField(source="server.account.account_id")
+
+    class Meta:
+        model = Membership
+        fields = ["email", "server_id", "server_name", "account_id", "role"]
+
+
+class KeySerializer(serializers.Serializer):
+    name = serializers.CharField()
+    is_active = serializers.BooleanField()
+    created = serializers.DateTimeField(allow_null=True)
+    last_used = serializers.DateTimeField(allow_null=True)
+
+
+class GrantSerializer(serializers.Serializer):
+    account_id = serializers.CharField()
+    email = serializers.CharField(allow_blank=True)
+    user_name = serializers.CharField()
+    user = serializers.UUIDField(source="user_id")
+
+
+class HeldAssignmentSerializer(GrantSerializer):
+    permission_set = serializers.CharField()
+    group = serializers.CharField(allow_blank=True)
+
+
+class HeldUserSerializer(GrantSerializer):
+    arn = serializers.CharField()
+    mode = serializers.CharField(source="store.mode")
+    is_service_account = serializers.BooleanField()
+    has_password = serializers.BooleanField(allow_null=True)
+    has_mfa = serializers.BooleanField(allow_null=True)
+    password_last_used = serializers.DateTimeField(allow_null=True)
+    access_keys = KeySerializer(many=True, source="keys")
+
+    def to_representation(self, instance: Any) -> dict[str, Any]:
+        grant, held = instance
+        return super().to_representation({**grant._asdict(), **held._asdict()})
+
+
+class ActivitySerializer(serializers.ModelSerializer):
+    class Meta:
+        model = AuditLog
+        fields = ["timestamp", "actor", "action", "entity_name", "status"]
+
+
+class HoldingsSerializer(serializers.Serializer):
+    mappings = MappingSerializer(many=True)
+    memberships = HeldMembershipSerializer(many=True)
+    iam_users = HeldUserSerializer(many=True)
+    identity_center = HeldAssignmentSerializer(many=True, source="assignments")
+    findings = FindingSerializer(many=True)
+    unknown = serializers.DictField(child=serializers.ListField(child=serializers.CharField()))
+    activity = ActivitySerializer(many=True)
+
+
+class PersonSerializer(HoldingsSerializer):
+    email = serializers.CharField()
+    user = LoginSerializer(allow_null=True)
+    roles = HeldRoleSerializer(many=True)
+
+
+class AccountAccessSerializer(HoldingsSerializer):
+    account_id = serializers.CharField()
+
+
+class OffboardingSerializer(serializers.Serializer):
+    email = serializers.CharField(source="held.email")
+    counts = serializers.DictField(child=serializers.IntegerField())
+    effects = serializers.ListField(child=serializers.CharField())
+    servers_without_admin = serializers.ListField(child=serializers.CharField())
+    commands = serializers.ListField(child=serializers.CharField())
+
+
+class PersonView(ActorView):
+    """Everything that an address holds. Anyone may ask about their own."""
+
+    serializer_class = PersonSerializer
+    filter_backends = ()
+
+    def get(self, request: Request, email: str = "") -> Response:
+        refreshing.catch_up(self.actor)
+        held = holdings.of_person(self.actor, email or self.actor.person.email)
+        return Response(self.get_serializer(held).data)
+
+
+class AccountAccessView(QuestionView):
+    """Everything that is held in an account."""
+
+    purpose, serializer_class = "review.read", AccountAccessSerializer
+
+    def get(self, request: Request, account_id: str) -> Response:
+        refreshing.catch_up(self.actor)
+        return Response(self.get_serializer(holdings.of_account(self.actor, account_id)).data)
+
+
+class OffboardView(QuestionView):
+    """GET says what offboarding would do, and POST does it. You run the `commands` in AWS."""
+
+    purpose = "review.write"
+
+    @extend_schema(responses=OffboardingSerializer)
+    def get(self, request: Request, email: str) -> Response:
+        return Response(OffboardingSerializer(offboarding.plan(self.actor, email)).data)
+
+    @extend_schema(request=None, responses=OffboardingSerializer)
+    def post(self, request: Request, email: str) -> Response:
+        # Someone who sends dry_run must not offboard anyone.
+        refuse_unknown([*request.data, *request.query_params], [])
+        return Response(OffboardingSerializer(offboarding.offboard_person(self.actor, email)).data)

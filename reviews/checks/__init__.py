@@ -1,0 +1,12 @@
+"""The checks that make findings. Each reads one client's `Facts`, and reports to them."""
+
+from reviews.checks import access, credentials, privileges
+
+CHECKS = [
+    access.compare_with_mappings,
+    credentials.check_users,
+    credentials.check_roots,
+    credentials.check_certificates,
+    privileges.check_administrators,
+    privileges.check_trust,
+]

@@ -1,0 +1,141 @@
+"""Compares actual access with intended access."""
+
+from collections import Counter, defaultdict
+from datetime import datetime, timedelta
+
+from common.text import counted
+from iam.evaluator.explanations import some
+from mappings.models import UserMapping
+from reviews.checks.facts import Facts
+from reviews.models import Revocation
+from reviews.models.campaigns import Source
+from reviews.services.grants import Grant
+from tenants.models import User
+
+# Findings about a grant. They cannot close while its source is unread.
+_OF_GRANTS = (
+    "disabled_with_access",
+    "revoked_access",
+    "unmapped_access",
+    "expired_mapping",
+    "unlinked_user",
+)
+Pair = tuple[str, str]
+
+
+class _Intended:
+    """The mappings, by email and account."""
+
+    def __init__(self, facts: Facts) -> None:
+        self.made: dict[Pair, datetime] = {}
+        self.expired: dict[Pair, datetime] = {}
+        self.counts: Counter[str] = Counter()
+        rows = UserMapping.objects.live().filter(client=facts.client_id).order_by()
+        fields = ("email", "aws_account_id", "valid_from", "valid_to", "created_at")
+        for email, account, start, end, made in rows.values_list(*fields).iterator(10_000):
+            self.counts[account] += 1
+            # A mapping holds through its last second.
+            over = end and end.replace(microsecond=0) + timedelta(seconds=1)
+            if over and over <= facts.now:
+                self.expired[email, account] = max(end, self.expired.get((email, account), end))
+            elif start and start > facts.now:
+                facts.next_change = min(facts.next_change, start)
+            else:
+                self.made[email, account] = max(made, self.made.get((email, account), made))
+                facts.next_change = min(facts.next_change, over or facts.next_change)
+
+
+def compare_with_mappings(facts: Facts) -> None:
+    intended = _Intended(facts)
+    _note_unknown(facts)
+    _check_grants(facts, intended)
+    held = {(each.email, each.account_id) for each in facts.grants}
+    for account in intended.counts.keys() - facts.accounts:
+        mappings = counted(intended.counts[account], "mapping")
+        evidence = f"It has {mappings}, and is neither registered nor mirrored."
+        facts.report("unregistered_account", account, account, evidence)
+    known = {a for a in facts.accounts if facts.knows_users(a) and facts.knows_identity_center(a)}
+    for email, account in intended.made.keys() - held:
+        if account in known:
+            evidence = "No IAM user or Identity Center assignment there is linked to this address."
+            facts.report("mapping_without_access", account, email, evidence, email=email)
+
+
+def _note_unknown(facts: Facts) -> None:
+    # What was once read of Identity Center, and now cannot be.
+    stale = {
+        each.account_id
+        for each in facts.grants
+        if each.source == Source.IDENTITY_CENTER and not each.store.knows("identity_center")
+    }
+    for account in facts.accounts | stale:
+        store = facts.stores.get(account)
+        if not facts.knows_users(account) or (
+            store and "users" in store.coverage and not store.knows("users")
+        ):
+            reason = "Its IAM users were not read in full."
+            facts.cannot_tell(account, reason, (*_OF_GRANTS, "mapping_without_access"))
+        if account in stale:
+            reason = "Identity Center can no longer be read."
+            facts.cannot_tell(account, reason, (*_OF_GRANTS, "mapping_without_access"))
+        elif not facts.knows_identity_center(account):
+            reason = "Identity Center has not been read, nor declared unused."
+            facts.cannot_tell(account, reason, ["mapping_without_access"])
+
+
+def _check_grants(facts: Facts, intended: _Intended) -> None:
+    """A grant is in one finding at most: the gravest that applies."""
+    people = User.objects.filter(client=facts.client_id, status=User.Status.DISABLED)
+    disabled = set(people.values_list("email", flat=True))
+    revoked = {each.reference: each for each in Revocation.objects.filter(client=facts.client_id)}
+    unjustified: dict[tuple[str, str, str], list[Grant]] = defaultdict(list)
+    for grant in facts.grants:
+        pair, is_iam = (grant.email, grant.account_id), grant.source == Source.IAM_USER
+        revocation = revoked.pop(grant.reference, None)
+        if not grant.store.knows("users" if is_iam else "identity_center"):
+            continue
+        # A mapping made since says that the access is wanted after all.
+        if revocation and pair in intended.made and intended.made[pair] > revocation.updated_at:
+            facts.spent_revocations.append(revocation.pk)
+            revocation = None
+        identity = grant.user_id if is_iam else None
+        if grant.email in disabled:
+            unjustified["disabled_with_access", *pair].append(grant)
+        elif revocation:
+            facts.report(
+                "revoked_access",
+                grant.account_id,
+                grant.email or grant.user_name,
+                f"{revocation.reason} AWS still has: {grant.description}.",
+                about=grant.reference,
+                email=grant.email,
+                identity_id=identity,
+            )
+        elif not grant.email and not grant.is_service_account:
+            evidence = (
+                "Neither its name nor its email tag gives one address."
+                if is_iam
+                else "It has no email address in Identity Center."
+            )
+            facts.report(
+                "unlinked_user",
+                grant.account_id,
+                grant.user_name,
+                evidence,
+                about=grant.source,
+                identity_id=identity,
+            )
+        elif grant.email and pair not in intended.made:
+            kind = "expired_mapping" if pair in intended.expired else "unmapped_access"
+            unjustified[kind, *pair].append(grant)
+    facts.spent_revocations += [each.pk for each in revoked.values()]
+    for (kind, email, account), grants in unjustified.items():
+        why = {
+            "disabled_with_access": "The person is disabled.",
+            "unmapped_access": "No mapping is in force.",
+        }
+        because = (
+            why.get(kind) or f"The mapping ended on {intended.expired[email, account]:%Y-%m-%d}."
+        )
+        evidence = f"{because} AWS has: {some([each.description for each in grants], 10)}."
+        facts.report(kind, account, email, evidence, email=email)

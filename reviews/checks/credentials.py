@@ -1,0 +1,111 @@
+"""Passwords, keys and certificates."""
+
+from datetime import timedelta
+from typing import Any
+
+from iam.models import IamUser, SamlProvider, ServerCertificate, SigningCertificate, Store
+from iam.services import credentials
+from reviews.checks.facts import Facts
+from reviews.kinds import HIGH
+
+
+def _either(facts: Facts, parts: list[str], reason: str, *kinds: str) -> set[Any]:
+    """The mirrors where a sync has read these parts, or else a credential report has."""
+    known = [s for s in facts.stores.values() if s.knows(*parts) or s.knows("credential_report")]
+    for account in facts.accounts - {each.account_id for each in known}:
+        facts.cannot_tell(account, reason, kinds)
+    return {each.pk for each in known}
+
+
+def check_users(facts: Facts) -> None:
+    reason = "Its credentials have not been read. Sync it, or import a credential report."
+    with_passwords = _either(
+        facts, ["login_profiles", "mfa_devices"], reason, "console_without_mfa"
+    )
+    with_keys = _either(facts, ["access_keys"], reason, "old_access_key", "unused_access_key")
+    held = credentials.held_by(
+        IamUser.objects.filter(store__in=with_passwords | with_keys).order_by()
+    )
+    for grant in facts.grants:
+        if not (found := held.get(grant.user_id)):
+            continue
+        about: dict[str, Any] = {
+            "account_id": grant.account_id,
+            "subject": grant.user_name,
+            "identity_id": grant.user_id,
+        }
+        if grant.store.pk in with_passwords and found.has_password and found.has_mfa is False:
+            facts.report(
+                "console_without_mfa", evidence="It has a password, and no MFA device.", **about
+            )
+        for key in found.keys if grant.store.pk in with_keys else ():
+            _check_key(facts, grant.store, key, about)
+
+
+def _check_key(facts: Facts, store: Store, key: credentials.Key, about: dict[str, Any]) -> None:
+    if not (key.is_active and key.created):
+        return
+    name = key.name[0].upper() + key.name[1:]
+    if facts.now - key.created > timedelta(facts.settings.key_age_days):
+        evidence = f"{name} was made on {key.created:%Y-%m-%d}, and is active."
+        facts.report("old_access_key", evidence=evidence, about=key.created, **about)
+    # It may have been used since the account was read.
+    idle = (store.read_at or facts.now) - (key.last_used or key.created)
+    if idle > timedelta(facts.settings.key_idle_days):
+        use = (
+            f"was last used on {key.last_used:%Y-%m-%d}" if key.last_used else "has never been used"
+        )
+        facts.report(
+            "unused_access_key",
+            evidence=f"{name} {use}, and is active.",
+            about=key.created,
+            **about,
+        )
+
+
+def check_roots(facts: Facts) -> None:
+    kinds, reason = (
+        ("root_without_mfa", "root_access_key"),
+        "No credential report tells of its root user.",
+    )
+    for account in facts.accounts:
+        store = facts.stores.get(account)
+        if not (store and store.root and store.knows("credential_report")):
+            facts.cannot_tell(account, reason, kinds)
+            continue
+        root = credentials.reported(store.root)
+        # Under central root management, a member's root has no password to protect.
+        if root.has_mfa is False and root.has_password is not False:
+            facts.report(kinds[0], account, "root", "The credential report shows no MFA device.")
+        for key in root.keys:
+            if key.is_active:
+                facts.report(
+                    kinds[1], account, "root", f"Its {key.name} is active.", about=key.name
+                )
+
+
+def check_certificates(facts: Facts) -> None:
+    soon = facts.now + timedelta(facts.settings.certificate_days)
+    sources: list[tuple[Any, str, dict[str, str]]] = [
+        (ServerCertificate, "expiration", {}),
+        (SigningCertificate, "expiration", {"status": "Active"}),
+        (SamlProvider, "valid_until", {}),
+    ]
+    for model, field, only in sources:
+        stores = facts.readable(
+            [model.part], "Its certificates have not been read.", "expiring_certificate"
+        )
+        for row in model.objects.filter(
+            store__in=stores, **only, **{f"{field}__lte": soon}
+        ).select_related("store"):
+            end = getattr(row, field)
+            verb = "expired" if end < facts.now else "expires"
+            facts.report(
+                "expiring_certificate",
+                row.store.account_id,
+                str(row),
+                f"The {model._meta.verbose_name} {verb} on {end:%Y-%m-%d}.",
+                about=(model.part, end),
+                identity_id=getattr(row, "user_id", None),
+                severity=HIGH if end < facts.now else "",
+            )

@@ -1,0 +1,113 @@
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import timedelta
+from functools import cached_property
+from typing import NamedTuple
+from uuid import UUID
+
+from django.utils import timezone
+
+from accounts.models import AwsAccount
+from iam.models import Store
+from iam.services import subjects, worlds
+from iam.services.subjects import StoredAccount
+from reviews.kinds import KINDS, SEVERITIES
+from reviews.models import ReviewSettings
+from reviews.services import grants
+from reviews.services.grants import Grant
+
+
+class Found(NamedTuple):
+    kind: str
+    account_id: str
+    rank: int
+    subject: str
+    evidence: str
+    email: str
+    identity_id: UUID | None
+
+
+class Facts:
+    """What is known about one client's accounts, and what the checks make of it."""
+
+    def __init__(self, settings: ReviewSettings) -> None:
+        self.settings, self.client_id, self.now = settings, settings.client_id, timezone.now()
+        self.stores = {each.account_id: each for each in grants.mirrors([self.client_id])}
+        registered = AwsAccount.objects.filter(client=self.client_id)
+        self.accounts = {*registered.values_list("account_id", flat=True), *self.stores}
+        self.found: dict[str, Found] = {}
+        # For each account: why something cannot be checked, and the kinds that this concerns.
+        self.unknown: dict[str, dict[str, list[str]]] = defaultdict(dict)
+        # When the passing of time alone may next change the findings.
+        self.next_change = self.now + timedelta(hours=1)
+        self.spent_revocations: list[UUID] = []
+
+    @cached_property
+    def grants(self) -> list[Grant]:
+        return grants.actual(self.stores.values())
+
+    @cached_property
+    def owners(self) -> dict[UUID, str]:
+        return {each.user_id: each.email for each in self.grants}
+
+    @cached_property
+    def evaluated(self) -> dict[Store, StoredAccount]:
+        return worlds.accounts_of(list(self.stores.values()))
+
+    def report(
+        self,
+        kind: str,
+        account_id: str,
+        subject: str,
+        evidence: str,
+        *,
+        about: object = "",
+        email: str = "",
+        identity_id: UUID | None = None,
+        severity: str = "",
+    ) -> None:
+        """`about` tells apart findings of one kind on one subject."""
+        name = repr((kind, account_id, subject, about, severity))
+        rank = SEVERITIES.index(severity or KINDS[kind].severity)
+        email = email or (self.owners.get(identity_id, "") if identity_id else "")
+        key = hashlib.blake2b(name.encode(), digest_size=16).hexdigest()
+        self.found[key] = Found(kind, account_id, rank, subject, evidence, email, identity_id)
+
+    def cannot_tell(self, account_id: str, reason: str, kinds: Iterable[str]) -> None:
+        reason = reason if account_id in self.stores else "Its IAM has never been read."
+        self.unknown[account_id][reason] = sorted(
+            {*kinds, *self.unknown[account_id].get(reason, [])}
+        )
+
+    def readable(self, parts: Iterable[str], reason: str, *kinds: str) -> list[Store]:
+        """The mirrors that know all these parts. In the other accounts, the kinds are unknown."""
+        known = [each for each in self.stores.values() if each.knows(*parts)]
+        for account in self.accounts - {each.account_id for each in known}:
+            self.cannot_tell(account, reason, kinds)
+        return known
+
+    def knows_users(self, account_id: str) -> bool:
+        store = self.stores.get(account_id)
+        return self.settings.iam_users_unused or bool(store and store.knows("users"))
+
+    def knows_identity_center(self, account_id: str) -> bool:
+        return self.settings.identity_center_unused or account_id in self._under_identity_center
+
+    @cached_property
+    def _under_identity_center(self) -> set[str]:
+        """The accounts that have looked for it themselves, and the rest of their organisations."""
+        readers = [each for each in self.stores.values() if each.knows("identity_center")]
+        organizations = {each.organization.get("id") for each in readers} - {None}
+        same = [s for s in self.stores.values() if s.organization.get("id") in organizations]
+        listed = {account for each in same for account in each.organization.get("parents", ())}
+        assigned = {each.account_id for each in self.grants if each.store.knows("identity_center")}
+        return {each.account_id for each in (*readers, *same)} | listed | assigned
+
+    @cached_property
+    def own_accounts(self) -> set[str]:
+        """Those registered or mirrored, and every other in their organisations."""
+        managers = {
+            each.organization.get("management_account", "") for each in self.stores.values()
+        }
+        return self.accounts | managers | {a for _, a in subjects.organizations([self.client_id])}

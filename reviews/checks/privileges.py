@@ -1,0 +1,137 @@
+"""What policies give, as the evaluator sees it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from iam.evaluator.context import MAYBE, YES
+from iam.evaluator.decisions import Decision, Request, Subject, decide
+from iam.evaluator.explanations import doubts, explain, some
+from iam.evaluator.policies import Policy
+from iam.evaluator.principals import Kind, Principal
+from iam.evaluator.reach import ASSUME, Way
+from iam.models import Store
+from iam.services import worlds
+from iam.services.subjects import StoredAccount
+from reviews.checks.facts import Facts
+from reviews.kinds import HIGH
+
+# Whoever can do one of these to any resource of the type can give themselves everything.
+_GRANTING = {
+    "iam:AttachUserPolicy": "user",
+    "iam:PutUserPolicy": "user",
+    "iam:AttachGroupPolicy": "group",
+    "iam:PutGroupPolicy": "group",
+    "iam:AttachRolePolicy": "role",
+    "iam:PutRolePolicy": "role",
+    "iam:UpdateAssumeRolePolicy": "role",
+    "iam:CreatePolicyVersion": "policy",
+}
+# A name that no policy would single out.
+_ANY = "9e1c7d-any"
+_STRANGER = Subject(
+    Principal(
+        f"arn:aws:iam::{'0' * 12}:user/{_ANY}", Kind.USER, "0" * 12, _ANY, _ANY, organization=_ANY
+    ),
+    [Policy("its own", '{"Statement": {"Effect": "Allow", "Action": "*", "Resource": "*"}}')],
+)
+# Anyone can get a token from these.
+_PUBLIC_PROVIDERS = (
+    "token.actions.githubusercontent.com",
+    "gitlab.com",
+    "app.terraform.io",
+    "accounts.google.com",
+    "cognito-identity.amazonaws.com",
+    "graph.facebook.com",
+    "www.amazon.com",
+)
+
+
+def check_administrators(facts: Facts) -> None:
+    reason = "Its users, groups and roles were not all read."
+    stores = facts.readable(["users", "groups", "roles"], reason, "administrator")
+    direct: dict[Subject, Way] = {}
+    powers: dict[int, str] = {}
+    for store in stores:
+        account = facts.evaluated[store]
+        if account.unknown_policies:
+            reason = f"Some policies are not loaded: {some(sorted(account.unknown_policies))}."
+            facts.cannot_tell(store.account_id, reason, ["administrator"])
+        for subject, action, decision in _granting(store, account):
+            if subject not in direct or decision.verdict > direct[subject].verdict:
+                direct[subject], powers[id(decision)] = Way(decision.verdict, decision), action
+    ways = worlds.world_of(facts.evaluated).through_roles(direct)
+    for store in stores:
+        for subject, pk in facts.evaluated[store].rows.items():
+            if way := ways.get(subject):
+                *hops, last = way.steps()
+                through = "".join(
+                    f"It can assume {hop.role.principal.arn}. " for hop in hops if hop.role
+                )
+                power = f"It can grant any permission, by {powers[id(last.decision)]}."
+                evidence = f"{through}{power} {explain(last.decision)}"
+                name = f"{subject.principal.kind} {subject.principal.name}"
+                facts.report("administrator", store.account_id, name, evidence, identity_id=pk)
+
+
+def _granting(store: Store, account: StoredAccount) -> Iterator[tuple[Subject, str, Decision]]:
+    for action, kind in _GRANTING.items():
+        request = Request(action, store.arn(f"{kind}/{_ANY}"))
+        for group, decision in account.answers(request, account.alike(request.action)):
+            # A condition on iam: keys is how a narrower power is delegated.
+            is_delegated = any(key.lower().startswith("iam:") for key in decision.missing_context)
+            if decision.verdict == YES or (
+                decision.verdict and not is_delegated and not decision.unknown_policies
+            ):
+                for each in group:
+                    if not each.principal.is_service_linked and _escapes_boundary(store, each):
+                        yield each, action, decision
+
+
+def _escapes_boundary(store: Store, subject: Subject) -> bool:
+    """A boundary caps what it can grant itself, unless it can take the boundary off."""
+    kind = subject.principal.kind
+    action = f"iam:Delete{kind.title()}PermissionsBoundary"
+    return not subject.boundaries or bool(
+        decide(subject, Request(action, subject.principal.arn), True).verdict
+    )
+
+
+def check_trust(facts: Facts) -> None:
+    kinds = ("role_trusts_anyone", "role_trusts_unknown_account")
+    for store in facts.readable(["roles"], "Its roles were not read in full.", *kinds):
+        account = facts.evaluated[store]
+        for role, trust in account.trust.items():
+            about: dict[str, Any] = {
+                "account_id": store.account_id,
+                "subject": f"role {role.principal.name}",
+                "identity_id": account.rows[role],
+            }
+            granting = [each for each in trust.document.statements if each.allows]
+            if any(each.principals.anyone or each.not_principal for each in granting):
+                request = Request(
+                    ASSUME,
+                    role.principal.arn,
+                    {"aws:PrincipalOrgPaths": [_ANY]},
+                    store.account_id,
+                    trust,
+                )
+                decision = decide(_STRANGER, request, is_open=True)
+                if decision.verdict == YES:
+                    facts.report(kinds[0], evidence="Any AWS account can assume it.", **about)
+                elif decision.verdict == MAYBE:
+                    evidence = (
+                        f"Any AWS account may be able to assume it. {' '.join(doubts(decision))}"
+                    )
+                    facts.report(kinds[0], evidence=evidence, severity=HIGH, **about)
+            for statement in granting:
+                named = statement.principals
+                for provider in named.providers if not statement.conditions else ():
+                    if provider.endswith(_PUBLIC_PROVIDERS):
+                        evidence = f"Anyone with a token from {provider} can assume it."
+                        facts.report(kinds[0], evidence=evidence, about=provider, **about)
+                accounts = named.accounts | {
+                    a.split(":")[4] for a in named.arns if a.count(":") >= 5
+                }
+                for other in accounts - facts.own_accounts:
+                    evidence = f"It trusts {other}, which is not known to be one of yours."
+                    facts.report(kinds[1], evidence=evidence, about=other, **about)

@@ -1,0 +1,178 @@
+from datetime import date
+
+from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models
+from django.db.models import Q
+from django.utils import timezone
+
+from common.validators import clean_email
+from iam.models import IamUser
+from reviews.kinds import KINDS, SEVERITIES
+from tenants.access.scope import Access
+from tenants.models import Client, Entity, Record
+
+
+def _today() -> date:
+    return timezone.now().date()
+
+
+class Finding(Entity):
+    """It opens and closes as the evidence comes and goes. People can only accept it."""
+
+    client = models.ForeignKey(Client, models.CASCADE, related_name="+", db_index=False)
+    kind = models.CharField(
+        "finding", max_length=40, choices=[(k, v.title) for k, v in KINDS.items()]
+    )
+    # A digest of what it is about, which stays the same from one refresh to the next.
+    key = models.CharField(max_length=32)
+    # An index into SEVERITIES, so that the worst sort first.
+    rank = models.SmallIntegerField("severity", choices=list(enumerate(map(str.title, SEVERITIES))))
+    account_id = models.CharField("account ID")
+    email = models.CharField(blank=True)
+    subject = models.CharField(help_text="The person, principal, key or account that it is about.")
+    # The IAM user or role, if there is one. It may since have been deleted.
+    identity_id = models.UUIDField(null=True)
+    evidence = models.TextField()
+    # The account can no longer be read, so it may or may not still hold.
+    is_unknown = models.BooleanField(default=False)
+    closed_at = models.DateTimeField("closed", null=True)
+    accepted_until = models.DateField(null=True)
+    accepted_reason = models.TextField("reason", blank=True)
+    accepted_by = models.CharField(max_length=255, blank=True)
+
+    access = Access("review")
+    STATUSES = ("open", "accepted", "unknown", "closed")
+
+    class Meta:
+        ordering = ["rank", "kind", "account_id", "subject", "id"]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["client", "key"], condition=Q(closed_at=None), name="found_once"
+            )
+        ]
+        indexes = [
+            models.Index(
+                fields=["client", "closed_at", "rank", "kind", "is_unknown", "accepted_until"],
+                name="finding_by_severity",
+            ),
+            models.Index(fields=["email"], name="finding_by_email"),
+            models.Index(fields=["account_id"], name="finding_by_account"),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.get_kind_display()}: {self.subject}"
+
+    @property
+    def severity(self) -> str:
+        return SEVERITIES[self.rank]
+
+    @property
+    def remedy(self) -> str:
+        return KINDS[self.kind].remedy
+
+    @property
+    def status(self) -> str:
+        if self.closed_at or self.is_unknown:
+            return "closed" if self.closed_at else "unknown"
+        return "accepted" if self.accepted_until and self.accepted_until >= _today() else "open"
+
+    @staticmethod
+    def having_status(status: str) -> Q:
+        holds = Q(closed_at=None, is_unknown=False)
+        return {
+            "open": holds & (Q(accepted_until=None) | Q(accepted_until__lt=_today())),
+            "accepted": holds & Q(accepted_until__gte=_today()),
+            "unknown": Q(closed_at=None, is_unknown=True),
+            "closed": Q(closed_at__isnull=False),
+        }.get(status, Q())
+
+
+def _days(name: str, default: int) -> models.IntegerField:
+    limits = [MinValueValidator(1), MaxValueValidator(3650)]
+    return models.IntegerField(name, default=default, validators=limits, help_text="In days.")
+
+
+class ReviewSettings(Entity):
+    """How one client is reviewed, and what its last refresh could not tell."""
+
+    client = models.OneToOneField(Client, models.CASCADE, related_name="+")
+    identity_center_unused = models.BooleanField(
+        "We do not use Identity Center",
+        default=False,
+        help_text="Where it has not been read, take it to give no access.",
+    )
+    iam_users_unused = models.BooleanField(
+        "We do not use IAM users",
+        default=False,
+        help_text="Where they have not been read, take them to give no access.",
+    )
+    key_age_days = _days("A key is old after", 90)
+    key_idle_days = _days("A key is unused after", 90)
+    certificate_days = _days("Warn before a certificate expires", 30)
+    refreshed_at = models.DateTimeField("findings refreshed", null=True, editable=False)
+    unknown = models.JSONField(
+        default=dict, editable=False, help_text="For each account, why some checks cannot be made."
+    )
+
+    access = Access("review")
+
+    class Meta:
+        verbose_name = verbose_name_plural = "review settings"
+        ordering = ["client__name"]
+
+    def __str__(self) -> str:
+        return f"Review settings of {self.client}"
+
+
+class RefreshRequest(Record):
+    """Only ever added to by a change, so that changes never wait for one another here."""
+
+    client = models.ForeignKey(Client, models.CASCADE, related_name="+", db_constraint=False)
+    due_at = models.DateTimeField(default=timezone.now)
+
+    access = Access("review")
+
+    def __str__(self) -> str:
+        return f"Refresh at {self.due_at}"
+
+
+class UserLink(Entity):
+    """Says by hand whose an IAM user is, in place of its name or its tag."""
+
+    user = models.OneToOneField(
+        IamUser,
+        models.CASCADE,
+        related_name="link",
+        verbose_name="IAM user",
+        error_messages={"unique": "This user is linked already. Change that link."},
+    )
+    email = models.CharField(
+        max_length=255, blank=True, db_index=True, help_text="Its owner's address."
+    )
+    is_service_account = models.BooleanField(
+        "service account", default=False, help_text="It is no person's, and needs no mapping."
+    )
+
+    access = Access("review", client="user__store__client")
+
+    class Meta:
+        verbose_name = "IAM user link"
+        ordering = ["user__key", "id"]
+        constraints = [
+            models.CheckConstraint(
+                condition=Q(email="", is_service_account=True)
+                | ~Q(email="") & Q(is_service_account=False),
+                name="link_says_one_thing",
+                violation_error_message="Either give an address, or mark it as a service account.",
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.user} is {self.email or 'a service account'}"
+
+    def clean(self) -> None:
+        try:
+            self.email = self.email and clean_email(self.email)
+        except ValidationError as error:
+            raise ValidationError({"email": error}) from None

@@ -1,0 +1,12 @@
+from tenants.access.catalogue import ADMIN, Entry, declare
+
+declare(
+    "reviews",
+    Entry("review.read", ADMIN, "See findings, campaigns, and everything that a person holds"),
+    Entry(
+        "review.write",
+        ADMIN,
+        "Accept findings, link IAM users, and run campaigns",
+        is_dangerous=True,
+    ),
+)

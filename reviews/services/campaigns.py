@@ -1,0 +1,292 @@
+"""Review campaigns: freeze, assign, decide, apply, export."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+from itertools import cycle
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.db import transaction
+from django.db.models import Count, Q, QuerySet
+from django.http import StreamingHttpResponse
+from django.utils import timezone
+
+from common import validators
+from common.downloads import download
+from common.sheets.writing import xlsx_chunks
+from iam.models import Attachment, GroupMember, InlinePolicy
+from mappings.models import UserMapping
+from mappings.services import mappings
+from memberships.models import Membership
+from memberships.services import members
+from reviews.checks.facts import Facts
+from reviews.models import Campaign, CampaignItem
+from reviews.models.campaigns import Source, Verdict
+from reviews.services import commands, grants, refreshing
+from tenants.access.actor import Actor, Refused
+from tenants.models import Client, User
+from tenants.services import audit, records
+
+MOST_GRANTS = 50_000
+IN_AWS = "To be removed in AWS."
+_COLUMNS = {
+    "Person": 32,
+    "Account": 15,
+    "Type": 18,
+    "Grant": 60,
+    "Reviewer": 28,
+    "Decision": 10,
+    "Decided by": 28,
+    "Decided at (UTC)": 20,
+    "Comment": 40,
+    "Outcome": 40,
+}
+
+
+def with_counts(rows: QuerySet[Campaign]) -> QuerySet[Campaign]:
+    """Adds `pending`, `keep` and `revoke`."""
+    counts = {name: Count("items", filter=Q(items__decision=name)) for name in Verdict.values}
+    return rows.annotate(**counts).order_by("-created_at")
+
+
+@transaction.atomic
+def start(
+    actor: Actor,
+    name: str,
+    account_ids: Sequence[str],
+    reviewers: Sequence[User],
+    client: Client | None = None,
+) -> Campaign:
+    client = client or actor.only_client("review.write")
+    for code in ("review.write", "mapping.read", "iam.read", "server.read"):
+        actor.require(code, client)
+    try:
+        accounts = sorted({validators.clean_account_id(each) for each in account_ids})
+    except ValidationError as error:
+        raise ValidationError({"account_ids": error}) from None
+    if not (accounts and reviewers):
+        raise ValidationError({"reviewers" if accounts else "account_ids": "Choose at least one."})
+    for each in reviewers:
+        _check_reviewer(each, client.pk, "reviewers")
+    campaign = Campaign(client=client, name=name, account_ids=accounts, started_by=str(actor))
+    records.validate(campaign)
+    items = list(_freeze(campaign))
+    if not 0 < len(items) <= MOST_GRANTS:
+        message = (
+            f"These accounts have {len(items):,} grants. A campaign takes 1 to {MOST_GRANTS:,}."
+        )
+        raise ValidationError({"account_ids": message})
+    facts = Facts(refreshing.settings_of(client.pk))
+    campaign.caveats = [
+        f"{what} in {account} could not be read, so grants may be missing."
+        for account in accounts
+        for what, knows in (
+            ("IAM users", facts.knows_users),
+            ("Identity Center", facts.knows_identity_center),
+        )
+        if not knows(account)
+    ]
+    campaign.save()
+    # One person's grants go to one reviewer, who is someone else.
+    turns, chosen = cycle(reviewers), {}
+    for item in items:
+        if (who := item.email or item.reference) not in chosen:
+            offered = (next(turns) for _ in reviewers)
+            chosen[who] = next((each for each in offered if each.email != item.email), None)
+        item.campaign, item.reviewer = campaign, chosen[who]
+    CampaignItem.objects.bulk_create(items, batch_size=500)
+    audit.record(actor, "campaign.started", campaign, accounts=accounts, grants=len(items))
+    return campaign
+
+
+def _freeze(campaign: Campaign) -> Iterator[CampaignItem]:
+    client, accounts = campaign.client_id, campaign.account_ids
+
+    def item(source: str, reference: object, account: str, email: str, grant: str) -> CampaignItem:
+        return CampaignItem(
+            source=source, reference=str(reference), account_id=account, email=email, grant=grant
+        )
+
+    live = UserMapping.objects.live().filter(client=client, aws_account_id__in=accounts)
+    for each in live[: MOST_GRANTS + 1]:
+        if each.state != "expired":
+            yield item(
+                Source.MAPPING,
+                each.pk,
+                each.aws_account_id,
+                each.email,
+                f"Mapping in {each.domain}",
+            )
+    held = Membership.objects.filter(
+        server__account__client=client, server__account__account_id__in=accounts
+    )
+    for member in held.select_related("user", "server__account"):
+        account, role = member.server.account.account_id, member.get_role_display()
+        yield item(
+            Source.MEMBERSHIP, member.pk, account, member.user.email, f"{role} of {member.server}"
+        )
+    stores = grants.mirrors([client])
+    powers = _powers(stores.filter(account_id__in=accounts))
+    for grant in grants.actual(stores, accounts=accounts):
+        holds = f", with {', '.join(powers[grant.user_id])}" if grant.user_id in powers else ""
+        yield item(
+            grant.source, grant.reference, grant.account_id, grant.email, grant.description + holds
+        )
+
+
+def _powers(stores: QuerySet) -> dict[Any, list[str]]:
+    """What a reviewer needs to know of each IAM user."""
+    found = defaultdict(list)
+    for user, name in GroupMember.objects.filter(store__in=stores).values_list(
+        "user", "group__name"
+    ):
+        found[user].append(f"group {name}")
+    for user, arn in Attachment.objects.filter(store__in=stores).values_list(
+        "identity", "policy_arn"
+    ):
+        found[user].append(arn.rpartition("/")[2])
+    for user, name in InlinePolicy.objects.filter(store__in=stores).values_list("identity", "name"):
+        found[user].append(f"inline policy {name}")
+    return found
+
+
+def _check_reviewer(reviewer: User, client_id: Any, field: str) -> None:
+    belongs = reviewer.client_id == client_id or reviewer.is_superuser
+    if not (reviewer.is_active and (belongs or reviewer.assignments.filter(client=client_id))):
+        raise ValidationError({field: f"{reviewer} is disabled, or is not of this client."})
+
+
+def _while_open(campaign: Campaign) -> Campaign:
+    locked = Campaign.objects.select_for_update(no_key=True).get(pk=campaign.pk)
+    if locked.applied_at:
+        raise ValidationError("This campaign has been applied, and can no longer change.")
+    return locked
+
+
+@transaction.atomic
+def assign(actor: Actor, campaign: Campaign, items: QuerySet[CampaignItem], reviewer: User) -> int:
+    actor.require("review.write", campaign)
+    items = items.filter(campaign=_while_open(campaign))
+    _check_reviewer(reviewer, campaign.client_id, "reviewer")
+    if items.filter(email=reviewer.email).exists():
+        raise ValidationError({"reviewer": "Nobody reviews their own access. Choose someone else."})
+    count = items.update(reviewer=reviewer)
+    audit.record(actor, "campaign.assigned", campaign, reviewer=reviewer.email, grants=count)
+    return count
+
+
+@transaction.atomic
+def decide(
+    actor: Actor,
+    campaign: Campaign,
+    items: QuerySet[CampaignItem],
+    decision: str,
+    comment: str = "",
+) -> int:
+    """For their reviewer, or an admin. All of them or none."""
+    items, person = items.filter(campaign=_while_open(campaign)), actor.person
+    is_theirs = not items.exclude(reviewer=person).exists()
+    actor.decide(
+        is_theirs or actor.can("review.write", campaign),
+        "review.write",
+        campaign,
+        "Some of these are another reviewer's.",
+    )
+    actor.decide(
+        not items.filter(email=person.email).exists(),
+        "self",
+        campaign,
+        "Nobody reviews their own access.",
+    )
+    if decision not in (Verdict.KEEP, Verdict.REVOKE):
+        raise ValidationError({"decision": "Choose keep or revoke."})
+    names = [str(each) for each in items[:200]]
+    count = items.update(
+        decision=decision, comment=comment, decided_by=person.email, decided_at=timezone.now()
+    )
+    audit.record(actor, "campaign.decided", campaign, decision=decision, count=count, grants=names)
+    return count
+
+
+@transaction.atomic
+def apply(actor: Actor, campaign: Campaign) -> Campaign:
+    """Carry out the revocations and close it. What is undecided stays, and is shown as such."""
+    actor.require("review.write", campaign)
+    campaign, now = _while_open(campaign), timezone.now()
+    revoked = campaign.items.filter(decision=Verdict.REVOKE)
+    reason = f"Revoked in the campaign “{campaign}” on {now:%Y-%m-%d}."
+    if ids := [int(each.reference) for each in revoked.filter(source=Source.MAPPING)]:
+        mappings.remove_many(actor, campaign.client, ids, reason)
+        revoked.filter(source=Source.MAPPING).update(outcome="Deleted.")
+    for item in revoked.filter(source=Source.MEMBERSHIP):
+        revoked.filter(pk=item.pk).update(outcome=_remove_membership(actor, item))
+    grants.revoke(_in_aws(campaign), reason)
+    revoked.filter(outcome="").update(outcome=IN_AWS)
+    campaign.applied_at, campaign.applied_by = now, str(actor)
+    campaign.save()
+    audit.record(
+        actor, "campaign.applied", campaign, severity=audit.WARNING, revoked=revoked.count()
+    )
+    return campaign
+
+
+def _remove_membership(actor: Actor, item: CampaignItem) -> str:
+    if membership := Membership.objects.filter(pk=item.reference).first():
+        try:
+            members.remove_membership(actor, membership.server, membership.user_id)
+        except (ValidationError, Refused) as error:
+            return f"Not removed: {' '.join(getattr(error, 'messages', [str(error)]))}"
+    return "Removed."
+
+
+def _in_aws(campaign: Campaign) -> list[grants.Grant]:
+    """The revoked grants that AWS still has, as far as we know."""
+    revoked = set(
+        campaign.items.filter(decision=Verdict.REVOKE).values_list("reference", flat=True)
+    )
+    held = grants.actual(grants.mirrors([campaign.client_id]), accounts=campaign.account_ids)
+    return [each for each in held if each.reference in revoked]
+
+
+def commands_for(actor: Actor, campaign: Campaign) -> list[str]:
+    actor.require("review.read", campaign)
+    return commands.removing(_in_aws(campaign)) if campaign.applied_at else []
+
+
+def export(actor: Actor, campaign: Campaign) -> StreamingHttpResponse:
+    actor.require("review.read", campaign)
+    audit.record(actor, "campaign.exported", campaign)
+    remaining = {each.reference for each in _in_aws(campaign)}
+
+    def when(moment: datetime | None) -> str:
+        return f"{moment.astimezone(UTC):%Y-%m-%d %H:%M:%S}" if moment else ""
+
+    def rows() -> Iterator[list[str]]:
+        for each in campaign.items.select_related("reviewer").iterator(2000):
+            is_gone = each.outcome == IN_AWS and each.reference not in remaining
+            yield [
+                *(each.email, each.account_id, each.get_source_display(), each.grant),
+                *(str(each.reviewer or ""), each.decision, each.decided_by, when(each.decided_at)),
+                *(each.comment, "No longer in AWS." if is_gone else each.outcome),
+            ]
+
+    about = [
+        ["Campaign", campaign.name],
+        ["Client", str(campaign.client)],
+        ["Accounts", ", ".join(campaign.account_ids)],
+        ["Frozen (UTC)", f"{when(campaign.created_at)} by {campaign.started_by}"],
+        [
+            "Applied (UTC)",
+            f"{when(campaign.applied_at)} by {campaign.applied_by}"
+            if campaign.applied_at
+            else "Not yet",
+        ],
+        ["Exported (UTC)", f"{when(timezone.now())} by {actor}"],
+        *(
+            [name.title(), str(campaign.items.filter(decision=name).count())]
+            for name in Verdict.values
+        ),
+        *(["Caveat", each] for each in campaign.caveats),
+    ]
+    return download("access-review.xlsx", xlsx_chunks("Grants", _COLUMNS, rows(), about))

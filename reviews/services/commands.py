@@ -1,0 +1,161 @@
+"""The AWS CLI commands that remove a grant."""
+
+import shlex
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from iam.models import IamUser, LoginProfile
+from reviews.models.campaigns import Source
+from reviews.services.grants import Grant
+
+
+class Holding(NamedTuple):
+    """Something that a user must lose before IAM deletes it."""
+
+    part: str
+    relation: str
+    field: str
+    remove: str
+    option: str
+    # For when the mirror does not know them.
+    listing: str
+    query: str
+
+
+_HOLDINGS = [
+    Holding(
+        "access_keys",
+        "access_keys",
+        "aws_id",
+        "delete-access-key",
+        "access-key-id",
+        "list-access-keys",
+        "AccessKeyMetadata[].AccessKeyId",
+    ),
+    Holding(
+        "mfa_devices",
+        "mfa_devices",
+        "arn",
+        "deactivate-mfa-device",
+        "serial-number",
+        "list-mfa-devices",
+        "MFADevices[].SerialNumber",
+    ),
+    Holding(
+        "ssh_keys",
+        "ssh_public_keys",
+        "aws_id",
+        "delete-ssh-public-key",
+        "ssh-public-key-id",
+        "list-ssh-public-keys",
+        "SSHPublicKeys[].SSHPublicKeyId",
+    ),
+    Holding(
+        "signing_certificates",
+        "signing_certificates",
+        "aws_id",
+        "delete-signing-certificate",
+        "certificate-id",
+        "list-signing-certificates",
+        "Certificates[].CertificateId",
+    ),
+    Holding(
+        "service_credentials",
+        "service_specific_credentials",
+        "aws_id",
+        "delete-service-specific-credential",
+        "service-specific-credential-id",
+        "list-service-specific-credentials",
+        "ServiceSpecificCredentials[].ServiceSpecificCredentialId",
+    ),
+    Holding(
+        "users",
+        "memberships",
+        "group__name",
+        "remove-user-from-group",
+        "group-name",
+        "list-groups-for-user",
+        "Groups[].GroupName",
+    ),
+    Holding(
+        "users",
+        "attachments",
+        "policy_arn",
+        "detach-user-policy",
+        "policy-arn",
+        "list-attached-user-policies",
+        "AttachedPolicies[].PolicyArn",
+    ),
+    Holding(
+        "users",
+        "inline_policies",
+        "name",
+        "delete-user-policy",
+        "policy-name",
+        "list-user-policies",
+        "PolicyNames",
+    ),
+]
+
+
+def removing(grants: Iterable[Grant]) -> list[str]:
+    """Lines for a POSIX shell, under a comment for each account whose credentials they need."""
+    by_account: dict[str, dict[str, None]] = {}
+    for grant in grants:
+        lines = _iam_user(grant) if grant.source == Source.IAM_USER else [_assignment(grant)]
+        by_account.setdefault(grant.store.account_id, {}).update(dict.fromkeys(lines))
+    return [
+        line
+        for account, lines in sorted(by_account.items())
+        for line in (f"# With credentials for account {account}", *lines)
+    ]
+
+
+def _aws(command: str, options: dict[str, str]) -> str:
+    # A value that begins with a hyphen would be taken for an option.
+    given = (
+        f"--{name}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}"
+        for name, value in options.items()
+    )
+    return " ".join(["aws", command, *given])
+
+
+def _iam_user(grant: Grant) -> list[str]:
+    if not (user := IamUser.objects.filter(pk=grant.user_id).first()):
+        return []
+    store, who, lines = grant.store, {"user-name": user.name}, []
+    password = _aws("iam delete-login-profile", who)
+    if not store.knows("login_profiles"):
+        lines.append(f"{password} || true")
+    elif LoginProfile.objects.filter(user=user).exists():
+        lines.append(password)
+    for each in _HOLDINGS:
+        if store.knows(each.part) and user.aws_id:
+            values = getattr(user, each.relation).values_list(each.field, flat=True)
+            lines += [_aws(f"iam {each.remove}", {**who, each.option: value}) for value in values]
+        else:
+            listing = _aws(f"iam {each.listing}", {**who, "query": each.query, "output": "text"})
+            removal = _aws(f"iam {each.remove}", who)
+            lines.append(f'for each in $({listing}); do {removal} --{each.option}="$each"; done')
+    return [*lines, _aws("iam delete-user", who)]
+
+
+def _assignment(grant: Grant) -> str:
+    instance, (user, permission_set, membership) = grant.store.identity_center, grant.aws_ids
+    if membership:
+        options = {"identity-store-id": instance["identity_store_id"], "membership-id": membership}
+        return _aws(
+            "identitystore delete-group-membership", {**options, "region": instance["region"]}
+        )
+    return _aws(
+        "sso-admin delete-account-assignment",
+        {
+            "instance-arn": instance["instance_arn"],
+            "target-type": "AWS_ACCOUNT",
+            "target-id": grant.account_id,
+            "permission-set-arn": permission_set,
+            "principal-type": "USER",
+            "principal-id": user,
+            "region": instance["region"],
+        },
+    )

@@ -1,0 +1,99 @@
+"""The home page's figures, each within what the viewer may see."""
+
+from collections import Counter
+from typing import Any
+
+from django.db.models import Count, OuterRef, Subquery
+from django.utils import timezone
+
+from accounts.models import AwsAccount, SyncRun
+from iam.models import Reading, Store
+from mappings.models import MappingUpload, UserMapping
+from memberships.services import members
+from reviews.kinds import KINDS, SEVERITIES
+from reviews.models import CampaignItem, Finding, ReviewSettings
+from reviews.services import refreshing
+from tenants.access.actor import Actor
+from tenants.models import RoleAssignment
+from tenants.models.base import SOON
+from tenants.site import admin_url
+
+_PERMISSIONS = (
+    "review.read",
+    "mapping.read",
+    "mapping.write",
+    "aws_account.read",
+    "aws_account.write",
+    "iam.read",
+    "iam.write",
+    "role_assignment.read",
+)
+
+
+def figures(actor: Actor) -> dict[str, Any]:
+    may = {code.replace(".", "_"): actor.can_somewhere(code) for code in _PERMISSIONS}
+    now = timezone.now()
+    soon = (now, now + SOON)
+    mappings = actor.visible(UserMapping).filter(deleted_at=None)
+    readings = actor.visible(Reading).exclude(added=0, changed=0, removed=0).select_related("store")
+    mine = actor.visible(CampaignItem).filter(
+        reviewer=actor.user, decision="pending", campaign__applied_at=None
+    )
+    return {
+        "may": may,
+        "mapping_count": mappings.count(),
+        "mirror_count": actor.visible(Store).filter(mode=Store.Mode.MIRROR).count(),
+        "accounts": _accounts(actor),
+        "expiring_mappings": mappings.filter(valid_to__range=soon).count(),
+        "expiring_roles": actor.visible(RoleAssignment).filter(expires_at__range=soon).count(),
+        "soon": SOON.days,
+        "readings": readings[:5],
+        "uploads": actor.visible(MappingUpload).only(
+            "file_name", "status", "stored_at", "undone_at", "created_at"
+        )[:3],
+        "to_review": mine.count(),
+        "memberships": members.list_user_memberships(actor),
+        "assignments": actor.own_assignments(),
+        **(_findings(actor) if may["review_read"] else {}),
+    }
+
+
+def _accounts(actor: Actor) -> list[tuple[str, int, str]]:
+    accounts = actor.visible(AwsAccount)
+    counts = accounts.order_by("status").values_list("status").annotate(Count("id"))
+    found = [
+        (status, count, admin_url(AwsAccount, status__exact=status)) for status, count in counts
+    ]
+    finished = SyncRun.objects.filter(account=OuterRef("pk")).exclude(status__in=SyncRun.UNFINISHED)
+    latest = accounts.filter(status="active").alias(last=Subquery(finished.values("status")[:1]))
+    if failing := latest.filter(last="failed").count():
+        found.append(("failing to sync", failing, admin_url(SyncRun, status__exact="failed")))
+    return found
+
+
+def _findings(actor: Actor) -> dict[str, Any]:
+    is_refreshing = refreshing.catch_up(actor)
+    findings = Finding.objects.filter(
+        Finding.having_status("open"), client__in=list(actor.clients("review.read"))
+    )
+    counts = findings.order_by().values_list("rank", "kind").annotate(count=Count("*"))
+    by_rank: Counter[int] = Counter()
+    by_kind: Counter[str] = Counter()
+    for rank, kind, count in sorted(counts):
+        by_rank[rank] += count
+        by_kind[kind] += count
+    most = max(by_kind.values(), default=1)
+    return {
+        "is_refreshing": is_refreshing,
+        "severities": [
+            (name, by_rank[rank], admin_url(Finding, rank__exact=rank))
+            for rank, name in enumerate(SEVERITIES)
+        ],
+        "kinds": [
+            (KINDS[kind], count, 100 * count // most, admin_url(Finding, kind__exact=kind))
+            for kind, count in by_kind.items()
+        ],
+        "unknown_count": sum(
+            map(len, actor.visible(ReviewSettings).values_list("unknown", flat=True))
+        ),
+    }

@@ -1,0 +1,92 @@
+"""What people do about findings."""
+
+from datetime import date
+
+from django.core.exceptions import ValidationError
+from django.core.files.base import ContentFile
+from django.db import transaction
+from django.utils import timezone
+
+from common.sheets.writing import csv_chunks
+from common.validators import clean_domain
+from mappings.models import MappingUpload, UserMapping
+from mappings.services import uploads
+from reviews.models import Finding, Revocation
+from reviews.services import commands, grants
+from tenants.access.actor import Actor
+from tenants.models import Client, User
+from tenants.services import audit
+
+_OF_A_PERSON = ("disabled_with_access", "revoked_access", "unmapped_access", "expired_mapping")
+
+
+@transaction.atomic
+def accept(actor: Actor, finding: Finding, reason: str, until: date) -> Finding:
+    """Through the end of that day, in UTC."""
+    actor.require("review.write", finding)
+    if not reason.strip():
+        raise ValidationError({"reason": "Say why this is acceptable."})
+    if until < timezone.now().date():
+        raise ValidationError({"until": "This date has passed."})
+    _set(finding, accepted_reason=reason, accepted_until=until, accepted_by=str(actor))
+    audit.record(
+        actor, "finding.accepted", finding, severity=audit.WARNING, reason=reason, until=until
+    )
+    return finding
+
+
+@transaction.atomic
+def reopen(actor: Actor, finding: Finding) -> Finding:
+    actor.require("review.write", finding)
+    _set(finding, accepted_reason="", accepted_until=None, accepted_by="")
+    audit.record(actor, "finding.reopened", finding)
+    return finding
+
+
+def _set(finding: Finding, **values: object) -> None:
+    if not Finding.objects.filter(pk=finding.pk, closed_at=None).update(**values):
+        raise ValidationError("This finding has closed.")
+    vars(finding).update(values)
+
+
+def commands_for(finding: Finding) -> list[str]:
+    """Those that remove the access, for a finding that is about access."""
+    if finding.kind not in _OF_A_PERSON or finding.closed_at:
+        return []
+    held = grants.actual(grants.mirrors([finding.client_id]), finding.email, [finding.account_id])
+    if finding.kind == "revoked_access":
+        held = [each for each in held if finding.evidence.endswith(f": {each.description}.")]
+    return commands.removing(held)
+
+
+def unmapped(actor: Actor, client: Client) -> list[tuple[str, str]]:
+    """Each address and account that has access and no mapping, unless the access was ended."""
+    actor.require("review.read", client)
+    mapped = set(
+        UserMapping.objects.live().filter(client=client).values_list("email", "aws_account_id")
+    )
+    disabled = set(client.users.filter(status=User.Status.DISABLED).values_list("email", flat=True))
+    revoked = set(Revocation.objects.filter(client=client).values_list("reference", flat=True))
+    held = {
+        (each.email, each.account_id)
+        for each in grants.actual(grants.mirrors([client]))
+        if each.email and each.email not in disabled and each.reference not in revoked
+    }
+    return sorted(held - mapped)
+
+
+def adopt(
+    actor: Actor, client: Client | None = None, domain: str = "", dry_run: bool = False
+) -> MappingUpload:
+    """Map what exists, as an upload, which can be undone. The default domain is the address's."""
+    client = client or actor.only_client("review.write")
+    actor.require("review.write", client)
+    try:
+        domain = domain and clean_domain(domain)
+    except ValidationError as error:
+        raise ValidationError({"domain": error}) from None
+    if not (pairs := unmapped(actor, client)):
+        raise ValidationError("All the access that is linked to a person has a mapping already.")
+    rows = ((email, account, domain or email.rpartition("@")[2]) for email, account in pairs)
+    sheet = b"".join(csv_chunks(["email", "aws_account_id", "domain"], rows))
+    return uploads.start(actor, ContentFile(sheet, "actual-access.csv"), client, dry_run)

@@ -1,0 +1,171 @@
+"""Everything that one address holds, or that is held in one account."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+from django.db.models import QuerySet
+
+from accounts.models import AwsAccount
+from common import validators
+from common.sheets.values import ungrouped
+from iam.models import IamUser, SsoUser, Store
+from iam.services import credentials
+from mappings.models import UserMapping
+from memberships.models import Membership
+from reviews.models import Finding, ReviewSettings, UserLink
+from reviews.models.campaigns import Source
+from reviews.services import grants
+from reviews.services.grants import Grant
+from tenants.access.actor import Actor
+from tenants.models import AuditLog, RoleAssignment, User
+
+_RECENT = 15
+
+
+@dataclass
+class Line:
+    """A person in an account: what is intended, beside what is actual."""
+
+    email: str
+    account_id: str
+    account_name: str = ""
+    mappings: list[UserMapping] = field(default_factory=list)
+    iam_users: list[tuple[Grant, credentials.Held]] = field(default_factory=list)
+    assignments: list[Grant] = field(default_factory=list)
+
+
+@dataclass
+class Holdings:
+    mappings: list[UserMapping]
+    grants: list[Grant]
+    memberships: QuerySet[Membership]
+    findings: QuerySet[Finding]
+    activity: list[AuditLog]
+    # For each account, why some checks cannot be made there.
+    unknown: dict[str, list[str]]
+    account_names: dict[str, str]
+    email: str = ""
+    account_id: str = ""
+    user: User | None = None
+    roles: Any = ()
+
+    @property
+    def iam_users(self) -> list[tuple[Grant, credentials.Held]]:
+        users = [each for each in self.grants if each.source == Source.IAM_USER]
+        held = credentials.held_by(IamUser.objects.filter(pk__in=[each.user_id for each in users]))
+        return [(each, held[each.user_id]) for each in users if each.user_id in held]
+
+    @property
+    def assignments(self) -> list[Grant]:
+        return [each for each in self.grants if each.source == Source.IDENTITY_CENTER]
+
+    def lines(self) -> list[Line]:
+        found: dict[tuple[bool, str, str, str], Line] = {}
+
+        def line(email: str, account: str, name: str = "") -> Line:
+            key = not email, email, account, "" if email else name
+            return found.setdefault(key, Line(email, account, self.account_names.get(account, "")))
+
+        for mapping in self.mappings:
+            line(mapping.email, mapping.aws_account_id).mappings.append(mapping)
+        for grant, held in self.iam_users:
+            line(grant.email, grant.account_id, grant.user_name).iam_users.append((grant, held))
+        for grant in self.assignments:
+            line(grant.email, grant.account_id, grant.user_name).assignments.append(grant)
+        return [found[key] for key in sorted(found)]
+
+
+def of_person(actor: Actor, email: str) -> Holdings:
+    """Anyone may ask about themselves. The address needs no login."""
+    email = validators.clean_email(email)
+    is_own = actor.user is not None and actor.user.email == email
+    if not is_own:
+        actor.require_somewhere("review.read")
+    clients = _reviewed(actor)
+
+    def seen(model: Any) -> QuerySet:
+        rows = actor.visible(model).filter(**{f"{model.access.client}__in": clients})
+        own = (
+            model.objects.filter(**{model.access.client: actor.person.client_id})
+            if is_own
+            else None
+        )
+        return rows if own is None else rows | own
+
+    user = actor.user if is_own else actor.visible(User).filter(email=email).first()
+    roles = RoleAssignment.objects if is_own else seen(RoleAssignment)
+    members = Membership.objects if is_own else seen(Membership)
+    entries = AuditLog.objects if is_own else seen(AuditLog)
+    mappings = list(seen(UserMapping).filter(email=email, deleted_at=None))
+    held = grants.actual(seen(Store), email)
+    accounts = {each.aws_account_id for each in mappings} | {each.account_id for each in held}
+    return Holdings(
+        mappings,
+        held,
+        members.filter(user__email=email).select_related("user", "server__account"),
+        actor.visible(Finding).filter(email=email, closed_at=None),
+        list(entries.filter(actor=email)[:_RECENT]),
+        _unknown(actor, accounts),
+        _names(seen(AwsAccount), seen(Store), accounts),
+        email=email,
+        user=user,
+        roles=roles.filter(user__email=email).select_related(
+            "user", "role", "client", "project", "building"
+        ),
+    )
+
+
+def of_account(actor: Actor, account_id: str) -> Holdings:
+    actor.require_somewhere("review.read")
+    account_id, clients = validators.clean_account_id(ungrouped(account_id)), _reviewed(actor)
+    stores = actor.visible(Store).filter(client__in=clients, mode=Store.Mode.MIRROR)
+    accounts = actor.visible(AwsAccount).filter(client__in=clients, account_id=account_id)
+    rows = [str(each.pk) for each in (*accounts, *stores.filter(account_id=account_id))]
+    members = actor.visible(Membership).filter(server__account__in=accounts)
+    return Holdings(
+        list(
+            actor.visible(UserMapping).filter(
+                client__in=clients, aws_account_id=account_id, deleted_at=None
+            )
+        ),
+        grants.actual(stores, accounts=[account_id]),
+        members.select_related("user", "server__account").order_by("server", "user__email"),
+        actor.visible(Finding).filter(account_id=account_id, closed_at=None),
+        list(actor.visible(AuditLog).filter(entity_id__in=rows)[:_RECENT]),
+        _unknown(actor, {account_id}),
+        _names(accounts, stores, {account_id}),
+        account_id=account_id,
+    )
+
+
+def search(actor: Actor, text: str, most: int = 50) -> tuple[list[str], dict[str, str]]:
+    """The addresses, and the accounts with their names, that hold this text."""
+    actor.require_somewhere("review.read")
+    text = text.strip().lower()
+    emails: set[str] = set()
+    models: list[Any] = [User, UserMapping, IamUser, SsoUser, UserLink]
+    for model in models:
+        rows: Any = actor.visible(model).filter(email__contains=text).exclude(email="")
+        emails.update(rows.order_by("email").values_list("email", flat=True).distinct()[:most])
+    names = _names(actor.visible(AwsAccount), actor.visible(Store))
+    accounts = {pk: name for pk, name in names.items() if text in f"{pk} {name.lower()}"}
+    return sorted(emails)[:most] if text else [], accounts
+
+
+def _reviewed(actor: Actor) -> list[Any]:
+    return [each.pk for each in actor.clients("review.read")]
+
+
+def _names(accounts: QuerySet, stores: QuerySet, only: set[str] | None = None) -> dict[str, str]:
+    names = dict(stores.values_list("account_id", "alias"))
+    names.update(accounts.values_list("account_id", "account_name"))
+    return {pk: name for pk, name in names.items() if only is None or pk in only}
+
+
+def _unknown(actor: Actor, accounts: set[str]) -> dict[str, list[str]]:
+    reasons: dict[str, list[str]] = defaultdict(list)
+    for unknown in actor.visible(ReviewSettings).values_list("unknown", flat=True):
+        for account in sorted(accounts & unknown.keys()):
+            reasons[account] += unknown[account]
+    return dict(reasons)

@@ -1,0 +1,183 @@
+"""Keeps findings in step with what they are made from."""
+
+from datetime import timedelta
+from typing import Any
+from uuid import UUID, uuid4
+
+from django.core.cache import cache
+from django.db import connections, transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+from huey.contrib.djhuey import db_task
+
+from common.bulk import insert_rows
+from common.locks import lock
+from iam.models import Identity
+from mappings.models import UserMapping
+from reviews.checks import CHECKS
+from reviews.checks.facts import Facts, Found
+from reviews.models import Finding, RefreshRequest, ReviewSettings, Revocation
+from tenants.access.actor import Actor
+from tenants.models import AuditLog, Client
+
+# The audited changes that findings depend on.
+_CAUSES = (
+    "mapping.created",
+    "mapping.updated",
+    "mapping.deleted",
+    "mapping.restored",
+    "mapping.removed",
+    "mapping.upload",
+    "user.created",
+    "user.updated",
+    "user.disabled",
+    "user.deleted",
+    "aws_account.created",
+    "aws_account.deleted",
+    "iam.store_",
+    "review.",
+    "person.offboarded",
+    "campaign.applied",
+)
+# A client with fewer mappings and identities is refreshed while its reader waits.
+_SMALL = 2000
+_LONGEST_REFRESH = timedelta(minutes=5)
+
+
+def request(client_id: UUID) -> None:
+    RefreshRequest.objects.create(client_id=client_id)
+    # A moment later, so that one refresh serves a burst of changes.
+    transaction.on_commit(lambda: refresh_due.schedule(delay=2, priority=-1), robust=True)
+
+
+def after_audit(entry: AuditLog) -> None:
+    if entry.client_id and entry.action.startswith(_CAUSES):
+        request(entry.client_id)
+    elif entry.action == "iam.aws_policies_loaded":
+        for client_id in Client.objects.values_list("pk", flat=True):
+            request(client_id)
+
+
+def due() -> QuerySet[RefreshRequest]:
+    return RefreshRequest.objects.filter(due_at__lte=timezone.now())
+
+
+@db_task()
+def refresh_due() -> None:
+    """If another worker is at a client already, what it misses is left for the next minute."""
+    for client_id in set(due().values_list("client", flat=True)):
+        if cache.add(name := f"refreshing:{client_id}", True, _LONGEST_REFRESH.total_seconds()):
+            try:
+                refresh(client_id)
+            finally:
+                cache.delete(name)
+
+
+def catch_up(actor: Actor) -> bool:
+    """Before findings are read. Returns whether some are still waiting for the worker."""
+    is_waiting = False
+    for client_id in set(
+        due().filter(client__in=actor.clients("review.read")).values_list("client", flat=True)
+    ):
+        mappings = UserMapping.objects.filter(client=client_id).order_by()
+        identities = Identity.objects.filter(store__client=client_id).order_by()
+        if mappings[_SMALL:].exists() or identities[_SMALL:].exists():
+            is_waiting = True
+        else:
+            refresh(client_id)
+    return is_waiting
+
+
+def settings_of(client_id: UUID) -> ReviewSettings:
+    return ReviewSettings.objects.get_or_create(client_id=client_id)[0]
+
+
+def ensure_settings(actor: Actor) -> None:
+    for client in actor.clients("review.read"):
+        settings_of(client.pk)
+
+
+def unknown(actor: Actor) -> list[dict[str, Any]]:
+    return [
+        {"client": each.client_id, "account_id": account, "reason": reason, "kinds": kinds}
+        for each in actor.visible(ReviewSettings)
+        for account, reasons in sorted(each.unknown.items())
+        for reason, kinds in reasons.items()
+    ]
+
+
+def refresh(client_id: UUID) -> None:
+    requests = RefreshRequest.objects.filter(client=client_id)
+    if not Client.objects.filter(pk=client_id).exists():
+        requests.delete()
+        return
+    # Read first: a change that commits after this has a request of its own.
+    served = list(requests.values_list("pk", flat=True))
+    facts = Facts(settings_of(client_id))
+    for check in CHECKS:
+        check(facts)
+    with transaction.atomic():
+        lock("findings", client_id)
+        # With none left, a refresh that began no earlier has finished first.
+        if sum(RefreshRequest.objects.filter(pk__in=part).delete()[0] for part in _parts(served)):
+            _store(facts)
+            RefreshRequest.objects.create(client_id=client_id, due_at=facts.next_change)
+
+
+def _store(facts: Facts) -> None:
+    new, gone, unknown = dict(facts.found), [], []
+    current = Finding.objects.filter(client=facts.client_id, closed_at=None).order_by()
+    for pk, key, was_unknown, *values in list(
+        current.values_list("pk", "key", "is_unknown", *Found._fields)
+    ):
+        stored, found = Found(*values), new.pop(key, None)
+        if found and (was_unknown or found != stored):
+            Finding.objects.filter(pk=pk).update(
+                **found._asdict(), is_unknown=False, updated_at=facts.now
+            )
+        elif not found:
+            reasons = facts.unknown.get(stored.account_id, {})
+            if not any(stored.kind in kinds for kinds in reasons.values()):
+                gone.append(pk)
+            elif not was_unknown:
+                unknown.append(pk)
+    for part in _parts(gone):
+        Finding.objects.filter(pk__in=part).update(
+            closed_at=facts.now, is_unknown=False, updated_at=facts.now
+        )
+    for part in _parts(unknown):
+        Finding.objects.filter(pk__in=part).update(is_unknown=True, updated_at=facts.now)
+    for part in _parts(facts.spent_revocations):
+        Revocation.objects.filter(pk__in=part, updated_at__lte=facts.now).delete()
+    _insert(facts, new)
+    ReviewSettings.objects.filter(client=facts.client_id).update(
+        refreshed_at=facts.now, unknown=facts.unknown
+    )
+
+
+def _insert(facts: Facts, new: dict[str, Found]) -> None:
+    """In plain SQL: a first refresh may add 200,000 rows, under SQLite's only write lock."""
+    database = connections["default"]
+    now = database.ops.adapt_datetimefield_value(facts.now)
+
+    def stored(value: UUID | None) -> UUID | str | None:
+        return value.hex if value and database.vendor == "sqlite" else value
+
+    fixed = {
+        "client_id": stored(facts.client_id),
+        "created_at": now,
+        "updated_at": now,
+        "is_unknown": False,
+        "accepted_reason": "",
+        "accepted_by": "",
+    }
+    columns = ", ".join(f'"{name}"' for name in ("id", "key", *Found._fields, *fixed))
+    rows = [
+        (stored(uuid4()), key, *found[:-1], stored(found.identity_id), *fixed.values())
+        for key, found in new.items()
+    ]
+    insert_rows(Finding._meta.db_table, columns, rows)
+
+
+def _parts(ids: list[Any]) -> list[list[Any]]:
+    return [ids[start : start + 5000] for start in range(0, len(ids), 5000)]

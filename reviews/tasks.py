@@ -1,0 +1,25 @@
+from datetime import timedelta
+
+from django.conf import settings
+from django.utils import timezone
+from huey import crontab
+from huey.contrib.djhuey import db_periodic_task
+
+from iam.services import mirrors
+from reviews.models import Finding
+from reviews.services import refreshing
+from tenants.services import audit
+
+audit.LISTENERS.append(refreshing.after_audit)
+mirrors.AFTER_READING.append(refreshing.request)
+
+
+@db_periodic_task(crontab(minute="*"), expires=60, priority=-1)
+def refresh_findings() -> None:
+    refreshing.refresh_due.call_local()
+
+
+@db_periodic_task(crontab(minute="57"))
+def remove_old_findings() -> None:
+    long_ago = timezone.now() - timedelta(settings.AUDIT_RETENTION_DAYS)
+    Finding.objects.filter(closed_at__lt=long_ago).delete()

@@ -1,0 +1,110 @@
+import io
+
+import openpyxl
+import pytest
+
+from mappings.models import UserMapping
+from reviews.models import CampaignItem
+from tenants.site import admin_url
+from tests.accounts.helpers import add_account
+from tests.iam.helpers import ACCOUNT, dump, upload, user
+from tests.memberships.helpers import add_server, join
+from tests.people import add_person, api_as, browser_as
+
+ANN, BOB = "ann@acme.example", "bob@acme.example"
+
+
+@pytest.fixture
+def ann(acme):
+    """A reviewer with no role."""
+    return add_person(acme, ANN)
+
+
+@pytest.fixture
+def campaign(acme, api, admin, ann, map_to):
+    for email in (ANN, BOB, admin.email):
+        map_to(email)
+    map_to(BOB, "444455556666")
+    join(ann, add_server(add_account(acme, ACCOUNT)), "admin")
+    upload(acme, dump([user(BOB)]))
+    made = api.create("review-campaigns/", name="=Q1", account_ids=[ACCOUNT], reviewers=[ann.pk])
+    return f"review-campaigns/{made['id']}/"
+
+
+def ids(**only):
+    return list(CampaignItem.objects.filter(**only).values_list("pk", flat=True))
+
+
+def test_grants_are_frozen_and_nobody_gets_their_own(api, campaign, ann, map_to):
+    map_to("later@acme.example")
+    assert api.get(campaign).json()["pending"] == 5
+    assert {each["email"] for each in api_as(ann).results("review-items/")} == {
+        BOB,
+        "admin@acme.example",
+    }
+    assert "Identity Center" in api.get(campaign).json()["caveats"][0]
+    assert (
+        api.post(f"{campaign}assign/", {"items": ids(email=ANN), "reviewer": ann.pk}).status_code
+        == 400
+    )
+
+
+def test_nobody_decides_their_own_or_another_reviewers(api, admin, campaign, ann):
+    def decide(client, **only):
+        return client.post(
+            f"{campaign}decide/", {"items": ids(**only), "decision": "keep"}
+        ).status_code
+
+    assert (decide(api), decide(api, email=admin.email), decide(api_as(ann), email=ANN)) == (
+        403,
+        403,
+        400,
+    )
+    assert ids(decision="keep") == []
+    assert (decide(api, email=ANN), decide(api_as(ann), reviewer=ann)) == (200, 200)
+    assert api_as(ann).post(f"{campaign}apply/").status_code == 403
+    assert api_as(ann).get(f"{campaign}export/").status_code == 403
+
+
+def test_a_reviewer_decides_in_bulk_on_the_page(campaign, ann):
+    form = {
+        "action": "decide",
+        "index": 0,
+        "do": "revoke",
+        "comment": "Left",
+        "_selected_action": ids(email=BOB),
+    }
+    browser = browser_as(ann)
+    assert "3 grants</a> are waiting" in browser.get("/admin/").text
+    assert (
+        "Marked to revoke: 2 grants"
+        in browser.post(admin_url(CampaignItem), form, follow=True).text
+    )
+    assert ids(decision="revoke", comment="Left", decided_by=ANN) == ids(email=BOB)
+
+
+def test_applying_revokes_here_lists_commands_for_aws_and_leaves_evidence(
+    acme, api, campaign, found
+):
+    revoked = ids(email=BOB) + ids(source="membership")
+    api.post(f"{campaign}decide/", {"items": revoked, "decision": "revoke", "comment": "=1+1"})
+    assert api.post(f"{campaign}apply/").json()["status"] == "applied"
+    assert UserMapping.objects.live().get(email=BOB).aws_account_id == "444455556666"
+    assert (
+        api.get(f"{campaign}commands/").json()["commands"][-1]
+        == f"aws iam delete-user --user-name {BOB}"
+    )
+    assert found("revoked_access") == [BOB]
+    for path, body in [("decide/", {"items": revoked, "decision": "keep"}), ("apply/", {})]:
+        assert api.post(campaign + path, body).status_code == 400
+    assert api.delete(campaign).status_code == 400
+
+    upload(acme, dump([user("someone")]))
+    assert found("revoked_access") == []
+    workbook = openpyxl.load_workbook(io.BytesIO(api.get(f"{campaign}export/").getvalue()))
+    outcomes = {row[2]: row[-1] for row in workbook["Grants"].values if row[5] == "revoke"}
+    assert outcomes.pop("Server membership").startswith("Not removed: This would leave")
+    assert outcomes == {"Mapping": "Deleted.", "IAM user": "No longer in AWS."}
+    assert {
+        cell.data_type for sheet in workbook for row in sheet for cell in row if cell.value
+    } == {"s"}
