@@ -83,6 +83,8 @@ def _import_files(client: Client) -> None:
             ]
         ]
         imports.start(_ACTOR, files, client, wait=True)
+    for name, account_id in ACCOUNTS.items():
+        Store.objects.filter(account_id=account_id).update(alias=name.lower())
     mirrors.store(_ACTOR, client.pk, sample.identity_center(), "Sample Identity Center")
 
 

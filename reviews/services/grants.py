@@ -35,7 +35,8 @@ class Grant(NamedTuple):
         if self.source == Source.IAM_USER:
             return f"IAM user {self.user_name}"
         through = f", through the group {self.group}" if self.group else ""
-        return f"{self.permission_set} for Identity Center user {self.user_name}{through}"
+        who = "" if self.user_name.lower() == self.email else f" for {self.user_name}"
+        return f"{self.permission_set} in Identity Center{who}{through}"
 
 
 def mirrors(clients: Any) -> QuerySet[Store]:

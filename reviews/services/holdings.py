@@ -106,7 +106,7 @@ def of_person(actor: Actor, email: str) -> Holdings:
         members.filter(user__email=email).select_related("user", "server__account"),
         actor.visible(Finding).filter(email=email, closed_at=None),
         list(entries.filter(actor=email)[:_RECENT]),
-        _unknown(actor, accounts),
+        _unknown(actor, accounts, "mapping_without_access"),
         _names(seen(AwsAccount), seen(Store), accounts),
         email=email,
         user=user,
@@ -163,9 +163,12 @@ def _names(accounts: QuerySet, stores: QuerySet, only: set[str] | None = None) -
     return {pk: name for pk, name in names.items() if only is None or pk in only}
 
 
-def _unknown(actor: Actor, accounts: set[str]) -> dict[str, list[str]]:
+def _unknown(actor: Actor, accounts: set[str], kind: str = "") -> dict[str, list[str]]:
+    """Why something, or this kind of finding, cannot be checked in each account."""
     reasons: dict[str, list[str]] = defaultdict(list)
     for unknown in actor.visible(ReviewSettings).values_list("unknown", flat=True):
         for account in sorted(accounts & unknown.keys()):
-            reasons[account] += unknown[account]
-    return dict(reasons)
+            reasons[account] += [
+                why for why, kinds in unknown[account].items() if not kind or kind in kinds
+            ]
+    return {account: found for account, found in reasons.items() if found}
