@@ -1,11 +1,12 @@
 from django.contrib import admin
-from django.urls import include, path
+from django.urls import include, path, re_path
 from django.views.generic import RedirectView
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
 from rest_framework.routers import DefaultRouter
 
 import accounts.api.routes
 import iam.api.routes
+import iam.wire.view
 import mappings.api.routes
 import memberships.api.routes
 import reviews.api.routes
@@ -34,6 +35,7 @@ urlpatterns = [
     path("admin/", admin.site.admin_view(views.home), name="home"),
     path("admin/", admin.site.urls),
     path("accounts/", include("tenants.signin.urls")),
+    re_path("^aws/?$", iam.wire.view.endpoint, name="aws"),
     path("api/v1/", include((api, "api"))),
 ]
 

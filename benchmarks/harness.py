@@ -48,7 +48,7 @@ def run(case: Case, postgres: str | None, *arguments: object) -> dict[str, Any]:
     isolate()
     module = sys.modules["__main__"].__spec__.name
     command = [sys.executable, "-m", module, "--case", case.__name__, *map(str, arguments)]
-    with tempfile.TemporaryDirectory() as folder, _database(postgres) as url:
+    with tempfile.TemporaryDirectory() as folder, database(postgres) as url:
         environment = {
             **os.environ,
             "DATA_DIR": folder,
@@ -115,7 +115,7 @@ def _set_up_django() -> None:
 
 
 @contextlib.contextmanager
-def _database(postgres: str | None) -> Iterator[str]:
+def database(postgres: str | None) -> Iterator[str]:
     if not postgres:
         yield ""
         return

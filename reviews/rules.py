@@ -3,10 +3,12 @@ from django.core.exceptions import ValidationError
 from reviews.models import Campaign
 from tenants.services.records import Change, Rules, rules_for
 
+KEPT = "This campaign has been applied, and is kept as evidence."
+
 
 @rules_for(Campaign)
 class CampaignRules(Rules[Campaign]):
     def check(self, change: Change[Campaign]) -> None:
         change.action = f"campaign.{change.verb}"
         if change.row.applied_at:
-            raise ValidationError("This campaign has been applied, and is kept as evidence.")
+            raise ValidationError(KEPT)

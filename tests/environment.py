@@ -2,6 +2,7 @@
 
 import os
 
+PASSWORD = "correct horse battery"
 # Set, not removed, so that a developer's .env cannot fill them in.
 _UNSET = [
     "REDIS_URL",

@@ -10,8 +10,8 @@ from rest_framework.test import APIClient
 from tenants.access.actor import Actor
 from tenants.models import AuditLog, Client, Role, RoleAssignment, User
 from tenants.services import tokens
+from tests.environment import PASSWORD
 
-PASSWORD = "correct horse battery"
 SYSTEM = Actor(system="tests")
 
 

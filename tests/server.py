@@ -11,8 +11,7 @@ from pathlib import Path
 
 import requests
 
-from tests.environment import ISOLATED
-from tests.people import PASSWORD
+from tests.environment import ISOLATED, PASSWORD
 
 ROOT = Path(__file__).parents[1]
 EMAIL = "admin@example.com"

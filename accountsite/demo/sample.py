@@ -110,6 +110,15 @@ def details(account: str, is_later: bool) -> dict[str, Any]:
         role("web", develop, {"Service": "ec2.amazonaws.com"}),
         role("operations", _ADMIN, {"AWS": ACCOUNTS["Management"]}, Condition=mfa),
     ]
+    sign_in = {"Federated": f"{prefix}saml-provider/AWSSSO"}
+    roles.append(
+        role(
+            "AWSReservedSSO_Administrator_0123456789abcdef",
+            _ADMIN,
+            sign_in,
+            Action="sts:AssumeRoleWithSAML",
+        )
+    )
     roles += [role("old-test", develop, {"AWS": "*"})] * (account == "Staging")
     roles += [role("supplier-support", develop, {"AWS": "222233334444"})] * has_drifted
     users = [

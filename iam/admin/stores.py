@@ -1,7 +1,9 @@
+import shlex
 from typing import Any
 
 from django import forms
 from django.contrib import admin
+from django.core.paginator import Paginator
 from django.db.models import OuterRef, Subquery
 from django.http import HttpRequest, HttpResponse
 
@@ -11,8 +13,8 @@ from iam import models
 from iam.models import PARTS, Store
 from iam.quotas import QUOTAS
 from iam.rules.base import require_native
-from iam.services import stores
-from tenants.access.requests import actor_of
+from iam.services import comparison, root_credentials, stores
+from tenants.access.requests import actor_of, find_or_404
 from tenants.admin.base import ScopedAdmin
 from tenants.admin.pages import Tool, badge, list_page, posted, row_page
 from tenants.services import records
@@ -81,10 +83,14 @@ class StoreAdmin(ScopedAdmin[Store]):
 
     def row_tools(self, request: HttpRequest, row: Store) -> list[Tool]:
         may_write = self.may_write(request, row)
-        if row.is_native:
-            return [Tool("Quotas", admin_url(row, "quotas"))] * may_write
-        changes = Tool("Changes", admin_url(models.Reading, store=row.pk))
-        return [changes] + [Tool("Copy to a native store", admin_url(row, "copy"))] * may_write
+        offered = {
+            Tool("Compare with the mirror", admin_url(row, "compare")): row.copied_from_id,
+            Tool("Changes", admin_url(models.Reading, store=row.pk)): not row.is_native,
+            Tool("Copy to a native store", admin_url(row, "copy")): may_write and not row.is_native,
+            Tool("Quotas", admin_url(row, "quotas")): may_write and row.is_native,
+            Tool("Use with the CLI", admin_url(row, "credentials")): may_write,
+        }
+        return [tool for tool, shown in offered.items() if shown]
 
     def row_context(self, request: HttpRequest, row: Store) -> dict[str, Any]:
         may_add = row.is_native and self.may_write(request, row)
@@ -170,3 +176,42 @@ class StoreAdmin(ScopedAdmin[Store]):
 
         form = QuotaForm(posted(request), store)
         return self.ask(request, "Quotas", store, button="Save", run=run, form=form)
+
+    @row_page
+    def compare(self, request: HttpRequest, store: Store) -> HttpResponse:
+        found = comparison.compare(actor_of(request), store)
+        return self.render(
+            request,
+            "iam/comparison.html",
+            "Compared with the mirror",
+            store,
+            mirror=found.mirror,
+            shifts=Paginator(found.shifts, 20).get_page(request.GET.get("principals")),
+            page=Paginator(found.changes, 100).get_page(request.GET.get("page")),
+        )
+
+    @row_page
+    def credentials(self, request: HttpRequest, store: Store) -> HttpResponse:
+        actor, lines = actor_of(request), ""
+        issued = root_credentials.of_store(actor, store)
+        if request.method == "POST" and "revoke" in request.GET:
+            root_credentials.revoke(actor, find_or_404(actor, issued, pk=request.GET["revoke"]))
+            return self.done(request, "They no longer work.", request.path)
+        if request.method == "POST":
+            made, secret = root_credentials.issue(actor, store)
+            variables = {
+                "AWS_ENDPOINT_URL": request.build_absolute_uri("/aws/"),
+                "AWS_ACCESS_KEY_ID": made.access_key_id,
+                "AWS_SECRET_ACCESS_KEY": secret,
+                "AWS_DEFAULT_REGION": "us-east-1",
+            }
+            exports = (f"export {name}={shlex.quote(value)}" for name, value in variables.items())
+            lines = "\n".join([*exports, "unset AWS_PROFILE AWS_SESSION_TOKEN"])
+        return self.render(
+            request,
+            "iam/credentials.html",
+            "Use with the CLI",
+            store,
+            credentials=issued,
+            secret=lines,
+        )

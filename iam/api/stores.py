@@ -6,9 +6,11 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from common.api import NO_STORE
 from iam.api.base import CodedErrors
-from iam.models import Store
-from iam.services import stores
+from iam.models import RootCredential, Store
+from iam.services import comparison, root_credentials, stores
+from tenants.access.requests import find_or_404
 from tenants.api.base import RecordSerializer, ScopedViewSet, post_action
 
 
@@ -39,6 +41,36 @@ class FoundSerializer(serializers.Serializer):
     arn = serializers.CharField(default="", allow_blank=True)
 
 
+class CredentialSerializer(serializers.ModelSerializer):
+    issued_by = serializers.CharField()
+
+    class Meta:
+        model = RootCredential
+        fields = ["id", "access_key_id", "issued_by", "created_at", "last_used_date", "revoked_at"]
+
+
+class IssuedSerializer(CredentialSerializer):
+    secret_access_key = serializers.CharField(help_text="Shown once.")
+    endpoint_url = serializers.CharField()
+
+    class Meta(CredentialSerializer.Meta):
+        fields = [*CredentialSerializer.Meta.fields, "secret_access_key", "endpoint_url"]
+
+
+class DifferenceSerializer(serializers.Serializer):
+    action = serializers.CharField()
+    kind = serializers.CharField()
+    name = serializers.CharField()
+    diff = serializers.CharField(allow_blank=True)
+
+
+class ShiftSerializer(serializers.Serializer):
+    principal = serializers.CharField()
+    gained = serializers.ListField(child=serializers.CharField(), source="actions.gained")
+    lost = serializers.ListField(child=serializers.CharField(), source="actions.lost")
+    changed = serializers.ListField(child=serializers.CharField(), source="actions.changed")
+
+
 class StoreViewSet(CodedErrors, ScopedViewSet):
     """One account's IAM: a `mirror` of AWS, or a `native` store that is managed here."""
 
@@ -67,3 +99,46 @@ class StoreViewSet(CodedErrors, ScopedViewSet):
         """Up to 50 entities of each kind, by name or ARN, in every store."""
         found = stores.search(self.actor, request.query_params.get("q", ""))
         return Response(FoundSerializer(found, many=True).data)
+
+    @extend_schema(methods=["GET"], responses=CredentialSerializer(many=True))
+    @extend_schema(methods=["POST"], request=None, responses={201: IssuedSerializer})
+    @action(
+        detail=True,
+        methods=["get", "post"],
+        serializer_class=serializers.Serializer,
+        filter_backends=[],
+    )
+    def credentials(self, request: Request, pk: str) -> Response:
+        """Root credentials for the AWS protocol at `/aws/`. POST issues a pair."""
+        store = self.get_object()
+        if request.method != "POST":
+            return self._page(root_credentials.of_store(self.actor, store), CredentialSerializer)
+        made, secret = root_credentials.issue(self.actor, store)
+        once = {"secret_access_key": secret, "endpoint_url": request.build_absolute_uri("/aws/")}
+        return Response({**CredentialSerializer(made).data, **once}, 201, headers=NO_STORE)
+
+    @extend_schema(parameters=[OpenApiParameter("key", str, "path")], responses={204: None})
+    @action(detail=True, methods=["delete"], url_path="credentials/(?P<key>[^/.]+)")
+    def revoke(self, request: Request, pk: str, key: str) -> Response:
+        """Revoke root credentials, by their `access_key_id` or their `id`."""
+        issued = root_credentials.of_store(self.actor, self.get_object())
+        lookup = "pk" if "-" in key else "access_key_id"
+        root_credentials.revoke(self.actor, find_or_404(self.actor, issued, **{lookup: key}))
+        return Response(status=204)
+
+    @extend_schema(responses=DifferenceSerializer(many=True))
+    @action(detail=True, url_path="compare/entities", filter_backends=[])
+    def compare_entities(self, request: Request, pk: str) -> Response:
+        """What differs from the mirror that this store was copied from."""
+        return self._page(
+            comparison.compare(self.actor, self.get_object()).changes, DifferenceSerializer
+        )
+
+    @extend_schema(responses=ShiftSerializer(many=True))
+    @action(detail=True, url_path="compare/permissions", filter_backends=[])
+    def compare_permissions(self, request: Request, pk: str) -> Response:
+        """The actions that each user and role has gained or lost, compared with the mirror."""
+        return self._page(comparison.compare(self.actor, self.get_object()).shifts, ShiftSerializer)
+
+    def _page(self, rows: Any, serializer: type[serializers.Serializer]) -> Response:
+        return self.get_paginated_response(serializer(self.paginate_queryset(rows), many=True).data)

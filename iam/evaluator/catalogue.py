@@ -14,8 +14,8 @@ LEVELS = ("List", "Read", "Write", "Permissions management", "Tagging")
 class Action(NamedTuple):
     name: str
     level: str
-    # The services whose ARNs it acts on. Empty if it takes no resource.
-    resource_services: frozenset[str]
+    # The forms of the ARNs that it acts on, with ${Placeholders}. Empty if it takes no resource.
+    resource_forms: frozenset[str]
 
 
 def _load(*path: str) -> Any:
@@ -31,15 +31,12 @@ def services() -> dict[str, str]:
 
 @cache
 def _actions_of(service: str) -> dict[str, Action]:
-    types = {
-        key: wildcards.segments(each["arn"])[2]
-        for key, each in _load("resourceTypes", f"{service}.json").items()
-    }
+    types = {key: each["arn"] for key, each in _load("resourceTypes", f"{service}.json").items()}
     return {
         f"{service}:{key}": Action(
             f"{service}:{each['name']}",
             next((level for level in LEVELS[::-1] if level in each["accessLevel"]), "Write"),
-            frozenset(types.get(kind["name"].lower(), service) for kind in each["resourceTypes"]),
+            frozenset(types.get(kind["name"].lower(), "*") for kind in each["resourceTypes"]),
         )
         for key, each in _load("actions", f"{service}.json").items()
     }

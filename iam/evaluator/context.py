@@ -15,18 +15,29 @@ YES: Final = 2
 
 Given = Mapping[str, str | Sequence[str]]
 _VARIABLE = re.compile(r"\$\{\s*+([^{},]*+)(?:,\s*+'([^']*+)'\s*+)?\}")
+_RESOURCE_TAG_KEYS = ("aws:resourcetag/", "iam:resourcetag/")
 _SHARED_IN_AN_ACCOUNT = {"aws:principalaccount", "aws:principalisawsservice"}
 
 
 class Context:
     """With `is_open`, a key that nobody gave may have any value. Otherwise it is absent."""
 
-    __slots__ = ("given", "is_open", "is_personal", "missing", "principal", "resource_account")
+    __slots__ = (
+        "given",
+        "is_open",
+        "is_personal",
+        "missing",
+        "principal",
+        "resource_account",
+        "resource_tags",
+    )
 
     def __init__(
         self, given: Given, principal: Principal, resource_account: str, is_open: bool
     ) -> None:
         self.resource_account = resource_account
+        # None when they are not known.
+        self.resource_tags: Mapping[str, str] | None = None
         self.given, self.principal, self.is_open = given, principal, is_open
         self.missing: list[str] = []
         # Whether anything was read that differs between the principals of one account.
@@ -37,8 +48,11 @@ class Context:
         key = name.lower()
         if (value := self.given.get(key)) is not None:
             return value
-        if key == "aws:resourceaccount" and self.resource_account:
+        if key in ("aws:resourceaccount", "s3:resourceaccount") and self.resource_account:
             return self.resource_account
+        if self.resource_tags is not None and key.startswith(_RESOURCE_TAG_KEYS):
+            tag = key.partition("/")[2]
+            return next((v for k, v in self.resource_tags.items() if k.lower() == tag), None)
         if key == "aws:principalorgid" and self.principal.organization:
             return self.principal.organization
         is_tag = key.startswith(TAG_KEY)

@@ -1,5 +1,6 @@
 """Decides a request, following AWS's "Policy evaluation logic"."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -48,15 +49,17 @@ class Request:
         context: Given | None = None,
         resource_account: str = "",
         resource_policy: Policy | None = None,
+        resource_tags: Mapping[str, str] | None = None,
     ) -> None:
+        self.resource_tags = resource_tags
         self.action, self.resource_policy = action.lower(), resource_policy
         self.context = {key.lower(): value for key, value in (context or {}).items()}
         self.needs_no_policy = self.action in _ALWAYS
         known = catalogue.find(self.action)
-        if known and not known.resource_services:
+        if known and not known.resource_forms:
             resource = "*"
         self.resource: str | frozenset[str] = (
-            resource if resource is not None else known.resource_services if known else frozenset()
+            resource if resource is not None else known.resource_forms if known else frozenset()
         )
         _, _, service, _, account, rest = [*(resource or "").split(":", 5), *[""] * 5][:6]
         self.account = resource_account or (account if account.isdecimal() else "")
@@ -65,6 +68,12 @@ class Request:
             self.action.startswith("sts:") and service == "iam" and rest.startswith("role/")
         )
         self.may_have_policy = bool(service) and (service != "iam" or self.needs_resource_policy)
+
+    def without_resource_policy(self) -> "Request":
+        """For asking what one layer of the principal's own allows."""
+        bare = copy.copy(self)
+        bare.resource_policy, bare.needs_resource_policy, bare.account = None, False, ""
+        return bare
 
 
 class Match(NamedTuple):
@@ -119,6 +128,7 @@ class _Evaluation:
         self.subject, self.request, self.is_open = subject, request, is_open
         account = request.account or subject.principal.account
         self.context = Context(request.context, subject.principal, account, is_open)
+        self.context.resource_tags = request.resource_tags
         self.decision = Decision()
         self.denied: Verdict = NO
 
@@ -213,13 +223,29 @@ class _Evaluation:
                 named = Named.NOT if is_spared else Named.DIRECTLY
             if named:
                 found[named] = max(found[named], self._apply(RESOURCE, policy, statement))
+            elif self.is_open and self._may_be_named(statement):
+                verdict = self._apply(RESOURCE, policy, statement, "sts:RoleSessionName")
+                found[Named.DIRECTLY] = max(found[Named.DIRECTLY], verdict)
         return found
 
-    def _apply(self, layer: str, policy: Policy, statement: Statement) -> Verdict:
+    def _may_be_named(self, statement: Statement) -> bool:
+        """Whether it names a session of this role, and whoever assumes the role picks the name."""
+        principal = self.subject.principal
+        return (
+            principal.kind is Kind.ROLE
+            and (principal.account, principal.name) in statement.principals.sessions
+        )
+
+    def _apply(
+        self, layer: str, policy: Policy, statement: Statement, unknown: str = ""
+    ) -> Verdict:
         """Note the statement if it applies, and return what it allows."""
         context = self.context
         asked = len(context.missing)
         verdict = statement.reaches(self.request.resource, context)
+        if unknown:
+            verdict = min(verdict, MAYBE)
+            context.missing.append(unknown)
         if verdict:
             for condition in statement.conditions:
                 verdict = min(verdict, condition.holds(context))

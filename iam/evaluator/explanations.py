@@ -39,13 +39,27 @@ def doubts(decision: Decision) -> list[str]:
     found = []
     if decision.missing_context:
         found.append(f"It depends on {', '.join(decision.missing_context)}.")
-    narrow = [m.statement for m in unsure if m.statement.allows and not m.statement.conditions]
-    if listed := [arn for each in narrow if not each.not_resource for arn in each.resources]:
-        found.append(f"Only on {some(listed)}.")
-    if excepted := [arn for each in narrow if each.not_resource for arn in each.resources]:
-        found.append(f"Not on {some(excepted)}.")
+    for layer, name in LAYERS.items():
+        narrow = [
+            m.statement
+            for m in unsure
+            if m.layer == layer and m.statement.allows and not m.statement.conditions
+        ]
+        by = "" if layer == IDENTITY else f", by the {name}"
+        if listed := [arn for each in narrow if not each.not_resource for arn in each.resources]:
+            found.append(f"Only on {some(listed)}{by}.")
+        if excepted := [arn for each in narrow if each.not_resource for arn in each.resources]:
+            found.append(f"Not on {some(excepted)}{by}.")
     if denials := [each for each in unsure if not each.statement.allows]:
-        found.append(f"In some cases it is denied by {_names(denials)}.")
+        places = [
+            arn
+            for m in denials
+            if not m.statement.not_resource
+            for arn in m.statement.resources
+            if arn != "*"
+        ]
+        where = f"On {some(places)} it may be" if places else "In some cases it is"
+        found.append(f"{where} denied by {_names(denials)}.")
     if decision.unknown_policies:
         found.append(f"Not loaded: {some(decision.unknown_policies)}.")
     return found or ["Only on some resources."]

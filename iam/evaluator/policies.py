@@ -1,6 +1,7 @@
 """Policies, parsed once so that they are quick to evaluate."""
 
 import json
+import re
 from collections import defaultdict
 from functools import lru_cache
 from typing import Any
@@ -66,14 +67,13 @@ class Statement:
         return is_listed != self.not_action
 
     def reaches(self, resource: str | frozenset[str], context: Context) -> Verdict:
-        """`resource` is an ARN, or stands for every ARN of these services."""
+        """`resource` is an ARN, or stands for every ARN of these forms."""
         if self._everything:
             verdict = YES
         elif isinstance(resource, str):
             verdict = self._lists(resource, context)
         else:
-            patterns = (wildcards.segments(loosened(each))[2:] for each in self.resources)
-            verdict = max((_share(each, resource) for each in patterns), default=NO)
+            verdict = _share(tuple(self.resources), resource)
         return YES - verdict if self.not_resource else verdict
 
     def _lists(self, arn: str, context: Context) -> Verdict:
@@ -91,14 +91,34 @@ class Statement:
         return verdict
 
 
-def _share(pattern: list[str], services: frozenset[str]) -> Verdict:
-    """Whether a pattern, from its service on, matches none, some or all of the services' ARNs."""
-    service, *place, resource = pattern
-    matched = [wildcards.matcher(service)(each) or "$" in each for each in services]
-    if services and not any(matched):
+@lru_cache(50_000)
+def _share(patterns: tuple[str, ...], forms: frozenset[str]) -> Verdict:
+    """Whether the patterns match none, perhaps some, or surely all of the ARNs of these forms."""
+    shares = [
+        max((_share_of(each, form) for each in patterns), default=NO) for form in forms or "*"
+    ]
+    return YES if min(shares) == YES else min(max(shares), MAYBE)
+
+
+def _share_of(pattern: str, form: str) -> Verdict:
+    service, region, account, resource = wildcards.segments(loosened(pattern))[2:]
+    its_service, its_region, its_account, its_resource = wildcards.segments(form)[2:]
+    if not its_service.replace("-", "").isalnum():
+        return MAYBE
+    start, its_start = re.split("[*?]", resource)[0], re.split(r"[*$]", its_resource)[0]
+    if (
+        not wildcards.matcher(service)(its_service)
+        or not (start.startswith(its_start) or its_start.startswith(start))
+        or (its_region and its_account and not region and not account)
+        or (its_resource == "${BucketName}" and "/" in resource)
+    ):
         return NO
-    is_whole = services and all(matched) and resource == "*" and set(place) <= {"", "*"}
-    return YES if is_whole else MAYBE
+    is_everywhere = all(
+        own == "*" or own == its == ""
+        for own, its in [(region, its_region), (account, its_account)]
+    )
+    is_whole = "${" not in pattern and resource == f"{start}*" and its_start.startswith(start)
+    return YES if is_everywhere and is_whole else MAYBE
 
 
 class Document:
@@ -132,10 +152,10 @@ def parse(text: str) -> Document:
 class Policy:
     """A document under a name. One that cannot be read has no statements, and is not known."""
 
-    __slots__ = ("document", "is_known", "name")
+    __slots__ = ("document", "is_known", "name", "text")
 
     def __init__(self, name: str, text: str | None) -> None:
-        self.name = name
+        self.name, self.text = name, text
         try:
             self.document, self.is_known = parse(text or ""), True
         except (ValueError, RecursionError):

@@ -11,7 +11,8 @@ _ARN = re.compile(
     r"arn:([a-z-]+):(?:iam|sts)::([0-9]{12}):"
     r"(?:root|(user|role|federated-user|saml-provider|oidc-provider)/(.+)|(assumed-role)/([^/]+/[^/]+))"
 )
-_SERVICE = re.compile(r"[a-z0-9.-]+\.(amazonaws\.com(\.cn)?|amazon\.com|aws\.internal)")
+_SERVICE = re.compile(r"[a-z0-9-]+(\.[a-z0-9-]+){2,}")
+_SESSION = re.compile(r"arn:[a-z-]+:sts::([0-9]{12}):assumed-role/([^/]+)/")
 _ACCOUNT = re.compile(r"([0-9]{12})|arn:[a-z-]+:iam::([0-9]{12}):root")
 # Context keys that follow from the principal. If one of them is not filled in, it is absent.
 OWN_KEYS = frozenset(
@@ -21,6 +22,7 @@ OWN_KEYS = frozenset(
         "aws:principaltype",
         "aws:principalisawsservice",
         "aws:principalservicename",
+        "aws:principalservicenameslist",
         "aws:username",
     }
 )
@@ -83,8 +85,8 @@ class Principal:
             return cls(text, Kind.SERVICE, tags={})
         if not (found := _ARN.fullmatch(text)):
             raise ValueError(
-                "Give the ARN of a user, role, role session or account root, a service such as "
-                "ec2.amazonaws.com, or anonymous."
+                "Give the ARN of a user, role, role session, federated user, account root or "
+                "identity provider, a service such as ec2.amazonaws.com, or anonymous."
             )
         partition, account = found[1], found[2]
         if found[5]:
@@ -124,7 +126,7 @@ class Principal:
             case Kind.ROOT:
                 keys["aws:userid"] = self.account
             case Kind.SERVICE:
-                keys["aws:principalservicename"] = self.arn
+                keys["aws:principalservicename"] = keys["aws:principalservicenameslist"] = self.arn
                 keys["aws:principalisawsservice"] = "true"
             case Kind.ANONYMOUS:
                 keys["aws:userid"] = keys["aws:principalaccount"] = "anonymous"
@@ -148,6 +150,8 @@ class PrincipalList:
         self.arns = {each for each in aws if each != "*" and not _ACCOUNT.fullmatch(each)}
         self.services = listed.get("Service", set())
         self.providers = listed.get("Federated", set())
+        # The account and the role of each session that is named.
+        self.sessions = {found.groups() for arn in self.arns if (found := _SESSION.match(arn))}
         self._roles = {_without_path(arn) for arn in self.arns if ":role/" in arn}
 
     def names(self, principal: Principal) -> Named:

@@ -63,6 +63,10 @@ class Account:
         policy = request.resource_policy
         statements = policy.document.about(request.action) if policy else []
         named = {self.by_arn[a] for s in statements for a in s.principals.arns if a in self.by_arn}
+        if sessions := {
+            name for s in statements for at, name in s.principals.sessions if at == self.id
+        }:
+            named |= {each for each in self.trust if each.principal.name in sessions}
         for each in named:
             yield [each], decide(each, request, is_open=True)
         for group in groups:
@@ -145,7 +149,13 @@ class World:
     def _ask_about(self, role: Subject) -> Answers:
         home, arn = self._home[role], role.principal.arn
         trust = home.trust[role]
-        request = Request(ASSUME, arn, resource_account=home.id, resource_policy=trust)
+        request = Request(
+            ASSUME,
+            arn,
+            resource_account=home.id,
+            resource_policy=trust,
+            resource_tags=role.principal.tags,
+        )
         trusted = [each.principals for each in trust.document.about(ASSUME) if each.allows]
         by_account = {account for each in trusted for account in each.accounts}
         by_name = {wildcards.segments(name)[4] for each in trusted for name in each.arns}

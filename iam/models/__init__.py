@@ -1,3 +1,4 @@
+from iam.models.access import RootCredential
 from iam.models.base import Item, Named
 from iam.models.credentials import (
     AccessKey,
@@ -44,6 +45,7 @@ __all__ = [
     "PolicyVersion",
     "Reading",
     "ReadingChange",
+    "RootCredential",
     "SamlProvider",
     "ServerCertificate",
     "ServiceControlPolicy",

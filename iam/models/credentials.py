@@ -153,6 +153,7 @@ class PasswordPolicy(Item):
         "password_reuse_prevention",
         "hard_expiry",
     )
+    AWS_NAMES = {name: name.title().replace("_", "") for name in mutable}
 
     class Meta:
         verbose_name_plural = "password policies"

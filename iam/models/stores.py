@@ -1,6 +1,6 @@
 import uuid
 
-from django.db import models
+from django.db import connection, models
 
 from common.fields import AccountIdField, JSONObjectField
 from iam.quotas import QUOTAS
@@ -49,6 +49,9 @@ class Store(Entity):
     partition = models.CharField(max_length=20, default="aws")
     alias = models.CharField(blank=True)
     quotas = JSONObjectField(help_text="The quotas that differ from the defaults.")
+    sts_token_version = models.SmallIntegerField(
+        default=1, editable=False, help_text="As GetAccountSummary gives it."
+    )
     copied_from = models.ForeignKey(
         "self", models.SET_NULL, null=True, editable=False, related_name="+"
     )
@@ -109,4 +112,9 @@ class Store(Entity):
     @classmethod
     def touch(cls, pk: uuid.UUID) -> bool:
         """Take the store's write lock until the transaction ends, and mark it changed."""
-        return bool(cls.objects.filter(pk=pk).update(revision=uuid.uuid4()))
+        # Written out, because every write runs it.
+        with connection.cursor() as cursor:
+            cursor.execute(
+                "UPDATE iam_store SET revision = %s WHERE id = %s", [uuid.uuid4().hex, pk.hex]
+            )
+            return bool(cursor.rowcount)

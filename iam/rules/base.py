@@ -1,9 +1,9 @@
 import re
 from typing import ClassVar, TypeVar
 
-from django.core.exceptions import ObjectDoesNotExist
 from django.db.models import QuerySet
 
+from common import lookups
 from iam import identifiers
 from iam.errors import (
     DeleteConflict,
@@ -87,7 +87,7 @@ class ItemRules(Rules[T]):
     def authorize(self, change: Change[T]) -> None:
         row = change.before or change.row
         if row.store_id:
-            require_native(change.actor, row.store)
+            require_native(change.actor, lookups.follow(row, "store"))
         policy = getattr(row, "policy", row)
         if isinstance(policy, ManagedPolicy) and policy.is_aws_managed:
             change.actor.decide(False, "iam.shared", row, "AWS managed policies cannot be changed.")
@@ -102,11 +102,9 @@ class ItemRules(Rules[T]):
         self.complete(change)
 
     def _check_reference(self, row: T, name: str, is_optional: bool) -> None:
-        try:
-            other = getattr(row, name)
-        except ObjectDoesNotExist:
-            other, is_optional = None, False
-        if other.store_id != row.store_id if other else not is_optional:
+        is_given = row.serializable_value(name) is not None
+        other = lookups.follow(row, name) if is_given else None
+        if other.store_id != row.store_id if other else is_given or not is_optional:
             raise NoSuchEntity(f"The {name} cannot be found in this store.", name)
 
     def complete(self, change: Change[T]) -> None:
@@ -143,7 +141,7 @@ class NamedRules(ItemRules[N]):
                 row.key_for(row.name),
                 row.store.arn(row.arn_type + row.path + row.name),
             )
-            if self.siblings(row).filter(key=row.key).exclude(pk=row.pk).exists():
+            if lookups.first(type(row), store=row.store_id, key=row.key) not in (None, row):
                 kind = str(row._meta.verbose_name).removeprefix("IAM ").removeprefix("managed ")
                 message = f"{kind[0].upper()}{kind[1:]} with name {row.name} already exists."
                 raise EntityAlreadyExists(message, "name")

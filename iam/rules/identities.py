@@ -113,7 +113,9 @@ class RoleRules(IdentityRules[IamRole]):
     def complete(self, change: Change[IamRole]) -> None:
         role, trust = change.row, "assume_role_policy_document"
         if change.before is None and role.is_service_linked:
-            _link(role, change.options.get("custom_suffix", ""))
+            vars(role).update(
+                linked_role(role.service_name, change.options.get("custom_suffix", ""))
+            )
         elif change.before is None and role.path.startswith(LINKED_PATH):
             raise InvalidInput(f"{LINKED_PATH} is reserved for service-linked roles.", "path")
         elif change.touches(trust, "permission_boundary", "max_session_duration"):
@@ -135,18 +137,20 @@ class RoleRules(IdentityRules[IamRole]):
         return {**policies, "remove the role from instance profiles": row.instance_profiles.all()}
 
 
-def _link(role: IamRole, suffix: str) -> None:
-    service = role.service_name
+def linked_role(service: str, suffix: str) -> dict[str, str]:
+    """The fields that a service decides for its role."""
     if not re.fullmatch(r"[a-z0-9.-]{1,100}\.amazonaws\.com", service):
         raise InvalidInput("Name a service such as ecs.amazonaws.com.", "service_name")
     short = service.removesuffix(".amazonaws.com")
     name = _LINKED_NAMES.get(short) or re.sub("[.-]", "", short.title())
-    role.name = f"AWSServiceRoleFor{name}" + (suffix and f"_{suffix}")
-    role.path = f"{LINKED_PATH}{service}/"
     statement = {"Effect": "Allow", "Principal": {"Service": service}, "Action": "sts:AssumeRole"}
-    role.assume_role_policy_document = json.dumps(
-        {"Version": "2012-10-17", "Statement": [statement]}
-    )
+    return {
+        "name": f"AWSServiceRoleFor{name}" + (suffix and f"_{suffix}"),
+        "path": f"{LINKED_PATH}{service}/",
+        "assume_role_policy_document": json.dumps(
+            {"Version": "2012-10-17", "Statement": [statement]}
+        ),
+    }
 
 
 @rules_for(GroupMember)

@@ -4,6 +4,7 @@ from typing import Any
 from django.db.models import QuerySet
 from django.utils import timezone
 
+from common import lookups
 from iam import identifiers
 from iam.errors import (
     DeleteConflict,
@@ -143,9 +144,8 @@ class InlineRules(ItemRules[InlinePolicy]):
             identifiers.check_name(row.name, 128)
         row.key = row.name.lower()
         check_document(row.document, "document")
-        others = dict(
-            row.identity.inline_policies.exclude(pk=row.pk).values_list("key", "document")
-        )
+        held = lookups.every(InlinePolicy, identity=row.identity_id)
+        others = {each.key: each.document for each in held if each != row}
         if row.key in others:
             raise EntityAlreadyExists(f"{row.identity} already has a policy {row.name}.", "name")
         size = sum(map(grammar.size, [row.document, *others.values()]))

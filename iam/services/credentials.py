@@ -55,13 +55,17 @@ def held_by(users: QuerySet[Any]) -> dict[UUID, Held]:
     devices = set(MfaDevice.objects.filter(user__in=users).values_list("user", flat=True))
     parts = ("login_profiles", "mfa_devices", "access_keys")
     stores = Store.objects.filter(pk__in=users.values("store"))
-    known = {store.pk: [store.knows(part) for part in parts] for store in stores}
+    known: dict[Any, list[bool]] = {
+        store.pk: [store.knows(part) for part in parts] for store in stores
+    }
     found = {}
-    for pk, store, report, used in users.values_list(
-        "pk", "store", "credential_report", "password_last_used"
-    ):
+    columns = ("pk", "store", "aws_id", "credential_report", "password_last_used")
+    for pk, store, aws_id, report, used in users.values_list(*columns):
         said = reported(report)
-        knows_passwords, knows_devices, knows_keys = known.get(store, [False] * 3)
+        # A user with no ID came from a report, and no sync has seen it.
+        knows_passwords, knows_devices, knows_keys = known.get(
+            store if aws_id else None, [False] * 3
+        )
         found[pk] = Held(
             pk in passwords if knows_passwords else said.has_password,
             pk in devices if knows_devices else said.has_mfa,

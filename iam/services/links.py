@@ -1,30 +1,33 @@
 """Sets an identity's groups, members and policies as whole lists, one audited write for each."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
-from iam.errors import NoSuchEntity
-from iam.models import Attachment, GroupMember, IamGroup, IamUser, InlinePolicy, Item, Named, Store
+from common import lookups
+from iam.errors import EntityAlreadyExists, NoSuchEntity
+from iam.models import Attachment, GroupMember, IamGroup, IamUser, InlinePolicy, Item, Store
 from tenants.access.actor import Actor
 from tenants.services import records
 
 
 def find(model: Any, store: Store, name: str, field: str = "") -> Any:
     """One of a store's named entities, in any case."""
-    try:
-        row: Named = model.objects.get(store=store, key=model.key_for(name))
-    except model.DoesNotExist:
+    if not (row := lookups.first(model, store=store.pk, key=model.key_for(name))):
         kind = model.arn_type.replace("-", " ")
-        raise NoSuchEntity(f"The {kind} with name {name[:256]} cannot be found.", field) from None
+        raise NoSuchEntity(f"The {kind} with name {name[:256]} cannot be found.", field)
     row.store = store
     return row
 
 
 def put_inline(actor: Actor, identity: Any, name: str, document: str) -> None:
-    if stored := identity.inline_policies.filter(key=name.lower()).first():
-        records.update(actor, stored, document=document)
-    else:
-        records.create(actor, InlinePolicy(identity=identity, name=name, document=document))
+    which = {"identity": identity.pk, "key": name.lower()}
+    if not lookups.first(InlinePolicy, **which):
+        # If someone else has just made it, it is changed below.
+        with suppress(EntityAlreadyExists):
+            records.create(actor, InlinePolicy(identity=identity, name=name, document=document))
+            return
+    records.update(actor, InlinePolicy.objects.get(**which), document=document)
 
 
 def replace(actor: Actor, identity: Any, wanted: dict[str, Any]) -> None:

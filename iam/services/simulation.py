@@ -45,10 +45,15 @@ def stored_request(stores: Any, action: str, resource: str | None, **more: Any) 
     request = Request(action, resource, **more)
     if request.resource_policy is None and request.may_have_policy:
         request.resource_policy = Policy("the resource's own policy", None)
-        if request.needs_resource_policy and (
-            role := IamRole.objects.filter(store__in=stores, arn=resource).first()
-        ):
-            request.resource_policy = subjects.trust_policy(role.assume_role_policy_document)
+        if request.needs_resource_policy and request.action.startswith("sts:"):
+            homes = Store.objects.filter(
+                pk__in=[each.pk for each in stores], account_id=request.account
+            )
+            if role := IamRole.objects.filter(store__in=homes, arn=resource).first():
+                request.resource_policy = subjects.trust_policy(role.assume_role_policy_document)
+                request.resource_tags = role.tags
+            elif any(each.knows("roles") for each in homes):
+                request.resource_policy = None
     return request
 
 
@@ -82,6 +87,13 @@ def simulate(
         actor.require("iam.read", store)
         subject = stored_subject(store, subject.principal)
         notes += subjects.caveats([(store, subjects.organization_of(store))])
+    elif (
+        subject.principal.account
+        and not identity_policies
+        and subject.principal.kind is not Kind.ROOT
+    ):
+        notes.append("No store and no identity policy was given, so it has no policies of its own.")
+    notes += _beyond_policies(subject.principal, action.lower(), resource)
     given = _Documents()
     subject = dataclasses.replace(
         subject,
@@ -115,6 +127,25 @@ def simulate(
         "missing_context": decision.missing_context,
         "notes": notes,
     }
+
+
+def _beyond_policies(principal: Principal, action: str, resource: str) -> list[str]:
+    """What AWS refuses whatever the policies say."""
+    kind, is_temporary = principal.kind, principal.kind in (Kind.ROLE, Kind.SESSION, Kind.FEDERATED)
+    partitions = {arn.split(":")[1] for arn in (principal.arn, resource) if arn.startswith("arn:")}
+    refused = {
+        "requests from one partition to another": len(partitions) > 1,
+        "to let the root user assume a role": kind is Kind.ROOT and action == "sts:assumerole",
+        "federated users' calls to IAM and STS": kind is Kind.FEDERATED
+        and action.startswith(("iam:", "sts:assume")),
+        "this with temporary credentials": is_temporary
+        and action in ("sts:getfederationtoken", "sts:getsessiontoken"),
+    }
+    return [
+        f"Whatever the policies say, AWS refuses {what}."
+        for what, holds in refused.items()
+        if holds
+    ]
 
 
 def stored_subject(store: Store, principal: Principal) -> Subject:

@@ -2,6 +2,8 @@
 
 import difflib
 import json
+from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 from iam.models import Identity, Item, PolicyVersion
@@ -37,6 +39,11 @@ def document_diff(before: str, after: str) -> str:
     return "\n".join("…" if line.startswith("@@") else line for line in list(lines)[3:])
 
 
+@lru_cache(4096)
+def canonical(document: str) -> str:
+    return "\n".join(_lines(document))
+
+
 def _lines(document: str) -> list[str]:
     """Sorted and without commas, so that only what matters differs."""
     try:
@@ -51,9 +58,13 @@ def changed_values(before: Values, after: Values) -> Values:
         name: value
         for name, value in after.items()
         if name != "id"
-        and before[name] != value
+        and _as_aws_has_it(before[name]) != _as_aws_has_it(value)
         and not (name in DOCUMENTS and _lines(before[name]) == _lines(value))
     }
+
+
+def _as_aws_has_it(value: Any) -> Any:
+    return value.replace(microsecond=0) if isinstance(value, datetime) else value
 
 
 def describe(before: Values, changes: Values) -> str:

@@ -21,7 +21,6 @@ from iam.sync.snapshot import Snapshot, Values
 _AT_ONCE = 4
 _REPORT_TRIES, REPORT_SECONDS = 30, 2
 _REPORT_NOT_READY = ("ReportInProgress", "ReportNotPresent", "ReportExpired")
-_PASSWORD_RULES = {name: name.title().replace("_", "") for name in models.PasswordPolicy.mutable}
 
 
 class Reader:
@@ -283,7 +282,9 @@ class Reader:
 
     def _password_policy(self) -> None:
         if found := self._detail("get_account_password_policy", "PasswordPolicy"):
-            values = {name: found.get(field, 0) for name, field in _PASSWORD_RULES.items()}
+            values = {
+                name: found.get(field, 0) for name, field in models.PasswordPolicy.AWS_NAMES.items()
+            }
             self.snapshot.add(models.PasswordPolicy, **values)
 
     def _account(self) -> None:

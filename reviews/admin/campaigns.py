@@ -12,6 +12,7 @@ from common.validators import lower
 from mappings.models import UserMapping
 from reviews.models import Campaign, CampaignItem
 from reviews.models.campaigns import Source
+from reviews.rules import KEPT
 from reviews.services import campaigns, holdings
 from tenants.access.actor import Actor, Refused
 from tenants.access.requests import actor_of
@@ -76,8 +77,11 @@ class CampaignAdmin(ScopedAdmin[Campaign]):
     def has_view_permission(self, request: HttpRequest, obj: Campaign | None = None) -> bool:
         return True
 
-    def has_delete_permission(self, request: HttpRequest, obj: Campaign | None = None) -> bool:
-        return super().has_delete_permission(request, obj) and not (obj and obj.applied_at)
+    def can_be_deleted(self, row: Campaign) -> bool:
+        return not row.applied_at
+
+    def deletion_effects(self, request: HttpRequest, row: Campaign) -> list[str]:
+        return [KEPT] if row.applied_at else super().deletion_effects(request, row)
 
     @admin.display(description="status")
     def state(self, campaign: Campaign) -> str:
@@ -108,9 +112,8 @@ class CampaignAdmin(ScopedAdmin[Campaign]):
     def row_tools(self, request: HttpRequest, row: Campaign) -> list[Tool]:
         may_read = actor_of(request).can("review.read", row)
         tools = [Tool("Export the evidence", admin_url(row, "export"))] * may_read
-        return tools + [
-            Tool("Apply", admin_url(row, "apply"), "primary")
-        ] * self.has_delete_permission(request, row)
+        may_apply = self.may_write(request, row) and not row.applied_at
+        return tools + [Tool("Apply", admin_url(row, "apply"), "primary")] * may_apply
 
     def row_context(self, request: HttpRequest, row: Campaign) -> dict[str, Any]:
         actor = actor_of(request)
@@ -138,12 +141,13 @@ class CampaignAdmin(ScopedAdmin[Campaign]):
         effects = [
             f"{Source(source).label}: {count:,} "
             + (
-                "removed."
+                "to remove."
                 if source in ("mapping", "membership")
                 else "listed as commands for you to run in AWS."
             )
             for source, count in revoked
         ]
+        effects += campaigns.obstacles(campaign)
         if campaign.pending:
             effects.append(
                 f"Undecided, and left as they are: {counted(campaign.pending, 'grant')}."

@@ -37,8 +37,8 @@ def _trail() -> list[Tool]:
 @site_page("look-up/", "Look up", "review.read")
 def look_up_page(request: HttpRequest) -> HttpResponse:
     text = request.GET.get("text", "").strip()[:300]
-    if validators.EMAIL.fullmatch(validators.lower(text)):
-        return HttpResponseRedirect(person_url(validators.lower(text)))
+    if validators.EMAIL.fullmatch(email := validators.lower(text.rpartition("<")[2].rstrip(">"))):
+        return HttpResponseRedirect(person_url(email))
     if validators.ACCOUNT_ID.fullmatch(ungrouped(text)):
         return HttpResponseRedirect(account_url(ungrouped(text)))
     emails, accounts = holdings.search(actor_of(request), text)
@@ -78,7 +78,7 @@ def my_access_page(request: HttpRequest) -> HttpResponse:
 def offboard_page(request: HttpRequest, email: str) -> HttpResponse:
     actor, back, is_done = actor_of(request), person_url(email), request.method == "POST"
     try:
-        plan = (offboarding.offboard_person if is_done else offboarding.plan)(actor, email)
+        plan = (offboarding.offboard_person if is_done else offboarding.preview)(actor, email)
     except ValidationError as error:
         messages.error(request, f"Nothing was changed. {' '.join(error.messages)}")
         return HttpResponseRedirect(back)

@@ -19,6 +19,12 @@ class WhoCanForm(forms.Form):
     resource = forms.CharField(
         required=False, widget=forms.TextInput({"placeholder": "Any, or an ARN"})
     )
+    resource_account = forms.RegexField(
+        "^[0-9]{12}$",
+        label="Its account",
+        required=False,
+        widget=forms.TextInput({"placeholder": "If its ARN does not say"}),
+    )
     store: Any = forms.ModelChoiceField(None, label="Of", required=False, empty_label="Every store")
 
 
@@ -29,14 +35,14 @@ def who_can_page(request: HttpRequest) -> HttpResponseBase:
     form.fields["store"].queryset = actor.visible(Store)
     context: dict[str, Any] = {}
     if form.is_valid():
-        asked: dict[str, Any] = {name: value or None for name, value in form.cleaned_data.items()}
+        asked: dict[str, Any] = {name: value for name, value in form.cleaned_data.items() if value}
         try:
             answer = who_can.ask(actor, **asked)
         except ValidationError as error:
             add_errors(form, error)
         else:
             if "export" in request.GET:
-                return who_can.export(actor, answer, asked["action"], asked["resource"])
+                return who_can.export(actor, answer, asked["action"], asked.get("resource"))
             page = Paginator(answer.holders, 100).get_page(request.GET.get("page"))
             context = {
                 "answer": answer,

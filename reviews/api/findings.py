@@ -7,7 +7,7 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import refuse_unknown
+from common.api import LIST_PARAMETERS, refuse_unknown
 from mappings.api.uploads import UploadSerializer
 from reviews.kinds import SEVERITIES
 from reviews.models import Finding, ReviewSettings, UserLink
@@ -86,6 +86,10 @@ class FindingViewSet(ScopedReadViewSet):
         super().initial(request, *args, **kwargs)
         if request.method == "GET" and refreshing.catch_up(self.actor):
             self.headers["Findings-Refreshing"] = "true"
+
+    def list(self, request: Request, *args: Any, **kwargs: Any) -> Response:
+        refuse_unknown(request.query_params, [*FindingFilters.base_filters, *LIST_PARAMETERS])
+        return super().list(request, *args, **kwargs)
 
     def get_serializer_class(self) -> Any:
         return FindingSerializer if self.action == "list" else super().get_serializer_class()

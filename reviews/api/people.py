@@ -156,7 +156,7 @@ class OffboardView(QuestionView):
 
     @extend_schema(responses=OffboardingSerializer)
     def get(self, request: Request, email: str) -> Response:
-        return Response(OffboardingSerializer(offboarding.plan(self.actor, email)).data)
+        return Response(OffboardingSerializer(offboarding.preview(self.actor, email)).data)
 
     @extend_schema(request=None, responses=OffboardingSerializer)
     def post(self, request: Request, email: str) -> Response:

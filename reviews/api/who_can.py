@@ -15,6 +15,7 @@ from tenants.api.base import QuestionView, ScopedRelatedField
 class WhoCanQuery(serializers.Serializer):
     action = serializers.CharField()
     resource = serializers.CharField(required=False, allow_blank=True)
+    resource_account = serializers.RegexField(r"\A[0-9]{12}\Z", required=False)
     store = ScopedRelatedField(queryset=Store.objects.all(), required=False)
     mode = serializers.ChoiceField(Store.Mode.values, required=False)
     client = serializers.UUIDField(required=False)

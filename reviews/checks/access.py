@@ -113,7 +113,7 @@ def _check_grants(facts: Facts, intended: _Intended) -> None:
             )
         elif not grant.email and not grant.is_service_account:
             evidence = (
-                "Neither its name nor its email tag gives one address."
+                "Its name and its email tag give no address, or give two that disagree."
                 if is_iam
                 else "It has no email address in Identity Center."
             )

@@ -1,5 +1,6 @@
 """What policies give, as the evaluator sees it."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -26,6 +27,8 @@ _GRANTING = {
     "iam:UpdateAssumeRolePolicy": "role",
     "iam:CreatePolicyVersion": "policy",
 }
+# The role that Identity Center makes in an account for a permission set.
+_OF_A_PERMISSION_SET = re.compile("AWSReservedSSO_(.+)_[0-9a-f]{16}")
 # A name that no policy would single out.
 _ANY = "9e1c7d-any"
 _STRANGER = Subject(
@@ -50,6 +53,7 @@ def check_administrators(facts: Facts) -> None:
     reason = "Its users, groups and roles were not all read."
     stores = facts.readable(["users", "groups", "roles"], reason, "administrator")
     direct: dict[Subject, Way] = {}
+    permission_sets: dict[tuple[str, str], str] = {}
     powers: dict[int, str] = {}
     for store in stores:
         account = facts.evaluated[store]
@@ -71,6 +75,14 @@ def check_administrators(facts: Facts) -> None:
                 evidence = f"{through}{power} {explain(last.decision)}"
                 name = f"{subject.principal.kind} {subject.principal.name}"
                 facts.report("administrator", store.account_id, name, evidence, identity_id=pk)
+                if found := _OF_A_PERMISSION_SET.fullmatch(subject.principal.name):
+                    permission_sets[store.account_id, found[1]] = evidence
+    for grant in facts.grants:
+        if grant.email and (why := permission_sets.get((grant.account_id, grant.permission_set))):
+            evidence = f"Holds {grant.description}. {why}"
+            facts.report(
+                "administrator", grant.account_id, grant.email, evidence, email=grant.email
+            )
 
 
 def _granting(store: Store, account: StoredAccount) -> Iterator[tuple[Subject, str, Decision]]:

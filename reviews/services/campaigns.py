@@ -15,7 +15,8 @@ from django.utils import timezone
 from common import validators
 from common.downloads import download
 from common.sheets.writing import xlsx_chunks
-from iam.models import Attachment, GroupMember, InlinePolicy
+from iam.models import Attachment, GroupMember, IamUser, InlinePolicy, SsoAssignment
+from iam.services import credentials
 from mappings.models import UserMapping
 from mappings.services import mappings
 from memberships.models import Membership
@@ -128,8 +129,18 @@ def _freeze(campaign: Campaign) -> Iterator[CampaignItem]:
         )
     stores = grants.mirrors([client])
     powers = _powers(stores.filter(account_id__in=accounts))
+    users = credentials.held_by(
+        IamUser.objects.filter(store__in=stores, store__account_id__in=accounts)
+    )
+    shared = SsoAssignment.objects.filter(store__in=stores, group__isnull=False).order_by()
+    reach = dict(shared.values_list("group__name").annotate(Count("account_id", distinct=True)))
     for grant in grants.actual(stores, accounts=accounts):
         holds = f", with {', '.join(powers[grant.user_id])}" if grant.user_id in powers else ""
+        if has := users.get(grant.user_id):
+            uses = filter(None, [has.password_last_used, *(key.last_used for key in has.keys)])
+            holds += f"; last used {last:%Y-%m-%d}" if (last := max(uses, default=None)) else ""
+        elif reach.get(grant.group, 0) > 1:
+            holds = f", which reaches {reach[grant.group]} accounts"
         yield item(
             grant.source, grant.reference, grant.account_id, grant.email, grant.description + holds
         )
@@ -193,8 +204,12 @@ def decide(
         campaign,
         "Some of these are another reviewer's.",
     )
+    # A user may have been linked to them since the freeze.
+    now_theirs = [
+        each.reference for each in grants.actual(grants.mirrors([campaign.client_id]), person.email)
+    ]
     actor.decide(
-        not items.filter(email=person.email).exists(),
+        not items.filter(Q(email=person.email) | Q(reference__in=now_theirs)).exists(),
         "self",
         campaign,
         "Nobody reviews their own access.",
@@ -229,6 +244,16 @@ def apply(actor: Actor, campaign: Campaign) -> Campaign:
         actor, "campaign.applied", campaign, severity=audit.WARNING, revoked=revoked.count()
     )
     return campaign
+
+
+def obstacles(campaign: Campaign) -> list[str]:
+    """What applying it would be unable to do."""
+    revoked = campaign.items.filter(decision=Verdict.REVOKE, source=Source.MEMBERSHIP)
+    going = Membership.objects.filter(pk__in=list(revoked.values_list("reference", flat=True)))
+    return [
+        f"{server} keeps its last admin, unless you add another first."
+        for server in members.left_without_admin(going)
+    ]
 
 
 def _remove_membership(actor: Actor, item: CampaignItem) -> str:

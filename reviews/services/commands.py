@@ -4,7 +4,8 @@ import shlex
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from iam.models import IamUser, LoginProfile
+from common.text import printable
+from iam.models import IamUser, LoginProfile, SsoAssignment
 from reviews.models.campaigns import Source
 from reviews.services.grants import Grant
 
@@ -102,7 +103,11 @@ def removing(grants: Iterable[Grant]) -> list[str]:
     """Lines for a POSIX shell, under a comment for each account whose credentials they need."""
     by_account: dict[str, dict[str, None]] = {}
     for grant in grants:
-        lines = _iam_user(grant) if grant.source == Source.IAM_USER else [_assignment(grant)]
+        lines = (
+            _iam_user(grant)
+            if grant.source == Source.IAM_USER
+            else [*_warning(grant), _assignment(grant)]
+        )
         by_account.setdefault(grant.store.account_id, {}).update(dict.fromkeys(lines))
     return [
         line
@@ -138,6 +143,13 @@ def _iam_user(grant: Grant) -> list[str]:
             removal = _aws(f"iam {each.remove}", who)
             lines.append(f'for each in $({listing}); do {removal} --{each.option}="$each"; done')
     return [*lines, _aws("iam delete-user", who)]
+
+
+def _warning(grant: Grant) -> list[str]:
+    given = SsoAssignment.objects.filter(store=grant.store, group__members__aws_id=grant.aws_ids[2])
+    accounts = sorted(set(given.values_list("account_id", flat=True))) if grant.group else []
+    note = f"# Leaving {grant.group} ends what it gives in {', '.join(accounts)}"
+    return [printable(note)] if len(accounts) > 1 else []
 
 
 def _assignment(grant: Grant) -> str:

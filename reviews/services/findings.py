@@ -86,7 +86,7 @@ def adopt(
     except ValidationError as error:
         raise ValidationError({"domain": error}) from None
     if not (pairs := unmapped(actor, client)):
-        raise ValidationError("All the access that is linked to a person has a mapping already.")
+        raise ValidationError("No known access is both linked to a person and without a mapping.")
     rows = ((email, account, domain or email.rpartition("@")[2]) for email, account in pairs)
     sheet = b"".join(csv_chunks(["email", "aws_account_id", "domain"], rows))
     return uploads.start(actor, ContentFile(sheet, "actual-access.csv"), client, dry_run)

@@ -97,6 +97,10 @@ def of_person(actor: Actor, email: str) -> Holdings:
     roles = RoleAssignment.objects if is_own else seen(RoleAssignment)
     members = Membership.objects if is_own else seen(Membership)
     entries = AuditLog.objects if is_own else seen(AuditLog)
+    activity = [entries.filter(actor=email)]
+    if not is_own:
+        activity.append(entries.filter(action="person.offboarded", metadata__email=email))
+        activity += [entries.filter(entity_id=str(user.pk))] if user else []
     mappings = list(seen(UserMapping).filter(email=email, deleted_at=None))
     held = grants.actual(seen(Store), email)
     accounts = {each.aws_account_id for each in mappings} | {each.account_id for each in held}
@@ -105,7 +109,11 @@ def of_person(actor: Actor, email: str) -> Holdings:
         held,
         members.filter(user__email=email).select_related("user", "server__account"),
         actor.visible(Finding).filter(email=email, closed_at=None),
-        list(entries.filter(actor=email)[:_RECENT]),
+        sorted(
+            {e for each in activity for e in each[:_RECENT]},
+            key=lambda e: e.timestamp,
+            reverse=True,
+        )[:_RECENT],
         _unknown(actor, accounts, "mapping_without_access"),
         _names(seen(AwsAccount), seen(Store), accounts),
         email=email,

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.utils import timezone
 
@@ -36,6 +37,17 @@ _NEEDS = (
 )
 
 
+_EFFECTS = {
+    "logins": ("login", "disabled"),
+    "sessions": ("session", "ended"),
+    "tokens": ("token", "revoked"),
+    "roles": ("role", "taken away"),
+    "memberships": ("server membership", "removed"),
+    "mappings": ("mapping", "deleted"),
+    "native_users": ("native IAM user", "keys and password ended"),
+}
+
+
 @dataclass
 class Plan:
     held: Holdings
@@ -46,23 +58,14 @@ class Plan:
 
     @property
     def effects(self) -> list[str]:
-        verbs = {
-            "logins": ("Disables", "login"),
-            "sessions": ("Ends", "session"),
-            "tokens": ("Revokes", "token"),
-            "roles": ("Takes away", "role"),
-            "memberships": ("Removes", "server membership"),
-            "mappings": ("Deletes", "mapping"),
-            "native_users": ("Ends the keys and password of", "native IAM user"),
-        }
         return [
-            f"{verbs[name][0]} {counted(n, verbs[name][1])}."
-            for name, n in self.counts.items()
-            if n
+            f"{counted(count, _EFFECTS[name][0])}: {_EFFECTS[name][1]}."
+            for name, count in self.counts.items()
+            if count
         ]
 
 
-def plan(actor: Actor, email: str) -> Plan:
+def _plan(actor: Actor, email: str) -> Plan:
     actor.require_somewhere("review.write")
     held = holdings.of_person(actor, email)
     actor.decide(
@@ -102,10 +105,20 @@ def plan(actor: Actor, email: str) -> Plan:
 
 
 @transaction.atomic
+def preview(actor: Actor, email: str) -> Plan:
+    """It is done and taken back, so that it is refused just where offboarding would be."""
+    plan = offboard_person(actor, email)
+    transaction.set_rollback(True)
+    return plan
+
+
+@transaction.atomic
 def offboard_person(actor: Actor, email: str) -> Plan:
     """All of it, or none."""
     lock("access")
-    done = plan(actor, email)
+    done = _plan(actor, email)
+    if not done.clients:
+        raise ValidationError(f"{done.held.email} holds nothing that is known here.")
     held, reason = done.held, f"Offboarded by {actor} on {timezone.now():%Y-%m-%d}."
     if held.user:
         records.update(actor, held.user, status=User.Status.DISABLED)

@@ -53,7 +53,10 @@ class Holder(NamedTuple):
             for hop in hops
             if hop.role and hop.decision.verdict == MAYBE
         ]
-        return " ".join([explain(last.decision), *unsure])
+        role = hops[-1].role if hops else None
+        return " ".join(
+            [*([f"As {role.principal.name}:"] if role else []), explain(last.decision), *unsure]
+        )
 
     @property
     def missing_context(self) -> list[str]:
@@ -76,6 +79,7 @@ def ask(
     store: Store | None = None,
     mode: str = "",
     client: UUID | None = None,
+    resource_account: str = "",
 ) -> Answer:
     """`store` narrows who is listed. The roles on their way may still be elsewhere."""
     actor.require_somewhere("iam.read")
@@ -94,7 +98,9 @@ def ask(
         apart[each.client_id, each.mode][each] = account
     ways: dict[Subject, Way] = {}
     for together in apart.values():
-        request = simulation.stored_request(list(together), action, resource)
+        request = simulation.stored_request(
+            list(together), action, resource, resource_account=resource_account
+        )
         ways.update(worlds.world_of(together).who_can(request))
     holders = [
         Holder(each, account.rows[subject], subject, ways[subject])
@@ -110,7 +116,7 @@ def ask(
         caveats.append(
             f"Not loaded, so their holders are listed as conditional: {some(unknown, 5)}."
         )
-    caveats += _standing_caveats(resource)
+    caveats += _standing_caveats(None if resource_account else resource)
     return Answer(holders, sum(each.way.verdict == YES for each in holders), caveats)
 
 

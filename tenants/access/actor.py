@@ -35,11 +35,15 @@ class Actor:
     user_agent: str = ""
     session_id: UUID | None = None
     token: AuthToken | None = None
+    # The key that signed a call to the AWS protocol.
+    access_key_id: str = ""
     # The latest refusal. It is audited once the transaction that it broke has rolled back.
     refusal: dict[str, Any] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        return self.user.email if self.user else f"system ({self.system})" if self.system else ""
+        if self.user:
+            return self.user.email
+        return self.system if self.access_key_id or not self.system else f"system ({self.system})"
 
     @property
     def person(self) -> User:

@@ -51,6 +51,8 @@ def record(
         entry.entity_name = storable(metadata.get("path", ""))
     if actor.token:
         entry.related_entities["used_token"] = actor.token.pk
+    if actor.access_key_id:
+        entry.related_entities["used_access_key"] = actor.access_key_id
     entry.save()
     for listener in LISTENERS:
         listener(entry)

@@ -51,6 +51,8 @@ class Route:
             "server_id": rows["memberships.Server"].server_id,
             "user_id": rows["tenants.User"].pk,
         }
+        if self.name == "api:iam-stores-revoke":
+            known["key"] = rows["iam.RootCredential"].access_key_id
         kwargs = {name: known.get(name) or row.pk for name in self.arguments}
         return reverse(self.name, kwargs=kwargs)
 

@@ -39,6 +39,7 @@ MODELS = {
     "memberships.MigratedMember": who(NOBODY),
     "memberships.CognitoMigration": who(ADMIN, add=ADMIN),
     "iam.Store": who(VIEWER, ADMIN),
+    "iam.RootCredential": who(NOBODY),
     "iam.Identity": who(NOBODY),
     **{
         f"iam.{name}": who(VIEWER, ADMIN)
@@ -232,6 +233,14 @@ ROUTES = {
     "api:review-campaigns-apply": {"POST": ADMIN},
     "api:review-campaigns-commands": {"GET": ADMIN},
     "api:review-campaigns-export": {"GET": ADMIN},
+    # No cookie or token counts here: only a signature does.
+    "aws": {"GET": NOBODY, "POST": NOBODY},
+    "admin:iam_store_compare": {"GET": VIEWER},
+    "admin:iam_store_credentials": {"GET": ADMIN, "POST": ADMIN},
+    "api:iam-stores-credentials": {"GET": ADMIN, "POST": ADMIN},
+    "api:iam-stores-revoke": {"DELETE": ADMIN},
+    "api:iam-stores-compare-entities": {"GET": VIEWER},
+    "api:iam-stores-compare-permissions": {"GET": VIEWER},
     "api:api-root": {"GET": VIEWER},
     "api:schema": {"GET": VIEWER},
     "api:docs": {"GET": VIEWER},

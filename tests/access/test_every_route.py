@@ -95,6 +95,8 @@ def test_an_operator_can_open_every_models_pages(label, world):
 
 def refusals(name, route, who):
     """What you may not see is a 404. What you may see but not change is a 403."""
+    if route.name == "aws":
+        return (403,)
     if name == "anonymous" or not who:
         return ("sign in", 401, 404) if name == "anonymous" else ("sign in", 403, 404)
     sees_it = name in who.read or (name == "outsider" and who.is_global and "admin" in who.read)

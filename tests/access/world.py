@@ -4,7 +4,8 @@ from django.core.files.base import ContentFile
 
 from accounts.models import ExternalId, SyncRun
 from accounts.services import imports
-from iam.models import IamUser, ServiceControlPolicy
+from iam.models import IamUser, ServiceControlPolicy, Store
+from iam.services import root_credentials
 from iam.sync.snapshot import SSO_MODELS
 from mappings.models import UserMapping
 from mappings.services import uploads
@@ -81,6 +82,9 @@ def sample_rows(acme):
         tokens.issue_api_token(SYSTEM, person, "acme script")[0],
         AuditLog.objects.get(action="mapping.created"),
         *_iam_rows(acme),
+        root_credentials.issue(
+            Actor(acme.users.get(email="admin@acme.example")), Store.objects.get(mode="native")
+        )[0],
         *_review_rows(acme, person),
     ]
     for each in acme.users.exclude(pk=person.pk):

@@ -3,6 +3,7 @@ import io
 import openpyxl
 import pytest
 
+from iam.models import IamUser
 from mappings.models import UserMapping
 from reviews.models import CampaignItem
 from tenants.site import admin_url
@@ -108,3 +109,9 @@ def test_applying_revokes_here_lists_commands_for_aws_and_leaves_evidence(
     assert {
         cell.data_type for sheet in workbook for row in sheet for cell in row if cell.value
     } == {"s"}
+
+
+def test_access_that_is_linked_to_a_reviewer_after_the_freeze_is_their_own(api, campaign, ann):
+    api.create("user-links/", user=IamUser.objects.get().pk, email=ANN)
+    body = {"items": ids(source="iam_user"), "decision": "keep"}
+    assert api_as(ann).post(f"{campaign}decide/", body).status_code == 403

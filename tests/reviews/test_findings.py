@@ -245,3 +245,20 @@ def test_actual_access_becomes_mappings_in_one_action_that_can_be_undone(acme, a
     assert api.post("findings/adopt/").status_code == 400
     api.post(f"mapping-uploads/{made['id']}/undo/")
     assert len(found("unmapped_access")) == 2
+
+
+def test_people_hold_what_their_permission_sets_role_can_do(acme, found):
+    upload(acme, dump(roles=[role(f"AWSReservedSSO_Developer_{'0' * 16}", inline=policy(allow()))]))
+    identity_center(acme, {"ann": ANN})
+    assert ANN in found("administrator")
+
+
+@pytest.mark.iam_sync
+def test_a_user_that_only_a_report_knows_keeps_its_credentials_in_a_synced_mirror(
+    acme, sync, found
+):
+    sync()
+    upload(
+        acme, f"{REPORT_HEADINGS}\nlate,{arn('user/late', ACCOUNT_ID)},N/A,true,false,false,N/A,N/A"
+    )
+    assert found("console_without_mfa") == ["late"]

@@ -98,6 +98,7 @@ def test_offboarding_previews_then_ends_everything(acme, api, ann, found):
         [],
         [],
     )
+    assert "person.offboarded" in [each["action"] for each in held["activity"]]
     assert AccessKey.objects.get().status == "Inactive"
     assert (
         f"aws iam remove-user-from-group --user-name {ANN} --group-name devs" in preview["commands"]
@@ -123,7 +124,8 @@ def test_someone_with_no_login_stays_a_finding_until_their_access_is_gone(
 def test_offboarding_is_all_or_nothing(acme, api, admin, operator, map_to):
     map_to(admin.email)
     assert api.post(f"people/{admin.email}/offboard/").status_code == 403
-    assert api.post(f"people/{operator.email}/offboard/").status_code == 403
+    assert api.get(f"people/{operator.email}/offboard/").status_code == 403
+    assert api.post("people/typo@acme.example/offboard/").status_code == 400
     refusal = api_as(operator).post(f"people/{admin.email}/offboard/")
     assert "without an admin" in refusal.json()["detail"]
     assert UserMapping.objects.live().exists()

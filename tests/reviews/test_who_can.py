@@ -183,3 +183,38 @@ def test_who_can_equals_simulating_each_principal(acme, first, second, question)
     assert {h.subject.principal.arn: h.way.verdict for h in holders} == {
         a: v for a, v in best.items() if v
     }
+
+
+def test_with_no_resource_only_the_arns_that_the_action_takes_count(acme, api):
+    statements = {
+        "objects": [allow("s3:*", "arn:aws:s3:::b/*")],
+        "buckets": [allow("s3:*", "arn:aws:s3:::*")],
+        "the-rest": [allow("s3:*"), deny("s3:*", "arn:aws:s3:::*")],
+        "groups": [allow("iam:*", arn("group/*"))],
+    }
+    upload(acme, dump([user(name, inline=policy(*each)) for name, each in statements.items()]))
+    for action, expected in {
+        "s3:DeleteBucket": {"buckets": "allowed"},
+        "s3:DeleteAccessPoint": {"the-rest": "allowed"},
+        "s3:GetObject": dict.fromkeys(["objects", "buckets", "the-rest"], "conditional"),
+        "iam:CreateUser": {},
+    }.items():
+        assert {name: each["decision"] for name, each in found(api, action).items()} == expected
+
+
+def test_a_chain_follows_a_named_session_and_the_roles_own_tags(acme, api):
+    def by_tag(value):
+        return policy(
+            allow("sts:AssumeRole", Condition={"StringEquals": {"aws:ResourceTag/Env": value}})
+        )
+
+    session = f"arn:aws:sts::{ACCOUNT}:assumed-role/hop/bob"
+    roles = [
+        role("hop", trust(arn("root")), Tags=[{"Key": "env", "Value": "prod"}]),
+        role("end", trust(session), inline=policy(allow("s3:*"))),
+    ]
+    upload(acme, dump([user(each, inline=by_tag(each)) for each in ("dev", "prod")], roles=roles))
+    holders = found(api)
+    assert set(holders) == {"end", "hop", "prod"}
+    assert holders["prod"]["missing_context"] == ["sts:RoleSessionName"]
+    assert found(api, "sts:AssumeRole", resource=arn("role/absent")) == {}

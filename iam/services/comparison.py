@@ -1,0 +1,122 @@
+"""How a native store differs from the mirror that it was copied from."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from django.core.exceptions import ValidationError
+
+from iam.evaluator.abilities import abilities
+from iam.evaluator.decisions import Subject
+from iam.models import ReadingChange, Store
+from iam.services import worlds
+from iam.sync import differences
+from iam.sync.merging import ADDED, CHANGED, REMOVED
+from iam.sync.snapshot import MODELS, contents
+from tenants.access.actor import Actor
+
+_Signature = tuple[frozenset[str], frozenset[str]]
+
+
+class Actions(NamedTuple):
+    gained: list[str]
+    lost: list[str]
+    # Held before and after, on other resources or under other conditions.
+    changed: list[str]
+
+
+@dataclass
+class Shift:
+    """A user or role whose policies differ. Its actions are worked out when first asked for."""
+
+    before: Subject | None
+    after: Subject | None
+    # Shared by all the shifts of one comparison.
+    known: dict[tuple[_Signature, _Signature], Actions]
+
+    @property
+    def principal(self) -> str:
+        return next(each for each in (self.after, self.before) if each).principal.arn
+
+    @cached_property
+    def actions(self) -> Actions:
+        key = _signature(self.before), _signature(self.after)
+        if key not in self.known:
+            old, new = (abilities(each) if each else {} for each in (self.before, self.after))
+            found = Actions([], [], [])
+            for action in sorted(old.keys() | new.keys()):
+                was, now = (each[action].verdict if action in each else 0 for each in (old, new))
+                if was != now:
+                    (found.gained if now > was else found.lost).append(action.name)
+                elif old[action] != new[action]:
+                    found.changed.append(action.name)
+            self.known[key] = found
+        return self.known[key]
+
+
+class Comparison(NamedTuple):
+    mirror: Store
+    changes: list[ReadingChange]
+    shifts: list[Shift]
+
+
+def compare(actor: Actor, native: Store) -> Comparison:
+    """With the mirror as it is now."""
+    actor.require("iam.read", native)
+    if not (mirror := native.copied_from):
+        raise ValidationError("Only a native store that was copied from a mirror can be compared.")
+    accounts = worlds.accounts_of([mirror, native])
+    # By ID, so that a renamed user is the same user.
+    old, new = (
+        {
+            (each.principal.kind, each.principal.unique_id or each.principal.name): each
+            for each in accounts[store].subjects
+        }
+        for store in (mirror, native)
+    )
+    known: dict[tuple[_Signature, _Signature], Actions] = {}
+    shifts = [
+        Shift(old.get(key), new.get(key), known)
+        for key in old.keys() | new.keys()
+        if _signature(old.get(key)) != _signature(new.get(key))
+    ]
+    return Comparison(
+        mirror, list(_changes(mirror, native)), sorted(shifts, key=lambda each: each.principal)
+    )
+
+
+def _signature(subject: Subject | None) -> _Signature:
+    if subject is None:
+        return frozenset(), frozenset()
+    # Policies that read who is asking give each principal something else.
+    texts = [
+        frozenset(differences.canonical(each.text or each.name) for each in held)
+        for held in (subject.identity, subject.boundaries)
+    ]
+    is_personal = any(
+        s.context_keys
+        for p in (*subject.identity, *subject.boundaries)
+        for s in p.document.statements
+    )
+    own = {repr((subject.principal.arn, subject.principal.tags))} if is_personal else set()
+    return texts[0] | own, texts[1]
+
+
+def _changes(mirror: Store, native: Store) -> Iterator[ReadingChange]:
+    if mirror.alias != native.alias:
+        diff = differences.describe({"alias": mirror.alias}, {"alias": native.alias})
+        yield ReadingChange(action=CHANGED, kind="account", name=native.account_id, diff=diff)
+    models = [model for model in MODELS if not model.is_mirror_only]
+    before, after = contents(mirror, models), contents(native, models)
+    for model in models:
+        for key in sorted(before[model].keys() | after[model].keys()):
+            old, new = before[model].get(key), after[model].get(key)
+            kind, name = differences.label(model, new or old or {})
+            if not (old and new):
+                diff = differences.whole(model, new or old or {}, "+" if new else "-")
+                yield ReadingChange(
+                    action=ADDED if new else REMOVED, kind=kind, name=name, diff=diff
+                )
+            elif diff := differences.describe(old, differences.changed_values(old, new)):
+                yield ReadingChange(action=CHANGED, kind=kind, name=name, diff=diff)

@@ -1,0 +1,178 @@
+"""IAM's own simulator, on our evaluator."""
+
+from collections.abc import Sequence
+from itertools import islice, product
+from typing import Any
+
+from iam.errors import InvalidInput, NoSuchEntity
+from iam.evaluator import catalogue, grammar
+from iam.evaluator.decisions import (
+    BOUNDARY,
+    RESOURCE,
+    SCP,
+    Level,
+    Request,
+    Subject,
+    decide,
+)
+from iam.evaluator.policies import Policy
+from iam.evaluator.principals import Kind, Principal
+from iam.models import Attachment, Identity, InlinePolicy, ManagedPolicy
+from iam.services import subjects
+from iam.wire.calls import Call, Result, operation
+
+
+def _documents(
+    name: str, texts: Sequence[str], use: grammar.Use = grammar.Use.IDENTITY
+) -> list[Policy]:
+    try:
+        for text in texts:
+            grammar.check(text, use, is_strict=False)
+    except grammar.Malformed as error:
+        raise InvalidInput(f"Policy input list item has invalid content. {error}") from None
+    return [Policy(f"{name}.{number}", text) for number, text in enumerate(texts, 1)]
+
+
+def _given(call: Call, name: str) -> list[Policy]:
+    return _documents(name, call.given.get(name, ()))
+
+
+def _identity(call: Call, arn: str) -> Identity:
+    if not (identity := Identity.objects.filter(store=call.store, arn=arn).first()):
+        raise NoSuchEntity(f"The entity {arn} cannot be found.")
+    return identity
+
+
+def _subject(call: Call) -> Subject:
+    if source := call.given.get("PolicySourceArn"):
+        subject = subjects.subject_of(_identity(call, source))
+    else:
+        subject = Subject(Principal(call.store.arn("user/"), Kind.USER, call.store.account_id))
+    if caller := call.given.get("CallerArn"):
+        try:
+            subject.principal = subject.principal if caller == source else Principal.parse(caller)
+        except ValueError:
+            raise InvalidInput("CallerArn must be the ARN of a user or a role.") from None
+    subject.identity = [*subject.identity, *_given(call, "PolicyInputList")]
+    subject.boundaries = _given(call, "PermissionsBoundaryPolicyInputList") or subject.boundaries
+    levels = [
+        each.get("ServiceControlPolicyInputList", ())
+        for each in call.given.get("OrderedOrganizationPolicyInputList", ())
+    ]
+    subject.scps = [
+        Level(str(n), _documents("ServiceControlPolicyInputList", each))
+        for n, each in enumerate(levels)
+    ] or subject.scps
+    return subject
+
+
+@operation("SimulateCustomPolicy")
+@operation("SimulatePrincipalPolicy")
+def simulate(call: Call) -> Result:
+    subject, given = _subject(call), call.given
+    own = (
+        _documents("ResourcePolicy", [given["ResourcePolicy"]], grammar.Use.RESOURCE)
+        if "ResourcePolicy" in given
+        else [None]
+    )
+    context = {
+        each.get("ContextKeyName", ""): each.get("ContextKeyValues", [])
+        for each in given.get("ContextEntries", ())
+    }
+    owner = given.get("ResourceOwner", "").removesuffix(":root").rpartition(":")[2]
+    # A marker is the number of the last pair that was answered.
+    if not (call.after or "0").isdecimal() or len(call.after) > 9:
+        raise InvalidInput("Invalid Marker.")
+    start = int(call.after or 0)
+    pairs = enumerate(product(given["ActionNames"], given.get("ResourceArns") or ["*"]), 1)
+    shown, paging = call.cut(
+        list(islice(pairs, start, start + call.page_size + 1)), lambda each: str(each[0])
+    )
+    results = []
+    for _, (action, resource) in shown:
+        request = Request(action, resource, context, owner, own[0])
+        # IAM's simulator tries only the policies that it is given.
+        request.needs_resource_policy = request.needs_resource_policy and bool(own[0])
+        if not own[0]:
+            request.account = ""
+        results.append(
+            {"EvalActionName": action, "EvalResourceName": resource, **_result(subject, request)}
+        )
+    return {"EvaluationResults": results, **paging}
+
+
+def _result(subject: Subject, request: Request) -> Result:
+    decision = decide(subject, request)
+    decisive = decision.matches if decision.name != "implicitDeny" else []
+    result: Result = {
+        "EvalDecision": decision.name,
+        "MatchedStatements": [
+            {
+                "SourcePolicyId": each.policy.name,
+                "SourcePolicyType": "resource" if each.layer == RESOURCE else "none",
+            }
+            for each in decisive
+            if decision.is_explicit or each.layer not in (BOUNDARY, SCP)
+        ],
+        "MissingContextValues": decision.missing_context,
+    }
+
+    def allows(policies: Sequence[Policy]) -> bool:
+        return bool(
+            decide(Subject(subject.principal, policies), request.without_resource_policy()).verdict
+        )
+
+    if subject.boundaries:
+        result["PermissionsBoundaryDecisionDetail"] = {
+            "AllowedByPermissionsBoundary": allows(subject.boundaries)
+        }
+    if subject.scps:
+        result["OrganizationsDecisionDetail"] = {
+            "AllowedByOrganizations": all(allows(each.policies) for each in subject.scps)
+        }
+    return result
+
+
+@operation("GetContextKeysForCustomPolicy")
+@operation("GetContextKeysForPrincipalPolicy")
+def get_context_keys(call: Call) -> Result:
+    statements = (each for policy in _subject(call).identity for each in policy.document.statements)
+    return {
+        "ContextKeyNames": list(
+            dict.fromkeys(key for each in statements for key in each.context_keys)
+        )
+    }
+
+
+@operation("ListPoliciesGrantingServiceAccess")
+def list_policies_granting(call: Call) -> Result:
+    identity = _identity(call, call["Arn"])
+    holders = [identity, *Identity.objects.filter(members__user=identity.pk)]
+    held: list[tuple[Policy, dict[str, Any]]] = []
+    for arn in dict.fromkeys(
+        Attachment.objects.filter(identity__in=holders).values_list("policy_arn", flat=True)
+    ):
+        if managed := ManagedPolicy.objects.find(call.store, arn):
+            held.append(
+                (
+                    Policy(managed.name, managed.document),
+                    {"PolicyType": "MANAGED", "PolicyArn": arn},
+                )
+            )
+    for each in InlinePolicy.objects.filter(identity__in=holders).select_related("identity"):
+        owner = {"EntityType": each.identity.kind.upper(), "EntityName": each.identity.name}
+        held.append((Policy(each.name, each.document), {"PolicyType": "INLINE", **owner}))
+
+    def entry(service: str) -> Result:
+        actions = [action.name.lower() for action in catalogue.matching(f"{service}:*")]
+        granting = [
+            {"PolicyName": policy.name, **about}
+            for policy, about in held
+            if any(s.allows and any(map(s.covers, actions)) for s in policy.document.statements)
+        ]
+        return {"ServiceNamespace": service, "Policies": granting}
+
+    return {
+        "PoliciesGrantingServiceAccess": [entry(each) for each in call["ServiceNamespaces"]],
+        "IsTruncated": False,
+    }

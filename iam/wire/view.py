@@ -1,0 +1,126 @@
+import logging
+import uuid
+from typing import Any
+from urllib.parse import parse_qsl
+
+from django.core.exceptions import RequestDataTooBig, ValidationError
+from django.db import OperationalError
+from django.http import Http404, HttpRequest, HttpResponse
+from django.views.decorators.csrf import csrf_exempt
+
+from common.encryption import KeyProblem
+from iam.errors import IamError, InvalidInput, InvalidValue, NoSuchEntity
+from iam.rules.base import READ_ONLY
+from iam.wire import authorization, callers, handlers, protocol  # noqa: F401
+from iam.wire.callers import Caller
+from iam.wire.calls import OPERATIONS, Call
+from iam.wire.faults import Fault, access_denied, invalid_token
+from iam.wire.signatures import Signature
+from tenants.access.actor import Refused
+from tenants.services import audit
+
+log = logging.getLogger("accountsite.wire")
+
+_READS = ("Get", "List", "Simulate", "Generate")
+_MOST_PARAMETERS = 5000
+# Parameters for what a store does not keep. They are refused, and not quietly dropped.
+UNSUPPORTED = (
+    "AddPrivateKey",
+    "AssertionEncryptionMode",
+    "ContextProvider",
+    "CredentialAgeDays",
+    "IdentityCenterInstanceArn",
+    "MaxSigninSessionDuration",
+    "MinimumSessionTokenSize",
+    "PolicyExclusionList",
+    "ProvidedContexts",
+    "RemovePrivateKey",
+    "ResourceHandlingOption",
+)
+
+
+@csrf_exempt
+def endpoint(request: HttpRequest) -> HttpResponse:
+    request_id, service, status = str(uuid.uuid4()), "iam", 200
+    try:
+        signature = Signature.of(request)
+        service = signature.service if signature.service in protocol.SERVICES else service
+        body = _serve(request, signature, callers.authenticate(request, signature), request_id)
+    except Exception as error:
+        fault = _as_fault(error)
+        status, body = fault.status, protocol.error_response(service, fault, request_id)
+    headers = {"x-amzn-RequestId": request_id, "Cache-Control": "no-store"}
+    return HttpResponse(body, "text/xml", status, headers=headers)
+
+
+def _serve(request: HttpRequest, signature: Signature, caller: Caller, request_id: str) -> str:
+    try:
+        form = dict(
+            signature.query
+            + parse_qsl(
+                request.body.decode(), True, errors="strict", max_num_fields=_MOST_PARAMETERS
+            )
+        )
+    except ValueError:
+        raise Fault(
+            "MalformedQueryString", 400, "The parameters are not valid UTF-8, or are too many."
+        ) from None
+    name, service = form.get("Action", ""), signature.service
+    if not (handler := OPERATIONS.get((service, name))):
+        version = form.get("Version", "NO_VERSION_SPECIFIED")
+        raise Fault(
+            "InvalidAction",
+            400,
+            f"Could not find operation {name[:100]} for version {version[:20]}",
+        )
+    model = protocol.service_model(service).operation_model(name)
+    context = authorization.request_context(request, caller, signature.region)
+    call = Call(name, caller, protocol.read(model, form), context)
+    try:
+        if service == "iam":
+            _admit(call)
+        if unsupported := call.given.keys() & UNSUPPORTED:
+            raise InvalidInput(f"Accountsite does not support {min(unsupported)}.")
+        return protocol.response(model, handler(call), request_id)
+    except (Fault, Refused) as error:
+        if isinstance(error, Refused) or error.aws_code == "AccessDenied":
+            reason = getattr(error, "text", str(error))
+            refusal: dict[str, Any] = {
+                "status": audit.FAILURE,
+                "severity": audit.WARNING,
+                "permission": f"{service}:{name}",
+                "reason": reason,
+            }
+            audit.record(caller.actor, "access.refused", caller.identity or caller.store, **refusal)
+        raise
+
+
+def _admit(call: Call) -> None:
+    caller = call.caller
+    if caller.session and "role" not in caller.session and not caller.session["mfa"]:
+        # As in AWS, GetSessionToken's credentials reach IAM only with MFA.
+        raise invalid_token()
+    if caller.identity:
+        authorization.authorize(call)
+    else:
+        caller.actor.log_decision(True, f"iam:{call.name}", caller.store)
+    if not (call.store.is_native or call.name.startswith(_READS)):
+        raise access_denied(READ_ONLY)
+
+
+def _as_fault(error: Exception) -> IamError:
+    match error:
+        case IamError():
+            return error
+        case Refused():
+            return access_denied(str(error))
+        case Http404():
+            return NoSuchEntity(str(error))
+        case ValidationError():
+            return InvalidValue(" ".join(error.messages))
+        case RequestDataTooBig():
+            return Fault("RequestEntityTooLarge", 413, "The request is too large.")
+    log.error("A call failed", exc_info=error)
+    if isinstance(error, KeyProblem | OperationalError):
+        return Fault("ServiceUnavailable", 503, "The service is unavailable. Try again.")
+    return Fault("ServiceFailure", 500, "Something went wrong. The server's log has the details.")

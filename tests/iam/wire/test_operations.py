@@ -1,0 +1,239 @@
+import json
+import re
+from pathlib import Path
+
+import pytest
+from botocore import xform_name
+
+from accounts.services import lifecycle, syncing
+from iam import models
+from iam.services import comparison, root_credentials
+from iam.sync.snapshot import MODELS
+from iam.wire import view
+from iam.wire.calls import OPERATIONS
+from iam.wire.protocol import service_model
+from tenants.access.actor import Actor
+from tenants.site import admin_url
+from tests.accounts.helpers import add_account
+from tests.iam.helpers import (
+    ACCOUNT,
+    allow,
+    arn,
+    deny,
+    dump,
+    group,
+    make,
+    managed,
+    mirror_of,
+    policy,
+    user,
+)
+from tests.iam.wire import script
+from tests.iam.wire.conftest import ENDPOINT, client, error_of
+from tests.iam.wire.script import READ
+from tests.people import add_client, add_person
+
+MISTAKES = [
+    "EntityAlreadyExists",
+    "NoSuchEntity",
+    *["DeleteConflict"] * 5,
+    "MalformedPolicyDocument",
+    "NoSuchEntity",
+    "EntityAlreadyExists",
+    "LimitExceeded",
+    "InvalidUserType",
+]
+
+
+def test_every_operation_works_and_leaves_nothing_behind(iam):
+    steps = script.run(iam)
+    assert {name for name, _ in steps} - {"mistakes"} == {
+        xform_name(n) for s, n in OPERATIONS if s == "iam"
+    }
+    assert [answer for _, answer in steps if isinstance(answer, str)] == ["begin", *MISTAKES, "end"]
+    answers = dict(reversed(steps))
+    assert answers["get_role_policy"]["PolicyDocument"] == json.loads(READ)
+    assert answers["get_role"]["Role"]["Description"] == "Serves <pages> & more"
+    assert answers["list_user_tags"]["Tags"] == script.TAGS
+    assert answers["get_open_id_connect_provider"]["ClientIDList"] == ["b"]
+    assert answers["get_policy"]["Policy"]["AttachmentCount"] == 3
+    assert (
+        answers["get_account_password_policy"]["PasswordPolicy"]["AllowUsersToChangePassword"]
+        is False
+    )
+    assert (
+        answers["get_account_summary"]["SummaryMap"].items()
+        >= {"Roles": 2, "UsersQuota": 5000}.items()
+    )
+    assert [
+        len(each["Policies"])
+        for each in answers["list_policies_granting_service_access"][
+            "PoliciesGrantingServiceAccess"
+        ]
+    ] == [3, 0]
+    assert "Tags" not in answers["list_users"]["Users"][0]
+    assert [model for model in MODELS if model.objects.exists()] == []
+
+
+def test_the_docs_list_exactly_the_operations_that_are_served():
+    text = (Path(__file__).parents[3] / "docs/aws-protocol.md").read_text()
+    served = {name for service, name in OPERATIONS if service == "iam"}
+    assert served <= set(service_model("iam").operation_names)
+    by_verb = {}
+    for name in sorted(served):
+        verb, thing = re.fullmatch("([A-Z][a-z]+)(.+)", name).groups()
+        by_verb.setdefault(verb, []).append(thing)
+    table = "\n".join(f"| {verb} | {', '.join(things)} |" for verb, things in by_verb.items())
+    assert f"{len(served)} IAM operations" in text
+    assert table in text, table
+    assert all(f"`{name}`" in text for name in view.UNSUPPORTED)
+
+
+def test_any_other_operation_or_parameter_is_refused(iam, root):
+    assert error_of(iam.list_organizations_features) == ("InvalidAction", 400)
+    assert error_of(client(root, "sts").get_federation_token, Name="ab") == ("InvalidAction", 400)
+    assert error_of(
+        iam.create_service_specific_credential, UserName="a", ServiceName="b", CredentialAgeDays=1
+    ) == ("InvalidInput", 400)
+
+
+def test_input_is_validated_by_the_model_and_secrets_are_not_repeated(root):
+    iam = client(root, parameter_validation=False)
+    with pytest.raises(
+        iam.exceptions.ClientError, match=r"2 validation errors detected.*'josé' at 'userName'"
+    ):
+        iam.create_user(UserName="josé", Path="no")
+    with pytest.raises(iam.exceptions.ClientError, match="Value at 'password'"):
+        iam.create_login_profile(UserName="a", Password="€ secret")
+    assert (
+        error_of(iam.create_user)
+        == error_of(iam.list_users, MaxItems=1001)
+        == ("ValidationError", 400)
+    )
+    assert error_of(iam.list_users, Marker="?") == ("InvalidInput", 400)
+
+
+def test_lists_page_by_marker_even_while_being_emptied(iam):
+    for name, path in [("a", "/x/"), ("B", "/x/y/"), ("c", "/X/"), ("d", "/x/")]:
+        iam.create_user(UserName=name, Path=path)
+    seen = []
+    for page in iam.get_paginator("list_users").paginate(
+        PathPrefix="/x/", PaginationConfig={"PageSize": 1}
+    ):
+        seen += [each["UserName"] for each in page["Users"]]
+        iam.delete_user(UserName=seen[-1])
+    assert seen == ["a", "B", "d"]
+
+
+def test_every_paged_answer_is_the_same_one_item_at_a_time(iam):
+    made = {}
+    iam.meta.events.register(
+        "provide-client-params", lambda params, model, **_: made.update({model.name: dict(params)})
+    )
+    script.run(iam, stop_before_deleting=True)
+    iam.create_access_key(UserName="ann")
+    iam.tag_user(UserName="ann", Tags=[{"Key": "more", "Value": ""}])
+    made["SimulateCustomPolicy"]["ActionNames"] = ["s3:GetObject", "s3:PutObject"]
+    paged = {
+        xform_name(name): given
+        for name, given in made.items()
+        if iam.can_paginate(xform_name(name))
+    }
+    assert len(paged) > 30
+    for name, given in paged.items():
+        whole, single = (
+            iam.get_paginator(name).paginate(**given, PaginationConfig={"PageSize": size})
+            for size in (100, 1)
+        )
+        assert single.build_full_result() == whole.build_full_result(), name
+    assert (
+        len(list(iam.get_paginator("get_account_authorization_details").paginate(MaxItems=2))) == 3
+    )
+
+
+def test_simulation_uses_a_principals_own_policies_and_the_given_context(iam):
+    office = {"IpAddress": {"aws:SourceIp": "10.0.0.0/8"}}
+    iam.create_user(UserName="ann")
+    iam.put_user_policy(
+        UserName="ann",
+        PolicyName="p",
+        PolicyDocument=json.dumps(policy(allow("s3:*", Condition=office), deny("s3:Delete*"))),
+    )
+    asked = {"PolicySourceArn": arn("user/ann"), "ActionNames": ["s3:GetObject", "s3:DeleteObject"]}
+    first, second = iam.simulate_principal_policy(**asked)["EvaluationResults"]
+    assert (first["EvalDecision"], first["MissingContextValues"], second["EvalDecision"]) == (
+        "implicitDeny",
+        ["aws:SourceIp"],
+        "explicitDeny",
+    )
+    context = [
+        {"ContextKeyName": "aws:SourceIp", "ContextKeyValues": ["10.1.1.1"], "ContextKeyType": "ip"}
+    ]
+    assert (
+        iam.simulate_principal_policy(**asked, ContextEntries=context)["EvaluationResults"][0][
+            "EvalDecision"
+        ]
+        == "allowed"
+    )
+    assert iam.get_context_keys_for_principal_policy(PolicySourceArn=arn("user/ann"))[
+        "ContextKeyNames"
+    ] == ["aws:SourceIp"]
+
+
+@pytest.mark.iam_sync
+@pytest.mark.django_db(transaction=True)
+def test_syncing_from_the_endpoint_reproduces_the_store(monkeypatch):
+    acme = add_client("Acme")
+    admin = Actor(add_person(acme, "admin@acme.example", "admin"))
+    native = make(models.Store, client=acme, account_id=ACCOUNT)
+    made, secret = root_credentials.issue(admin, native)
+    keys = {"access_key_id": made.access_key_id, "secret_access_key": secret}
+    script.run(client(keys), stop_before_deleting=True)
+    monkeypatch.setenv("AWS_ENDPOINT_URL", ENDPOINT)
+    run = lifecycle.sync(admin, add_account(acme, ACCOUNT, role_arn="", status="active", **keys))
+    syncing.run(run)
+    mirror = models.Store.objects.get(mode="mirror")
+    assert [part for part in models.PARTS if not mirror.knows(part)] == ["scps", "identity_center"]
+    # IAM does not tell when an MFA device was made.
+    models.MfaDevice.objects.update(create_date=None)
+    native.refresh_from_db()
+    native.copied_from = mirror
+    found = comparison.compare(admin, native)
+    assert ([(each.kind, each.name, each.diff) for each in found.changes], found.shifts) == ([], [])
+    assert models.IamUser.objects.get(store=mirror).credential_report["mfa_active"] is True
+
+
+def test_a_rehearsal_shows_what_changed_and_who_gains_or_loses_what(acme, api, web):
+    read = managed(
+        "Read", policy(allow("s3:GetObject"), allow("sqs:SendMessage", "arn:aws:sqs:*:*:a"))
+    )
+    mirror = mirror_of(
+        acme,
+        dump(
+            [user("ann", ["devs"]), user("bob")],
+            [group("devs", attached=[read["Arn"]])],
+            policies=[read],
+        ),
+    )
+    native = api.create(f"iam/stores/{mirror.pk}/copy/")["id"]
+    assert api.results(f"iam/stores/{native}/compare/entities/") == []
+    wider = policy(allow("s3:PutObject"), allow("sqs:SendMessage", "arn:aws:sqs:*:*:b"))
+    client(api.create(f"iam/stores/{native}/credentials/")).create_policy_version(
+        PolicyArn=read["Arn"], PolicyDocument=json.dumps(wider), SetAsDefault=True
+    )
+    assert [
+        (each["action"], each["kind"])
+        for each in api.results(f"iam/stores/{native}/compare/entities/")
+    ] == [("changed", "managed policy"), ("added", "policy version")]
+    assert api.results(f"iam/stores/{native}/compare/permissions/") == [
+        {
+            "principal": arn("user/ann"),
+            "gained": ["s3:PutObject"],
+            "lost": ["s3:GetObject"],
+            "changed": ["sqs:SendMessage"],
+        }
+    ]
+    assert (
+        "Gains</span> s3:PutObject"
+        in web.get(admin_url(models.Store.objects.get(pk=native), "compare")).text
+    )
