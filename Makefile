@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIND ?= 127.0.0.1:8000
 BIN := .venv/bin
 
-.PHONY: run demo test test-browser test-package bench lint lock
+.PHONY: run demo test test-browser test-package test-cluster test-fuzz bench lint lock
 
 run: .venv/run.stamp
 	exec $(BIN)/python manage.py serve --bind $(BIND)
@@ -18,6 +18,13 @@ test-browser: .venv/dev.stamp
 
 test-package: .venv/dev.stamp
 	$(BIN)/pytest -m package $(ARGS)
+
+# Needs redis-server, and POSTGRES_URL naming a server where databases may be created.
+test-cluster: .venv/dev.stamp
+	$(BIN)/pytest -m cluster -n 2 --dist loadfile $(ARGS)
+
+test-fuzz: .venv/dev.stamp
+	$(BIN)/pytest -m fuzz $(ARGS)
 
 # For example: make bench NAME=mappings ARGS="--postgres postgres://localhost/postgres"
 bench: .venv/dev.stamp

@@ -10,6 +10,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import environ
+from botocore.config import Config
 from django.core.exceptions import ImproperlyConfigured
 
 PACKAGE = Path(__file__).resolve().parent
@@ -64,6 +65,18 @@ def use_demo_folder() -> None:
     )
 
 
+def require_shared_secrets() -> None:
+    """With nothing else in the data folder, other machines will have folders of their own."""
+    if all(map(text, ("DATABASE_URL", "REDIS_URL", "STORAGE_URL"))) and (
+        missing := [name for name in ("SECRET_KEY", "ENCRYPTION_KEY") if not text(name)]
+    ):
+        raise ImproperlyConfigured(
+            f"With DATABASE_URL, REDIS_URL and STORAGE_URL all set, {' and '.join(missing)} must "
+            "be set too, to the same on every machine. Otherwise each would make its own. Keep the "
+            "values in DATA_DIR if it has any, or make each with: openssl rand -base64 32"
+        )
+
+
 def secret(name: str, folder: Path, generate: Callable[[], str]) -> str:
     """The variable if it is set, or else a value made once and kept in the data folder."""
     if value := text(name):
@@ -84,7 +97,7 @@ def database(folder: Path) -> dict[str, Any]:
     url = text("DATABASE_URL")
     if url and urlsplit(url).scheme not in ("postgres", "postgresql", "sqlite"):
         raise ImproperlyConfigured("DATABASE_URL must start with postgres:// or sqlite://.")
-    config = (
+    config: dict[str, Any] = (
         env.db_url_config(url)
         if url
         else {
@@ -99,6 +112,8 @@ def database(folder: Path) -> dict[str, Any]:
             "timeout": 120,
             "init_command": "PRAGMA journal_mode=WAL; PRAGMA journal_size_limit=67108864",
         }
+    else:
+        config.setdefault("OPTIONS", {}).setdefault("connect_timeout", 5)
     return {**config, "CONN_MAX_AGE": 60, "CONN_HEALTH_CHECKS": True}
 
 
@@ -115,22 +130,30 @@ def storage(folder: Path) -> dict[str, Any]:
     parts = urlsplit(url)
     if parts.scheme != "s3" or not parts.netloc:
         raise ImproperlyConfigured("STORAGE_URL must look like s3://bucket/prefix.")
+    patience = Config(connect_timeout=3, read_timeout=30, retries={"total_max_attempts": 2})
     options = {"bucket_name": parts.netloc, "location": parts.path.strip("/")}
     return {
         "BACKEND": "storages.backends.s3.S3Storage",
-        "OPTIONS": {**options, "max_memory_size": 1 << 20},
+        "OPTIONS": {**options, "max_memory_size": 1 << 20, "client_config": patience},
     }
 
 
 def cache(folder: Path) -> dict[str, Any]:
     if url := text("REDIS_URL"):
-        return {"BACKEND": "django.core.cache.backends.redis.RedisCache", "LOCATION": url}
+        return {
+            "BACKEND": "django.core.cache.backends.redis.RedisCache",
+            "LOCATION": url,
+            "OPTIONS": {"socket_connect_timeout": 2, "socket_timeout": 2},
+        }
     return {"BACKEND": "common.cache.SharedFileCache", "LOCATION": folder / "cache"}
 
 
 def queue(folder: Path) -> dict[str, Any]:
     if url := text("REDIS_URL"):
-        backend = {"huey_class": "huey.PriorityRedisHuey", "url": url}
+        backend = {
+            "huey_class": "common.queues.SharedQueue",
+            "url": f"{url}{'&' if '?' in url else '?'}socket_connect_timeout=2&socket_timeout=5",
+        }
     else:
         filename = str(_private_file(folder / "queue.sqlite3"))
         backend = {"huey_class": "huey.SqliteHuey", "filename": filename}

@@ -10,6 +10,7 @@ from accountsite.environment import IS_CHECKOUT, PACKAGE, env, number, text
 
 django_stubs_ext.monkeypatch()
 
+environment.require_shared_secrets()
 DATA_DIR = environment.data_dir()
 DEBUG = env.bool("DEBUG", default=False)
 SECRET_KEY = environment.secret("SECRET_KEY", DATA_DIR, lambda: secrets.token_urlsafe(50))
@@ -21,7 +22,14 @@ ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]"]
 ALLOWED_HOSTS += [host.strip() for host in env.list("ALLOWED_HOSTS", default=[])]
 ALLOWED_HOSTS += [urlsplit(BASE_URL).hostname or ""] if BASE_URL else []
 CSRF_TRUSTED_ORIGINS = [BASE_URL] if BASE_URL else []
-SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = BASE_URL.startswith("https://")
+if BASE_URL.startswith("https://"):
+    SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = True
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
+    SECURE_HSTS_SECONDS = 365 * 24 * 3600
+    SECURE_REDIRECT_EXEMPT = ["^(healthz|livez|readyz|metrics)$"]
+    # From anyone: we serve no HTTPS ourselves, and whoever lies about it exposes only themselves.
+    SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
+RATE_LIMIT_PER_MINUTE = number("RATE_LIMIT_PER_MINUTE", 18_000)
 WEB_WORKERS = number("WEB_WORKERS", 2)
 
 DATABASES = {"default": environment.database(DATA_DIR)}
@@ -93,6 +101,7 @@ INSTALLED_APPS = [
 ]
 MIDDLEWARE = [
     "common.proxies.trust_proxies",
+    "common.middleware.identify_requests",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "common.middleware.refuse_unusable_requests",
@@ -193,7 +202,7 @@ SPECTACULAR_SETTINGS = {
     "SWAGGER_UI_FAVICON_HREF": "SIDECAR",
     "SWAGGER_UI_SETTINGS": {"deepLinking": True, "docExpansion": "none", "validatorUrl": None},
     # Choices stay inline: many models have a "status", each with values of its own.
-    "POSTPROCESSING_HOOKS": [],
+    "POSTPROCESSING_HOOKS": ["accountsite.schema.describe_errors"],
 }
 
 LOGGING = {

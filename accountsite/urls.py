@@ -1,7 +1,7 @@
 from django.contrib import admin
 from django.urls import include, path, re_path
 from django.views.generic import RedirectView
-from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
+from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerSplitView
 from rest_framework.routers import DefaultRouter
 
 import accounts.api.routes
@@ -11,7 +11,7 @@ import mappings.api.routes
 import memberships.api.routes
 import reviews.api.routes
 import tenants.api.routes
-from accountsite import views
+from accountsite import monitoring, views
 
 router = DefaultRouter()
 router.include_format_suffixes = False
@@ -22,7 +22,7 @@ for app in (mappings, accounts, memberships, iam, reviews, tenants):
 
 api = [
     path("schema/", SpectacularAPIView.as_view(), name="schema"),
-    path("docs/", SpectacularSwaggerView.as_view(url_name="api:schema"), name="docs"),
+    path("docs/", SpectacularSwaggerSplitView.as_view(url_name="api:schema"), name="docs"),
     *tenants.api.routes.urlpatterns,
     *iam.api.routes.urlpatterns,
     *reviews.api.routes.urlpatterns,
@@ -31,7 +31,10 @@ api = [
 
 urlpatterns = [
     path("", RedirectView.as_view(url="/admin/"), name="root"),
-    path("healthz", views.healthz, name="healthz"),
+    path("healthz", monitoring.healthz, name="healthz"),
+    path("livez", monitoring.livez, name="livez"),
+    path("readyz", monitoring.readyz, name="readyz"),
+    path("metrics", monitoring.MetricsView.as_view(), name="metrics"),
     path("admin/", admin.site.admin_view(views.home), name="home"),
     path("admin/", admin.site.urls),
     path("accounts/", include("tenants.signin.urls")),

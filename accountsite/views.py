@@ -1,24 +1,17 @@
+import sys
+
 from django.core.exceptions import DisallowedHost
-from django.db import DatabaseError, connection
-from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.http import HttpRequest, HttpResponse
 from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.reverse import reverse
 from rest_framework.routers import APIRootView
 
-from common.middleware import error_response
+from common import logs
+from common.middleware import error_response, outage_response
 from reviews.services import dashboard
 from tenants.access.requests import actor_of
 from tenants.site import render_page
-
-
-def healthz(request: HttpRequest) -> HttpResponse:
-    try:
-        with connection.cursor() as cursor:
-            cursor.execute("SELECT 1")
-    except DatabaseError:
-        return JsonResponse({"status": "the database does not answer"}, status=503)
-    return JsonResponse({"status": "ok"})
 
 
 def home(request: HttpRequest) -> HttpResponse:
@@ -53,4 +46,8 @@ def not_found(request: HttpRequest, exception: Exception) -> HttpResponse:
 
 
 def server_error(request: HttpRequest) -> HttpResponse:
-    return error_response(request, 500, "Something went wrong. The server's log has the details.")
+    """An outage that a middleware meets comes here too."""
+    detail = (
+        f"Something went wrong. The server's log has the details, under {logs.request_id.get()}."
+    )
+    return outage_response(request, sys.exception()) or error_response(request, 500, detail)

@@ -1,5 +1,9 @@
 import fcntl
 import os
+import pickle
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +18,26 @@ class SharedFileCache(FileBasedCache):
 
     _dir: str
 
-    def add(self, *args: Any, **kwargs: Any) -> bool:
+    @contextmanager
+    def _alone(self) -> Iterator[None]:
         os.makedirs(self._dir, 0o700, exist_ok=True)
         with Path(self._dir, "lock").open("w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
+            yield
+
+    def add(self, *args: Any, **kwargs: Any) -> bool:
+        with self._alone():
             return super().add(*args, **kwargs)
+
+    def incr(self, key: Any, delta: int = 1, version: int | None = None) -> int:
+        """Unlike Django's, it loses no count, and keeps the expiry."""
+        with self._alone():
+            if (value := self.get(key, version=version)) is None:
+                raise ValueError(f"Key {key!r} not found")
+            with open(self._key_to_file(key, version), "rb") as entry:  # type: ignore[attr-defined]
+                expiry = pickle.load(entry)
+            self.set(key, value + delta, expiry and expiry - time.time(), version)
+            return value + delta
 
     def _cull(self) -> None:
         """Never evict: Django's random eviction would reset rate limits."""

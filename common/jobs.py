@@ -15,12 +15,15 @@ from django.core.cache import cache
 from django.core.exceptions import ObjectDoesNotExist
 from django.db import models, transaction
 from django.utils import timezone
+from redis.exceptions import RedisError
 
 log = logging.getLogger("accountsite.jobs")
 
 HEARTBEAT_SECONDS = 3
 SILENCE = timedelta(seconds=20)
 MOST_ATTEMPTS = 3
+# About one a minute, while a service that the job needs is away.
+MOST_WAITS = 30
 
 
 class ClaimLost(Exception):
@@ -61,7 +64,8 @@ class Job(models.Model):
     def progress(self) -> int:
         """From 0 to 100."""
         if self.status == self.Status.RUNNING:
-            return cache.get(self._heartbeat_key, 0)
+            with contextlib.suppress(RedisError):
+                return cache.get(self._heartbeat_key, 0)
         return 100 if self.is_finished else 0
 
     @property
@@ -90,7 +94,7 @@ class Job(models.Model):
 
     def claim(self) -> bool:
         return self.status == self.Status.QUEUED and self._move(
-            self.Status.RUNNING, run_number=self.run_number + 1
+            self.Status.RUNNING, run_number=self.run_number + 1, detail=""
         )
 
     def release(self) -> None:
@@ -133,17 +137,19 @@ class Job(models.Model):
             status_changed_at__lt=timezone.now() - SILENCE,
         ):
             if job.status == cls.Status.RUNNING and cache.get(job._heartbeat_key) is None:
-                job._interrupt()
+                job.interrupt()
             if job.status == cls.Status.QUEUED:
                 waiting.append(job)
         return waiting
 
-    def _interrupt(self) -> None:
+    def interrupt(self, outage: str = "") -> None:
+        """Put it back in the queue or, if that has happened too often, fail it."""
         count = self.interruptions + 1
-        if count < MOST_ATTEMPTS:
-            self._move(self.Status.QUEUED, interruptions=count)
+        if count < (MOST_WAITS if outage else MOST_ATTEMPTS):
+            detail = outage and f"{outage.partition('.')[0]}. This will be tried again by itself."
+            self._move(self.Status.QUEUED, interruptions=count, detail=detail)
         else:
-            detail = f"The work was interrupted {count} times. Try again."
+            detail = f"The work was interrupted {count} times. {outage or 'Try again.'}"
             with transaction.atomic():
                 if self._move(self.Status.FAILED, interruptions=count, detail=detail):
                     self.on_failure()

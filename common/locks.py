@@ -31,3 +31,18 @@ def without_waiting() -> Iterator[None]:
                 yield
         finally:
             cursor.execute(f"PRAGMA busy_timeout={usual}")
+
+
+@contextlib.contextmanager
+def one_machine_at_a_time(name: str) -> Iterator[None]:
+    """For work that spans several transactions. With SQLite there is only one machine."""
+    if connection.vendor != "postgresql":
+        yield
+        return
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT pg_advisory_lock(hashtextextended(%s, 0))", [name])
+    try:
+        yield
+    finally:
+        # The lock is the session's.
+        connection.close()

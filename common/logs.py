@@ -1,8 +1,11 @@
 import json
 import logging
 import re
+from contextvars import ContextVar
 from datetime import UTC, datetime
 
+# The request, or the job, that this thread is working on.
+request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 # The last part of these paths is a one-time secret.
 _SECRET_PATH = re.compile(r"(/(?:setup|invitation|password/reset/key)/)[^\s/\"']+")
 
@@ -20,6 +23,7 @@ class JSONFormatter(logging.Formatter):
             "level": record.levelname.lower(),
             "logger": record.name,
             "message": record.getMessage(),
+            "request_id": request_id.get(),
             **getattr(record, "fields", {}),
         }
         # Django attaches a traceback to every refusal, which is no fault of ours.

@@ -1,40 +1,94 @@
 import logging
+import re
+import time
+import uuid
 from collections.abc import Callable
 from http import HTTPStatus
+from xml.sax.saxutils import escape
 
 from django.conf import settings
-from django.db import OperationalError
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.template.loader import render_to_string
 from django.utils.deprecation import MiddlewareMixin
 
+from common import logs
+from common.counters import RateLimit
 from common.encryption import KeyProblem
+from common.outages import outage_of
 from common.sheets.workbook import MB, too_large
 
+log = logging.getLogger("accountsite.requests")
+
 View = Callable[[HttpRequest], HttpResponse]
+
+# Inline styles are for DRF's and Swagger's pages, and images elsewhere for clients' logos.
+_CONTENT_POLICY = (
+    "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: https:; "
+    "object-src 'none'; base-uri 'none'; frame-ancestors 'none'"
+)
+_REQUEST_ID = re.compile(r"[\w.=-]{8,100}", re.ASCII)
+_AWS_CODES = {429: "Throttling", 500: "ServiceFailure", 503: "ServiceUnavailable"}
 
 
 def error_response(request: HttpRequest, status: int, detail: str) -> HttpResponse:
     if request.path.startswith("/api/"):
         return JsonResponse({"detail": detail}, status=status)
+    if request.path.rstrip("/") == "/aws":
+        code = _AWS_CODES.get(status, "InvalidInput")
+        error = f"<Code>{code}</Code><Message>{escape(detail)}</Message>"
+        return HttpResponse(
+            f"<ErrorResponse><Error>{error}</Error></ErrorResponse>", "text/xml", status
+        )
     context = {"title": HTTPStatus(status).phrase, "detail": detail}
     return HttpResponse(render_to_string("error.html", context), status=status)
 
 
+def outage_response(request: HttpRequest, error: BaseException | None) -> HttpResponse | None:
+    if isinstance(error, KeyProblem):
+        return error_response(request, 503, str(error))
+    if outage := outage_of(error):
+        log.error(outage.message, exc_info=error)
+        return error_response(request, 503, outage.message)
+    return None
+
+
 class ReportOutages(MiddlewareMixin):
-    def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
-        if isinstance(error, KeyProblem):
-            return error_response(request, 503, str(error))
-        if isinstance(error, OperationalError):
-            logging.getLogger("accountsite.database").error("A query failed", exc_info=error)
-            return error_response(
-                request, 503, "Database temporarily unavailable. Please try again"
-            )
-        return None
+    process_exception = staticmethod(outage_response)
+
+
+def identify_requests(get_response: View) -> View:
+    """Gives each request an ID, which is in its response and in every line that it logs."""
+
+    def middleware(request: HttpRequest) -> HttpResponse:
+        given, began = request.META.get("HTTP_X_REQUEST_ID", ""), time.monotonic()
+        name = given if _REQUEST_ID.fullmatch(given) else str(uuid.uuid4())
+        # Not reset afterwards: Django logs a failed request once the middleware has returned.
+        logs.request_id.set(name)
+        response = get_response(request)
+        response["X-Request-ID"] = name
+        response.setdefault("Content-Security-Policy", _CONTENT_POLICY)
+        fields = {
+            "method": request.method,
+            "path": request.path[:500],
+            "status": response.status_code,
+            "ms": round(1000 * (time.monotonic() - began)),
+            "ip": request.META.get("REMOTE_ADDR"),
+        }
+        log.info("request", extra={"fields": fields})
+        return response
+
+    return middleware
 
 
 def refuse_unusable_requests(get_response: View) -> View:
+    rate = RateLimit()
+
     def middleware(request: HttpRequest) -> HttpResponse:
+        if not rate.allows(request.META.get("REMOTE_ADDR", "")):
+            limit = settings.RATE_LIMIT_PER_MINUTE
+            response = error_response(request, 429, f"The limit is {limit:,} requests a minute.")
+            response["Retry-After"] = 60 - int(time.time() % 60)
+            return response
         query = request.META.get("QUERY_STRING", "")
         if "\x00" in request.path + query or "%00" in query:
             return error_response(request, 400, "Null characters are not allowed.")

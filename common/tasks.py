@@ -9,6 +9,7 @@ from django.db import transaction
 from huey import crontab
 from huey.contrib.djhuey import db_periodic_task, db_task, on_startup, periodic_task
 
+from common import logs
 from common.jobs import SILENCE, Job
 
 J = TypeVar("J", bound=Job)
@@ -30,6 +31,7 @@ def enqueue(job: Job) -> None:
 
 @db_task()
 def run_job(label: str, pk: Any) -> None:
+    logs.request_id.set(f"job-{pk}")
     model = apps.get_model(label)
     if job := model.objects.filter(pk=pk).first():
         _runners[model](job)

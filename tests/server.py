@@ -19,8 +19,8 @@ UNATTENDED = {"ADMIN_EMAIL": EMAIL, "ADMIN_PASSWORD": PASSWORD}
 
 
 class Server:
-    def __init__(self, folder, program=(sys.executable, ROOT / "manage.py"), **variables):
-        self.folder, self.program = folder, program
+    def __init__(self, folder, *flags, program=(sys.executable, ROOT / "manage.py"), **variables):
+        self.folder, self.flags, self.program = folder, flags, program
         self.environment = {
             **os.environ,
             **ISOLATED,
@@ -34,7 +34,7 @@ class Server:
         log = self.folder / "serve.log"
         with log.open("w") as output:
             self.process = subprocess.Popen(
-                [*self.program, "serve", "--bind", "127.0.0.1:0"],
+                [*self.program, "serve", "--bind", "127.0.0.1:0", *self.flags],
                 env=self.environment,
                 cwd=self.folder,
                 stdout=output,

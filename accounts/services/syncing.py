@@ -12,6 +12,7 @@ from django.db import transaction
 from accounts.aws.connection import PATIENT, Connection
 from accounts.models import AwsAccount, SyncRun
 from common.jobs import ClaimLost
+from common.outages import outage_of
 from tenants.access.actor import Actor
 from tenants.services import audit, jobs
 
@@ -103,7 +104,9 @@ def _take(run: SyncRun, aws: Connection, name: str, work: Step) -> bool:
         raise
     except jobs.EXPECTED as error:
         record.update(status="failed", error=jobs.reason(error))
-    except Exception:
+    except Exception as error:
+        if outage_of(error):
+            raise
         log.exception("The step %s failed for %s", name, run.account_id)
         record.update(status="failed", error=jobs.UNEXPECTED)
     record["seconds"] = round(time.monotonic() - began, 2)

@@ -1,14 +1,14 @@
 import logging
-import uuid
 from typing import Any
 from urllib.parse import parse_qsl
 
 from django.core.exceptions import RequestDataTooBig, ValidationError
-from django.db import OperationalError
 from django.http import Http404, HttpRequest, HttpResponse
 from django.views.decorators.csrf import csrf_exempt
 
+from common import logs
 from common.encryption import KeyProblem
+from common.outages import outage_of
 from iam.errors import IamError, InvalidInput, InvalidValue, NoSuchEntity
 from iam.rules.base import READ_ONLY
 from iam.wire import authorization, callers, handlers, protocol  # noqa: F401
@@ -16,12 +16,14 @@ from iam.wire.callers import Caller
 from iam.wire.calls import OPERATIONS, Call
 from iam.wire.faults import Fault, access_denied, invalid_token
 from iam.wire.signatures import Signature
-from tenants.access.actor import Refused
+from tenants.access.actor import Actor, Refused
+from tenants.access.requests import origin
 from tenants.services import audit
 
 log = logging.getLogger("accountsite.wire")
 
 _READS = ("Get", "List", "Simulate", "Generate")
+_UNAUTHENTICATED = ("InvalidClientTokenId", "SignatureDoesNotMatch", "ExpiredToken")
 _MOST_PARAMETERS = 5000
 # Parameters for what a store does not keep. They are refused, and not quietly dropped.
 UNSUPPORTED = (
@@ -41,13 +43,15 @@ UNSUPPORTED = (
 
 @csrf_exempt
 def endpoint(request: HttpRequest) -> HttpResponse:
-    request_id, service, status = str(uuid.uuid4()), "iam", 200
+    request_id, service, status = logs.request_id.get() or "", "iam", 200
     try:
         signature = Signature.of(request)
         service = signature.service if signature.service in protocol.SERVICES else service
         body = _serve(request, signature, callers.authenticate(request, signature), request_id)
     except Exception as error:
         fault = _as_fault(error)
+        if fault.aws_code in _UNAUTHENTICATED:
+            Actor(**origin(request)).log_decision(False, "signature")
         status, body = fault.status, protocol.error_response(service, fault, request_id)
     headers = {"x-amzn-RequestId": request_id, "Cache-Control": "no-store"}
     return HttpResponse(body, "text/xml", status, headers=headers)
@@ -121,6 +125,6 @@ def _as_fault(error: Exception) -> IamError:
         case RequestDataTooBig():
             return Fault("RequestEntityTooLarge", 413, "The request is too large.")
     log.error("A call failed", exc_info=error)
-    if isinstance(error, KeyProblem | OperationalError):
+    if isinstance(error, KeyProblem) or outage_of(error):
         return Fault("ServiceUnavailable", 503, "The service is unavailable. Try again.")
     return Fault("ServiceFailure", 500, "Something went wrong. The server's log has the details.")

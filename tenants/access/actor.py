@@ -10,6 +10,7 @@ from django.core.exceptions import PermissionDenied, ValidationError
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 
+from common import counters
 from tenants.access import catalogue
 from tenants.access.grants import Grant, grants_of
 from tenants.access.scope import Access, Scope, id_at
@@ -17,6 +18,7 @@ from tenants.models import AuthToken, Building, Client, Project, Record, RoleAss
 
 log = logging.getLogger("accountsite.authorization")
 
+FAILURES = "authorization failures"
 R = TypeVar("R", bound=Record)
 
 
@@ -128,6 +130,8 @@ class Actor:
             target = "/".join(str(part) for part in target if part)
         fields = {"actor": str(self), "permission": rule, "target": target, "ip": self.ip_address}
         log.info("allowed" if allowed else "denied", extra={"fields": fields})
+        if not allowed:
+            counters.add(FAILURES)
 
     def visible(self, model: type[R], action: str = "read") -> QuerySet[R]:
         """The rows on which this actor may do `action`."""

@@ -11,6 +11,7 @@ from django.db import OperationalError, connection
 from django.db.migrations.executor import MigrationExecutor
 
 from common.encryption import KeyProblem
+from common.outages import outage_of
 from common.text import printable
 from tenants.access.actor import Actor
 from tenants.models import Client, User
@@ -21,6 +22,7 @@ class SystemCommand(BaseCommand):
     """A command that acts as the system, and reports what is invalid without a traceback."""
 
     requires_system_checks: Any = []
+    needs_schema = True
 
     @property
     def actor(self) -> Actor:
@@ -31,7 +33,7 @@ class SystemCommand(BaseCommand):
             executor = MigrationExecutor(connection)
         except OperationalError as error:
             raise CommandError(f"The database cannot be used: {error}") from None
-        if executor.migration_plan(executor.loader.graph.leaf_nodes()):
+        if self.needs_schema and executor.migration_plan(executor.loader.graph.leaf_nodes()):
             raise CommandError("The database is not set up, or is older. Run `serve` or `migrate`.")
         # The system is always allowed, and a shell's output is for its results.
         decisions = logging.getLogger("accountsite.authorization")
@@ -42,6 +44,10 @@ class SystemCommand(BaseCommand):
             raise CommandError(printable(" ".join(error.messages))) from None
         except KeyProblem as problem:
             raise CommandError(str(problem)) from None
+        except Exception as error:
+            if outage := outage_of(error):
+                raise CommandError(f"{outage.message.rstrip('.')}. ({error})") from None
+            raise
         finally:
             decisions.disabled = False
 

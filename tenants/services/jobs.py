@@ -5,10 +5,11 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from django.core.exceptions import ValidationError
-from django.db import transaction
+from django.db import connection, transaction
 
 from common.encryption import KeyProblem
 from common.jobs import ClaimLost, TooLongForARequest
+from common.outages import outage_of
 from common.sheets.formats.base import SheetError
 from common.tasks import enqueue
 from common.text import storable
@@ -77,10 +78,16 @@ def _attempt(actor: Actor, job: J, work: Callable[[Actor, J], None]) -> None:
         _fail(actor, job, reason(error), audit.FAILURE)
     except (TooLongForARequest, ClaimLost):
         raise
-    except Exception:
+    except Exception as error:
         log.exception("The %s %s failed", job.type_name(), job.pk)
+        if not connection.in_atomic_block:
+            connection.close_if_unusable_or_obsolete()
+        # If this fails too, the job falls silent, and is recovered when the database is back.
         job.reload_held()
-        _fail(actor, job, UNEXPECTED, audit.ERROR)
+        if (outage := outage_of(error)) and outage.passes:
+            job.interrupt(outage.message)
+        else:
+            _fail(actor, job, outage.message if outage else UNEXPECTED, audit.ERROR)
 
 
 @transaction.atomic

@@ -101,6 +101,9 @@ MODELS = {
 ROUTES = {
     "root": {"GET": ANYONE},
     "healthz": {"GET": ANYONE},
+    "livez": {"GET": ANYONE},
+    "readyz": {"GET": ANYONE},
+    "metrics": {"GET": NOBODY},
     "home": {"GET": VIEWER},
     "setup": {"GET": NOBODY, "POST": NOBODY},
     "account_login": {"GET": ANYONE},

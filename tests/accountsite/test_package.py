@@ -30,7 +30,7 @@ def test_the_installed_package_serves_outside_the_checkout(programs, source, tmp
     pip("install", "--constraint", ROOT / "requirements.txt", package)
 
     with Server(
-        tmp_path, [programs / "accountsite"], UPLOAD_INLINE_ROWS="0", **UNATTENDED
+        tmp_path, program=[programs / "accountsite"], UPLOAD_INLINE_ROWS="0", **UNATTENDED
     ) as server:
         assert "accountsite/theme.css" in requests.get(f"{server.url}/admin/").text
         assert requests.get(f"{server.url}/static/accountsite/theme.css").status_code == 200

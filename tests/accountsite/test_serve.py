@@ -24,6 +24,7 @@ def test_a_first_run_offers_a_set_up_link_serves_static_files_and_stops_cleanly(
             os.killpg(server.process.pid, 0)
 
 
+@pytest.mark.cluster
 def test_an_upload_killed_half_way_is_finished_after_a_restart(tmp_path):
     sheet = csv_of(*[(f"U{n}@example.com", "111111111111", "example.com") for n in range(60_000)])
     with Server(tmp_path, **UNATTENDED) as server:
@@ -45,6 +46,15 @@ def test_an_upload_killed_half_way_is_finished_after_a_restart(tmp_path):
     [
         ({"UPLOAD_MAX_MB": "lots"}, ["serve"], "UPLOAD_MAX_MB must be a whole number"),
         ({"STORAGE_URL": "ftp://x"}, ["serve"], "s3://bucket/prefix"),
+        (
+            {
+                "DATABASE_URL": "sqlite:///x",
+                "REDIS_URL": "redis://127.0.0.1:9",
+                "STORAGE_URL": "s3://b",
+            },
+            ["serve"],
+            "SECRET_KEY and ENCRYPTION_KEY must be set too",
+        ),
         ({}, ["serve", "--bind", "8000"], "--bind must look like"),
         ({}, ["create_token", "a@example.com"], "Run `serve` or `migrate`"),
     ],
@@ -64,3 +74,9 @@ def test_env_example_lists_every_variable():
     )
     read = set(re.findall(r'(?:text|number|secret|env\.\w+)\(\s*"([A-Z_]+)"', source))
     assert read == set(re.findall(r"^# ?([A-Z_]+)=", (ROOT / ".env.example").read_text(), re.M))
+
+
+def test_the_deployment_check_is_clean_behind_https(tmp_path):
+    server = Server(tmp_path, BASE_URL="https://access.example.com")
+    result = server.run("check", "--deploy", "--fail-level", "WARNING")
+    assert (result.returncode, result.stderr) == (0, "")

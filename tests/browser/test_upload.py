@@ -30,7 +30,8 @@ def test_a_dropped_large_file_shows_progress(page):
     sheet = csv_of(*[(f"U{n}@example.com", "111111111111", "example.com") for n in range(50_000)])
     page.goto("/admin/mappings/mappingupload/add/")
     dropped = page.evaluate_handle(
-        "text => { const d = new DataTransfer(); d.items.add(new File([text], 'big.csv')); return d }",
+        "text => { const d = new DataTransfer(); "
+        "d.items.add(new File([text], 'big.csv')); return d }",
         sheet.decode(),
     )
     page.dispatch_event(".drop", "drop", {"dataTransfer": dropped})

@@ -170,7 +170,10 @@ def ods_cell(text, attributes="", comment=""):
 
 
 def test_ods_keeps_formats_and_row_numbers_and_skips_comments(api):
-    blank = '<table:table-row table:number-rows-repeated="1000000"><table:table-cell table:number-columns-repeated="16384"/></table:table-row>'
+    blank = (
+        '<table:table-row table:number-rows-repeated="1000000">'
+        '<table:table-cell table:number-columns-repeated="16384"/></table:table-row>'
+    )
     comment = "<office:annotation><text:p>check</text:p></office:annotation>"
     good = ods_cell(BOB[0], comment=comment) + ods_cell(BOB[1], 'office:value="22222222222"')
     rows = f"{blank}<table:table-row>{good}{ods_cell(BOB[2])}</table:table-row>"

@@ -10,6 +10,7 @@ from django.db import OperationalError, connections
 
 from accountsite import demo
 from accountsite.supervisor import supervise
+from common.locks import one_machine_at_a_time
 from tenants.services import first_run
 
 
@@ -27,7 +28,9 @@ class Command(BaseCommand):
     def handle(self, *args: Any, bind: str, **options: Any) -> None:
         host, listener = _listen(bind)
         try:
-            call_command("migrate", interactive=False, verbosity=0)
+            with one_machine_at_a_time("migrate"):
+                call_command("migrate", interactive=False, verbosity=0)
+                has_operator = _ensure_operator()
         except OperationalError as error:
             raise CommandError(f"The database cannot be used: {error}") from None
         if options["demo"]:
@@ -35,7 +38,7 @@ class Command(BaseCommand):
         shown_host = "127.0.0.1" if host in ("0.0.0.0", "[::]") else host
         url = settings.BASE_URL or f"http://{shown_host}:{listener.getsockname()[1]}"
         lines = [f"Accountsite is at {url}/admin/", f"Its data is in {settings.DATA_DIR}"]
-        if not _ensure_operator():
+        if not has_operator:
             lines.append(f"Create the first administrator at {url}{first_run.setup_path()}")
         connections.close_all()
         self.stdout.write("\n".join(lines))

@@ -55,6 +55,7 @@ function follow(url, milliseconds, goesOn) {
 for (const card of document.querySelectorAll("[data-job]")) {
   follow(card.dataset.job, 700, (job) => {
     card.querySelector("progress").value = job.progress ?? 0;
+    card.querySelector("[data-detail]").textContent = job.detail ?? "";
     return ["queued", "running"].includes(job.status);
   });
 }

@@ -1,0 +1,1 @@
+"""Moves data between Accountsite and the three DynamoDB tables of the systems that it replaces."""

@@ -1,0 +1,36 @@
+"""Schemathesis against a running demo. FUZZ_ROUNDS asks for more than the quick run."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tests.server import EMAIL, UNATTENDED, Server
+
+CHECKS = (
+    "not_a_server_error,content_type_conformance,response_schema_conformance,"
+    "status_code_conformance"
+)
+# These would end the run's own access.
+SPARED = "/(tokens|sessions|clients|role-assignments)/\\{id\\}"
+
+
+@pytest.mark.fuzz
+def test_no_request_gets_a_500_or_an_answer_that_the_schema_does_not_describe(tmp_path):
+    with Server(tmp_path, "--demo", LOG_LEVEL="ERROR", **UNATTENDED) as server:
+        server.environment["DATA_DIR"] += "/demo"
+        token = server.run("create_token", EMAIL).stdout.strip()
+        result = subprocess.run(
+            [
+                *(sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/api/v1/schema/"),
+                *("--header", f"Authorization: Bearer {token}", "--checks", CHECKS),
+                *("--max-examples", str(3 * int(os.environ.get("FUZZ_ROUNDS", "1")))),
+                *("--phases", "fuzzing", "--seed", "1", "--request-timeout", "30", "--no-shrink"),
+                *("--exclude-path-regex", SPARED, "--suppress-health-check", "all"),
+            ],
+            cwd=tmp_path,
+            text=True,
+            capture_output=True,
+        )
+    assert result.returncode == 0, result.stdout[-20_000:] + result.stderr
