@@ -1,5 +1,6 @@
 import json
 import re
+from collections import Counter
 from typing import Any
 
 from django import template
@@ -31,3 +32,11 @@ def cell(value: Any) -> Any:
 @register.filter
 def label(name: str) -> str:
     return name.replace("_", " ").title().replace("Iam", "IAM")
+
+
+@register.filter
+def prefixes(names: list[str], most: int = 6) -> str:
+    """What names such as s3:GetObject begin with, the commonest first."""
+    counts = Counter(name.partition(":")[0] for name in names)
+    rest = f" and {len(counts) - most} more" if len(counts) > most else ""
+    return ", ".join(prefix for prefix, _ in counts.most_common(most)) + rest

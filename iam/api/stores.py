@@ -68,6 +68,8 @@ class ShiftSerializer(serializers.Serializer):
     principal = serializers.CharField()
     gained = serializers.ListField(child=serializers.CharField(), source="actions.gained")
     lost = serializers.ListField(child=serializers.CharField(), source="actions.lost")
+    widened = serializers.ListField(child=serializers.CharField(), source="actions.widened")
+    narrowed = serializers.ListField(child=serializers.CharField(), source="actions.narrowed")
     changed = serializers.ListField(child=serializers.CharField(), source="actions.changed")
 
 

@@ -152,10 +152,11 @@ def parse(text: str) -> Document:
 class Policy:
     """A document under a name. One that cannot be read has no statements, and is not known."""
 
-    __slots__ = ("document", "is_known", "name", "text")
+    __slots__ = ("document", "is_known", "name", "origin", "text")
 
-    def __init__(self, name: str, text: str | None) -> None:
-        self.name, self.text = name, text
+    def __init__(self, name: str, text: str | None, origin: str = "none") -> None:
+        """`origin` is aws-managed, user-managed, or the kind of identity that it is inline in."""
+        self.name, self.text, self.origin = name, text, origin
         try:
             self.document, self.is_known = parse(text or ""), True
         except (ValueError, RecursionError):

@@ -22,6 +22,7 @@ from iam.models import (
     InstanceProfile,
     LoginProfile,
 )
+from iam.rules import trust
 from iam.rules.base import ItemRules, NamedRules, check_document, check_quota, find_policy, is_set
 from iam.services import links
 from tenants.services.records import Change, rules_for
@@ -67,12 +68,14 @@ class IdentityRules(NamedRules[I]):
     def dependants(self, row: I) -> dict[str, QuerySet]:
         return {
             "detach all policies": row.attachments.all(),
-            "delete inline policies": row.inline_policies.all(),
+            "delete policies": row.inline_policies.all(),
         }
 
     def write(self, change: Change[I]) -> None:
         super().write(change)
         links.replace(change.actor, change.row, change.options)
+        if change.before:
+            trust.rebind(change.before, change.after)
 
 
 @rules_for(IamUser)
@@ -86,9 +89,9 @@ class UserRules(IdentityRules[IamUser]):
     def dependants(self, row: Any) -> dict[str, QuerySet]:
         return {
             **super().dependants(row),
-            "remove the user from all groups": row.memberships.all(),
+            "remove users from group": row.memberships.all(),
             "delete access keys": row.access_keys.all(),
-            "delete the login profile": LoginProfile.objects.filter(user=row),
+            "delete login profile": LoginProfile.objects.filter(user=row),
             "deactivate MFA devices": row.mfa_devices.all(),
             "delete SSH keys": row.ssh_public_keys.all(),
             "delete signing certificates": row.signing_certificates.all(),
@@ -101,7 +104,7 @@ class GroupRules(IdentityRules[IamGroup]):
     id_prefix = "AGPA"
 
     def dependants(self, row: Any) -> dict[str, QuerySet]:
-        return {**super().dependants(row), "remove users from the group": row.members.all()}
+        return {**super().dependants(row), "remove users from group": row.members.all()}
 
 
 @rules_for(IamRole)
@@ -111,22 +114,25 @@ class RoleRules(IdentityRules[IamRole]):
     id_prefix, longest_name = "AROA", 64
 
     def complete(self, change: Change[IamRole]) -> None:
-        role, trust = change.row, "assume_role_policy_document"
+        role, field = change.row, "assume_role_policy_document"
         if change.before is None and role.is_service_linked:
             vars(role).update(
                 linked_role(role.service_name, change.options.get("custom_suffix", ""))
             )
         elif change.before is None and role.path.startswith(LINKED_PATH):
             raise InvalidInput(f"{LINKED_PATH} is reserved for service-linked roles.", "path")
-        elif change.touches(trust, "permission_boundary", "max_session_duration"):
+        elif change.touches(field, "permission_boundary", "max_session_duration"):
             refuse_if_service_linked(role)
         super().complete(change)
-        if is_set(change, trust):
-            check_document(role.assume_role_policy_document, trust, grammar.Use.TRUST)
+        if is_set(change, field):
+            check_document(role.assume_role_policy_document, field, grammar.Use.TRUST)
             size = grammar.size(role.assume_role_policy_document)
-            check_quota(role.store, "trust_policy_size", size, trust)
+            check_quota(role.store, "trust_policy_size", size, field)
+            trust.check_principals(role, field)
         if len(role.description) > 1000:
             raise InvalidValue("A description has at most 1,000 characters.", "description")
+        if not is_set(change, "max_session_duration"):
+            return
         if role.max_session_duration is None:
             role.max_session_duration = 3600
         if not 3600 <= role.max_session_duration <= 43_200:
@@ -134,7 +140,7 @@ class RoleRules(IdentityRules[IamRole]):
 
     def dependants(self, row: Any) -> dict[str, QuerySet]:
         policies = {} if row.is_service_linked else super().dependants(row)
-        return {**policies, "remove the role from instance profiles": row.instance_profiles.all()}
+        return {**policies, "remove roles from instance profile": row.instance_profiles.all()}
 
 
 def linked_role(service: str, suffix: str) -> dict[str, str]:
@@ -178,4 +184,4 @@ class ProfileRules(NamedRules[InstanceProfile]):
             raise LimitExceeded(f"{message}. Remove its role first.", "role")
 
     def dependants(self, row: InstanceProfile) -> dict[str, QuerySet]:
-        return {"remove the role from the instance profile": IamRole.objects.filter(pk=row.role_id)}
+        return {"remove roles from instance profile": IamRole.objects.filter(pk=row.role_id)}

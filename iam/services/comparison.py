@@ -22,8 +22,16 @@ _Signature = tuple[frozenset[str], frozenset[str]]
 class Actions(NamedTuple):
     gained: list[str]
     lost: list[str]
-    # Held before and after, on other resources or under other conditions.
+    # The rest are held before and after. These lose their limits of resource or condition,
+    widened: list[str]
+    # these get such limits,
+    narrowed: list[str]
+    # and these have other limits.
     changed: list[str]
+
+    @property
+    def is_empty(self) -> bool:
+        return not any(self)
 
 
 @dataclass
@@ -44,11 +52,13 @@ class Shift:
         key = _signature(self.before), _signature(self.after)
         if key not in self.known:
             old, new = (abilities(each) if each else {} for each in (self.before, self.after))
-            found = Actions([], [], [])
+            found = Actions([], [], [], [], [])
             for action in sorted(old.keys() | new.keys()):
                 was, now = (each[action].verdict if action in each else 0 for each in (old, new))
-                if was != now:
-                    (found.gained if now > was else found.lost).append(action.name)
+                if not (was and now):
+                    (found.gained if now else found.lost).append(action.name)
+                elif was != now:
+                    (found.widened if now > was else found.narrowed).append(action.name)
                 elif old[action] != new[action]:
                     found.changed.append(action.name)
             self.known[key] = found

@@ -6,7 +6,7 @@ from collections import defaultdict
 from datetime import datetime
 from typing import Any
 
-from iam.models import AccessKey, IamUser, LoginProfile, PasswordPolicy, SigningCertificate, Store
+from iam.models import IamUser, LoginProfile, PasswordPolicy, SigningCertificate, Store
 from iam.models.credentials import Status
 from iam.services import credentials, passwords
 from iam.services.credentials import Held
@@ -26,17 +26,13 @@ def as_csv(store: Store) -> str:
     held = credentials.held_by(users)
     policy = PasswordPolicy.objects.filter(store=store).first() or PasswordPolicy()
     profiles = {each.user_id: each for each in LoginProfile.objects.filter(store=store)}
-    keys = AccessKey.objects.filter(store=store).values_list(
-        "aws_id", "last_used_region", "last_used_service"
-    )
-    places = {key: place for key, *place in keys}
     certificates: dict[Any, list[Any]] = defaultdict(list)
     for each in SigningCertificate.objects.filter(store=store):
         certificates[each.user_id] += [each.status == Status.ACTIVE, each.create_date]
 
     def line(who: list[Any], has: Held, dates: list[Any], signing: list[Any]) -> list[str]:
         slots = [
-            [key.is_active, key.created, key.last_used, *places.get(key.name, [None, None])]
+            [key.is_active, key.created, key.last_used, key.region, key.service]
             for key in sorted(has.keys, key=lambda key: str(key.created))
         ]
         first, second = [*slots, _NO_KEY, _NO_KEY][:2]

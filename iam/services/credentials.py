@@ -18,6 +18,8 @@ class Key(NamedTuple):
     is_active: bool
     created: datetime | None
     last_used: datetime | None
+    region: str | None
+    service: str | None
 
 
 class Held(NamedTuple):
@@ -36,6 +38,8 @@ def reported(report: dict[str, Any]) -> Held:
             bool(key["active"]),
             moment(key["create_date"]),
             moment(key["last_used_date"]),
+            key.get("last_used_region"),
+            key.get("last_used_service"),
         )
         for key in report.get("access_keys", [])
     ]
@@ -46,11 +50,10 @@ def reported(report: dict[str, Any]) -> Held:
 def held_by(users: QuerySet[Any]) -> dict[UUID, Held]:
     """From a sync's rows where those are known, and otherwise from the credential report."""
     keys = defaultdict(list)
-    fields = ("user", "aws_id", "status", "create_date", "last_used_date")
-    for user, name, status, created, used in AccessKey.objects.filter(user__in=users).values_list(
-        *fields
-    ):
-        keys[user].append(Key(name, status == Status.ACTIVE, created, used))
+    fields = ("create_date", "last_used_date", "last_used_region", "last_used_service")
+    rows: Any = AccessKey.objects.filter(user__in=users)
+    for user, name, status, *use in rows.values_list("user", "aws_id", "status", *fields):
+        keys[user].append(Key(name, status == Status.ACTIVE, *use))
     passwords = set(LoginProfile.objects.filter(user__in=users).values_list("user", flat=True))
     devices = set(MfaDevice.objects.filter(user__in=users).values_list("user", flat=True))
     parts = ("login_profiles", "mfa_devices", "access_keys")

@@ -23,6 +23,7 @@ from iam.models import (
     ServiceControlPolicy,
     Store,
 )
+from iam.models.policies import is_aws_managed
 
 _FIELDS = (
     "id",
@@ -120,19 +121,26 @@ def _policies(
     # A database takes only so many values in one query.
     usable = usable.filter(arn__in=arns) if len(arns) < 20_000 else usable
     documents = dict(usable.values_list("arn", "document"))
-    managed = {arn: Policy(arn.rpartition("/")[2], documents.get(arn)) for arn in arns if arn}
+    managed = {
+        arn: Policy(
+            arn.rpartition("/")[2],
+            documents.get(arn),
+            "aws-managed" if is_aws_managed(arn) else "user-managed",
+        )
+        for arn in arns
+        if arn
+    }
     held = defaultdict(list)
     for pk, arn in attached:
         held[pk].append(managed.get(arn) or Policy(arn, None))
-    inline: dict[tuple[str, str], Policy] = {}
+    inline: dict[tuple[str, str, str], Policy] = {}
     for pk, name, text in InlinePolicy.objects.filter(of_them).values_list(
         "identity", "name", "document"
     ):
-        of_group = pk in rows and rows[pk]["kind"] == "group"
-        name = f"{name} (inline in group {rows[pk]['name']})" if of_group else f"{name} (inline)"
-        held[pk].append(
-            inline.get((name, text)) or inline.setdefault((name, text), Policy(name, text))
-        )
+        kind = rows[pk]["kind"] if pk in rows else "none"
+        place = f"inline in group {rows[pk]['name']}" if kind == "group" else "inline"
+        key = f"{name} ({place})", text, kind
+        held[pk].append(inline.get(key) or inline.setdefault(key, Policy(*key)))
     return held, managed
 
 

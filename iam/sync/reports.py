@@ -75,6 +75,8 @@ def _credentials(line: Line) -> dict[str, Any]:
             "active": _flag(line, f"access_key_{number}_active"),
             "create_date": _time(line, f"access_key_{number}_last_rotated"),
             "last_used_date": _time(line, f"access_key_{number}_last_used_date"),
+            "last_used_region": _text(line, f"access_key_{number}_last_used_region"),
+            "last_used_service": _text(line, f"access_key_{number}_last_used_service"),
         }
         for number in (1, 2)
     ]
@@ -97,3 +99,7 @@ def _time(line: Line, column: str) -> str | None:
     value = line.get(column, "")
     found = None if value.lower() in _NOTHING else moment(value)
     return found.isoformat() if found else None
+
+
+def _text(line: Line, column: str) -> str | None:
+    return None if line.get(column, "").lower() in _NOTHING else text(line, column)

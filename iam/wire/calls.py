@@ -79,6 +79,8 @@ class Call:
             return self.caller.identity
         value = self.given[parameter]
         if model is ManagedPolicy:
+            if not value.startswith("arn:"):
+                raise InvalidInput(f"ARN {value[:300]} is not valid.")
             return find_policy(self.store, value)
         if parameter.endswith("Name"):
             return links.find(model, self.store, value)

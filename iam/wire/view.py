@@ -10,6 +10,7 @@ from common import logs
 from common.encryption import KeyProblem
 from common.outages import outage_of
 from iam.errors import IamError, InvalidInput, InvalidValue, NoSuchEntity
+from iam.models import PARTS
 from iam.rules.base import READ_ONLY
 from iam.wire import authorization, callers, handlers, protocol  # noqa: F401
 from iam.wire.callers import Caller
@@ -25,6 +26,20 @@ log = logging.getLogger("accountsite.wire")
 _READS = ("Get", "List", "Simulate", "Generate")
 _UNAUTHENTICATED = ("InvalidClientTokenId", "SignatureDoesNotMatch", "ExpiredToken")
 _MOST_PARAMETERS = 5000
+# The part of a mirror that an operation with this in its name reads. Unknown is not empty.
+_PARTS = {
+    "AccessKey": "access_keys",
+    "AccountAlias": "account",
+    "LoginProfile": "login_profiles",
+    "MFADevice": "mfa_devices",
+    "OpenIDConnectProvider": "oidc_providers",
+    "PasswordPolicy": "password_policy",
+    "SAMLProvider": "saml_providers",
+    "ServerCertificate": "server_certificates",
+    "ServiceSpecificCredential": "service_credentials",
+    "SigningCertificate": "signing_certificates",
+    "SSHPublicKey": "ssh_keys",
+}
 # Parameters for what a store does not keep. They are refused, and not quietly dropped.
 UNSUPPORTED = (
     "AddPrivateKey",
@@ -110,6 +125,9 @@ def _admit(call: Call) -> None:
         caller.actor.log_decision(True, f"iam:{call.name}", caller.store)
     if not (call.store.is_native or call.name.startswith(_READS)):
         raise access_denied(READ_ONLY)
+    for word, part in _PARTS.items():
+        if word in call.name and (reason := call.store.why_unknown(part)):
+            raise InvalidInput(f"This mirror cannot answer. {PARTS[part]}: unknown. {reason}")
 
 
 def _as_fault(error: Exception) -> IamError:

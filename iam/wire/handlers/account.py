@@ -92,9 +92,6 @@ def get_summary(call: Call) -> Result:
         for name, count in used.items()
         if name in QUOTAS and QUOTAS[name].aws_name
     }
-    has_keys = root.get("access_keys") or (
-        store.is_native and store.credentials.filter(revoked_at=None).exists()
-    )
     return {
         "SummaryMap": {
             **summary,
@@ -105,7 +102,7 @@ def get_summary(call: Call) -> Result:
             "Providers": used["saml_providers"] + used["oidc_providers"],
             "PolicyVersionsInUse": policies.usable(store).filter(policies.in_use(store)).count(),
             "AccountMFAEnabled": int(bool(root.get("mfa_active"))),
-            "AccountAccessKeysPresent": int(bool(has_keys)),
+            "AccountAccessKeysPresent": int(bool(root.get("access_keys"))),
             "AccountPasswordPresent": int(bool(root.get("password_enabled"))),
             "AccountSigningCertificatesPresent": 0,
             "GlobalEndpointTokenVersion": store.sts_token_version,
@@ -116,13 +113,13 @@ def get_summary(call: Call) -> Result:
 @operation("GenerateCredentialReport")
 def generate_report(call: Call) -> Result:
     """The report is made as it is fetched, so it is never stale."""
-    is_new = cache.add(f"credential report:{call.store.pk}", True, _REPORT_SECONDS)
+    is_new = cache.add(f"credential-report:{call.store.pk}", True, _REPORT_SECONDS)
     return {"State": "STARTED" if is_new else "COMPLETE"}
 
 
 @operation("GetCredentialReport")
 def get_report(call: Call) -> Result:
-    if not cache.get(f"credential report:{call.store.pk}"):
+    if not cache.get(f"credential-report:{call.store.pk}"):
         raise Fault(
             "ReportNotPresent", 410, "No report exists. Call GenerateCredentialReport first."
         )

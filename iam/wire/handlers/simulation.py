@@ -1,7 +1,7 @@
 """IAM's own simulator, on our evaluator."""
 
+import re
 from collections.abc import Sequence
-from itertools import islice, product
 from typing import Any
 
 from iam.errors import InvalidInput, NoSuchEntity
@@ -20,6 +20,9 @@ from iam.evaluator.principals import Kind, Principal
 from iam.models import Attachment, Identity, InlinePolicy, ManagedPolicy
 from iam.services import subjects
 from iam.wire.calls import Call, Result, operation
+
+_MOST_DECISIONS = 10_000
+_STRICTEST_FIRST = ("explicitDeny", "implicitDeny", "allowed")
 
 
 def _documents(
@@ -80,36 +83,64 @@ def simulate(call: Call) -> Result:
         for each in given.get("ContextEntries", ())
     }
     owner = given.get("ResourceOwner", "").removesuffix(":root").rpartition(":")[2]
-    # A marker is the number of the last pair that was answered.
+    for action in given["ActionNames"]:
+        if not re.fullmatch(r"[\w-]+:[^:*?]+", action):
+            raise InvalidInput(f"{action} must be one action with its service, as iam:CreateUser.")
+    # A marker is the number of the last action that was answered.
     if not (call.after or "0").isdecimal() or len(call.after) > 9:
         raise InvalidInput("Invalid Marker.")
-    start = int(call.after or 0)
-    pairs = enumerate(product(given["ActionNames"], given.get("ResourceArns") or ["*"]), 1)
-    shown, paging = call.cut(
-        list(islice(pairs, start, start + call.page_size + 1)), lambda each: str(each[0])
-    )
-    results = []
-    for _, (action, resource) in shown:
+    resources = given.get("ResourceArns") or ["*"]
+    given["MaxItems"] = min(call.page_size, max(1, _MOST_DECISIONS // len(resources)))
+    numbered = list(enumerate(given["ActionNames"], 1))[int(call.after or 0) :]
+    shown, paging = call.cut(numbered, lambda each: str(each[0]))
+
+    def result(action: str, resource: str) -> Result:
         request = Request(action, resource, context, owner, own[0])
         # IAM's simulator tries only the policies that it is given.
         request.needs_resource_policy = request.needs_resource_policy and bool(own[0])
         if not own[0]:
             request.account = ""
-        results.append(
-            {"EvalActionName": action, "EvalResourceName": resource, **_result(subject, request)}
-        )
+        return {"EvalResourceName": resource, **_result(subject, request)}
+
+    results = [_combined(action, [result(action, r) for r in resources]) for _, action in shown]
     return {"EvaluationResults": results, **paging}
+
+
+def _combined(action: str, results: list[Result]) -> Result:
+    """One action's result on all the resources, which is the strictest of them."""
+    strictest = min(results, key=lambda each: _STRICTEST_FIRST.index(each["EvalResourceDecision"]))
+    decision = strictest["EvalResourceDecision"]
+    matched = {
+        tuple(statement.values()): statement
+        for each in results
+        if each["EvalResourceDecision"] == decision
+        for statement in each["MatchedStatements"]
+    }
+    known = catalogue.find(action)
+    is_specific = [each["EvalResourceName"] for each in results] != ["*"]
+    forms = known.resource_forms if known and is_specific else ()
+    return {
+        **strictest,
+        "EvalActionName": action,
+        "EvalResourceName": min(forms, default="*"),
+        "EvalDecision": decision,
+        "MatchedStatements": list(matched.values()),
+        "MissingContextValues": sorted(
+            {k for each in results for k in each["MissingContextValues"]}
+        ),
+        "ResourceSpecificResults": results if is_specific else None,
+    }
 
 
 def _result(subject: Subject, request: Request) -> Result:
     decision = decide(subject, request)
     decisive = decision.matches if decision.name != "implicitDeny" else []
     result: Result = {
-        "EvalDecision": decision.name,
+        "EvalResourceDecision": decision.name,
         "MatchedStatements": [
             {
-                "SourcePolicyId": each.policy.name,
-                "SourcePolicyType": "resource" if each.layer == RESOURCE else "none",
+                "SourcePolicyId": each.policy.name.partition(" (inline")[0],
+                "SourcePolicyType": "resource" if each.layer == RESOURCE else each.policy.origin,
             }
             for each in decisive
             if decision.is_explicit or each.layer not in (BOUNDARY, SCP)

@@ -95,6 +95,7 @@ def test_a_mirror_answers_reads_and_refuses_writes(acme, api):
     mirror = mirror_of(acme, dump([user("ann")]))
     iam = client(api.create(f"iam/stores/{mirror.pk}/credentials/"))
     assert iam.get_user(UserName="ANN")["User"]["Arn"] == arn("user/ann")
+    assert error_of(iam.list_access_keys, UserName="ann") == ("InvalidInput", 400)
     assert (
         error_of(iam.delete_user, UserName="ann")
         == error_of(iam.create_account_alias, AccountAlias="abc")

@@ -26,6 +26,7 @@ from tests.iam.helpers import (
     managed,
     mirror_of,
     policy,
+    trust,
     user,
 )
 from tests.iam.wire import script
@@ -180,6 +181,52 @@ def test_simulation_uses_a_principals_own_policies_and_the_given_context(iam):
     ] == ["aws:SourceIp"]
 
 
+def test_a_simulation_gives_each_action_its_strictest_decision_and_one_for_each_resource(iam):
+    iam.create_user(UserName="ann")
+    document = json.dumps(policy(allow("s3:GetObject", "arn:aws:s3:::a/*")))
+    iam.put_user_policy(UserName="ann", PolicyName="p", PolicyDocument=document)
+    asked = {
+        "PolicySourceArn": arn("user/ann"),
+        "ResourceArns": ["arn:aws:s3:::a/1", "arn:aws:s3:::b/1"],
+    }
+    (result,) = iam.simulate_principal_policy(**asked, ActionNames=["s3:GetObject"])[
+        "EvaluationResults"
+    ]
+    assert (result["EvalDecision"], result["MatchedStatements"]) == ("implicitDeny", [])
+    assert [
+        (each["EvalResourceDecision"], each["MatchedStatements"])
+        for each in result["ResourceSpecificResults"]
+    ] == [
+        ("allowed", [{"SourcePolicyId": "p", "SourcePolicyType": "user"}]),
+        ("implicitDeny", []),
+    ]
+    for action in ("s3:Get*", "GetObject"):
+        assert error_of(iam.simulate_principal_policy, **asked, ActionNames=[action]) == (
+            "InvalidInput",
+            400,
+        )
+
+
+def test_trust_is_bound_to_the_principal_and_not_to_its_name(iam):
+    def trusted():
+        return iam.get_role(RoleName="r")["Role"]["AssumeRolePolicyDocument"]["Statement"][0][
+            "Principal"
+        ]["AWS"]
+
+    for wrong in (arn("user/ann"), arn("group/g", "999999999999"), {"Service": "ec2"}):
+        refused = error_of(
+            iam.create_role, RoleName="r", AssumeRolePolicyDocument=json.dumps(trust(wrong))
+        )
+        assert refused == ("MalformedPolicyDocument", 400)
+    unique_id = iam.create_user(UserName="ann")["User"]["UserId"]
+    iam.create_role(RoleName="r", AssumeRolePolicyDocument=json.dumps(trust(arn("user/ann"))))
+    iam.update_user(UserName="ann", NewUserName="anne")
+    assert trusted() == arn("user/anne")
+    iam.delete_user(UserName="anne")
+    iam.create_user(UserName="anne")
+    assert trusted() == unique_id
+
+
 @pytest.mark.iam_sync
 @pytest.mark.django_db(transaction=True)
 def test_syncing_from_the_endpoint_reproduces_the_store(monkeypatch):
@@ -205,7 +252,11 @@ def test_syncing_from_the_endpoint_reproduces_the_store(monkeypatch):
 
 def test_a_rehearsal_shows_what_changed_and_who_gains_or_loses_what(acme, api, web):
     read = managed(
-        "Read", policy(allow("s3:GetObject"), allow("sqs:SendMessage", "arn:aws:sqs:*:*:a"))
+        "Read",
+        policy(
+            allow(["s3:GetObject", "sqs:ReceiveMessage"]),
+            allow(["sqs:SendMessage", "sqs:DeleteMessage"], "arn:aws:sqs:*:*:a"),
+        ),
     )
     mirror = mirror_of(
         acme,
@@ -217,7 +268,10 @@ def test_a_rehearsal_shows_what_changed_and_who_gains_or_loses_what(acme, api, w
     )
     native = api.create(f"iam/stores/{mirror.pk}/copy/")["id"]
     assert api.results(f"iam/stores/{native}/compare/entities/") == []
-    wider = policy(allow("s3:PutObject"), allow("sqs:SendMessage", "arn:aws:sqs:*:*:b"))
+    wider = policy(
+        allow(["s3:PutObject", "sqs:DeleteMessage"]),
+        allow(["sqs:SendMessage", "sqs:ReceiveMessage"], "arn:aws:sqs:*:*:b"),
+    )
     client(api.create(f"iam/stores/{native}/credentials/")).create_policy_version(
         PolicyArn=read["Arn"], PolicyDocument=json.dumps(wider), SetAsDefault=True
     )
@@ -230,6 +284,8 @@ def test_a_rehearsal_shows_what_changed_and_who_gains_or_loses_what(acme, api, w
             "principal": arn("user/ann"),
             "gained": ["s3:PutObject"],
             "lost": ["s3:GetObject"],
+            "widened": ["sqs:DeleteMessage"],
+            "narrowed": ["sqs:ReceiveMessage"],
             "changed": ["sqs:SendMessage"],
         }
     ]

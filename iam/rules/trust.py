@@ -1,0 +1,45 @@
+"""As in AWS, a trust policy is bound to the users and roles that it names, not to their names."""
+
+import json
+from typing import Any
+
+from iam.errors import MalformedPolicyDocument
+from iam.evaluator.policies import listed, parse
+from iam.models import IamRole, Identity
+
+
+def check_principals(role: Identity, field: str) -> None:
+    """Those of the role's own account must exist."""
+    named = [each.principals for each in parse(getattr(role, field)).statements]
+    arns = {arn for each in named for arn in each.arns}
+    own = {
+        arn for arn in arns if arn.startswith((role.store.arn("user/"), role.store.arn("role/")))
+    }
+    found = Identity.objects.filter(store=role.store_id, arn__in=own).values_list("arn", flat=True)
+    groups = {arn for arn in arns if ":group/" in arn}
+    services = {name for each in named for name in each.services if "." not in name}
+    if invalid := own.difference(found) | groups | services:
+        raise MalformedPolicyDocument(f'Invalid principal in policy: "{min(invalid)}"', field)
+
+
+def rebind(before: Identity, after: Identity | None) -> None:
+    """A renamed principal stays trusted. A deleted one leaves its ID, which no namesake gets."""
+    successor = after.arn if after else before.aws_id
+    if successor == before.arn or before.kind == "group":
+        return
+    roles = IamRole.objects.filter(
+        store=before.store_id, assume_role_policy_document__contains=before.name
+    )
+    for pk, text in roles.values_list("pk", "assume_role_policy_document"):
+        document = json.loads(text)
+        for statement in listed(document["Statement"]):
+            _replace(statement.get("Principal"), before.arn, successor)
+        if document != json.loads(text):
+            roles.model.objects.filter(pk=pk).update(
+                assume_role_policy_document=json.dumps(document)
+            )
+
+
+def _replace(principal: Any, old: str, new: str) -> None:
+    if isinstance(principal, dict) and old in listed(names := principal.get("AWS", [])):
+        principal["AWS"] = new if names == old else [new if n == old else n for n in names]
