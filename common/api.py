@@ -17,7 +17,7 @@ from rest_framework.response import Response
 from common.text import storable
 
 # Responses, as the schema describes them.
-FILE = {(200, "application/octet-stream"): OpenApiTypes.BINARY}
+FILE = {(200, "*/*"): OpenApiTypes.BINARY}
 STRINGS = {
     200: {
         "type": "object",

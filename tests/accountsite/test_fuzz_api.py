@@ -6,6 +6,9 @@ import sys
 
 import pytest
 
+from tests.iam.helpers import ACCOUNT
+from tests.iam.wire import script
+from tests.iam.wire.conftest import client
 from tests.server import EMAIL, UNATTENDED, Server
 
 CHECKS = (
@@ -16,11 +19,19 @@ CHECKS = (
 SPARED = "/(tokens|sessions|clients|role-assignments)/\\{id\\}"
 
 
+def add_one_of_each_iam_entity(server):
+    api = server.api()
+    store = api("POST", "iam/stores/", json={"account_id": ACCOUNT, "mode": "native"}).json()
+    keys = api("POST", f"iam/stores/{store['id']}/credentials/").json()
+    script.run(client(keys, endpoint=f"{server.url}/aws/"), stop_before_deleting=True)
+
+
 @pytest.mark.fuzz
 def test_no_request_gets_a_500_or_an_answer_that_the_schema_does_not_describe(tmp_path):
     with Server(tmp_path, "--demo", LOG_LEVEL="ERROR", **UNATTENDED) as server:
         server.environment["DATA_DIR"] += "/demo"
         token = server.run("create_token", EMAIL).stdout.strip()
+        add_one_of_each_iam_entity(server)
         result = subprocess.run(
             [
                 *(sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/api/v1/schema/"),
@@ -28,9 +39,10 @@ def test_no_request_gets_a_500_or_an_answer_that_the_schema_does_not_describe(tm
                 *("--max-examples", str(3 * int(os.environ.get("FUZZ_ROUNDS", "1")))),
                 *("--phases", "fuzzing", "--seed", "1", "--request-timeout", "30", "--no-shrink"),
                 *("--exclude-path-regex", SPARED, "--suppress-health-check", "all"),
+                *("--warnings", "off"),
             ],
             cwd=tmp_path,
             text=True,
             capture_output=True,
         )
-    assert result.returncode == 0, result.stdout[-20_000:] + result.stderr
+    assert result.returncode == 0, result.stdout + result.stderr
