@@ -14,11 +14,15 @@ _ERRORS = {
 
 def describe_errors(result: dict[str, Any], **_: Any) -> dict[str, Any]:
     body = {"type": "object", "properties": {"detail": {}}, "additionalProperties": {}}
-    result["components"]["responses"] = {
+    responses: dict[str, Any] = {
         status: {"description": text, "content": {"application/json": {"schema": body}}}
         for status, text in _ERRORS.items()
     }
-    errors = {status: {"$ref": f"#/components/responses/{status}"} for status in _ERRORS}
+    # This one comes from the web server.
+    too_long = {"description": "The address is too long.", "content": {"text/html": {}}}
+    responses["414"] = too_long
+    result["components"]["responses"] = responses
+    errors = {status: {"$ref": f"#/components/responses/{status}"} for status in responses}
     for path in result["paths"].values():
         for operation in path.values():
             operation["responses"] = dict(sorted({**errors, **operation["responses"]}.items()))
