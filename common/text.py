@@ -22,3 +22,8 @@ def printable(text: str) -> str:
 
 def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def reason_of(error: Exception) -> str:
+    """What an error says, be it a ValidationError with several messages or any other."""
+    return storable(" ".join(getattr(error, "messages", [str(error)])))

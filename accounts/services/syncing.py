@@ -13,6 +13,7 @@ from accounts.aws.connection import PATIENT, Connection
 from accounts.models import AwsAccount, SyncRun
 from common.jobs import ClaimLost
 from common.outages import outage_of
+from common.text import reason_of
 from tenants.access.actor import Actor
 from tenants.services import audit, jobs
 
@@ -103,7 +104,7 @@ def _take(run: SyncRun, aws: Connection, name: str, work: Step) -> bool:
     except ClaimLost:
         raise
     except jobs.EXPECTED as error:
-        record.update(status="failed", error=jobs.reason(error))
+        record.update(status="failed", error=reason_of(error))
     except Exception as error:
         if outage_of(error):
             raise

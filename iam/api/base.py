@@ -1,4 +1,4 @@
-"""What the IAM endpoints share: the specification's field names, documents, secrets, codes."""
+"""What the IAM endpoints share: public field names, documents, secrets, codes."""
 
 import json
 from typing import Any, ClassVar
@@ -54,7 +54,7 @@ def secret_input(**options: Any) -> serializers.CharField:
 
 
 class ItemSerializer(RecordSerializer):
-    # The specification's name for each field that the model calls something else.
+    # The API's name for each field that the model calls something else.
     names: ClassVar[dict[str, str]] = {}
     fixed_fields = ()
     # About the policies that were just saved.

@@ -15,6 +15,7 @@ from common.files import checked_name, local_copy
 from common.jobs import TooLongForARequest
 from common.sheets.workbook import MB
 from common.text import storable
+from iam.evaluator.explanations import some
 from iam.models import PARTS, IamImport
 from iam.services import aws_policies, mirrors
 from iam.sync.files import TRUNCATED, Files
@@ -37,7 +38,7 @@ def start(
         raise ValidationError(
             f"Together, the files are larger than the limit of {settings.UPLOAD_MAX_MB:,} MB."
         )
-    job = IamImport(client=client, source=", ".join(names)[:300])
+    job = IamImport(client=client, source=some(names, 2)[:300])
     job.request(actor)
     with tempfile.TemporaryFile() as packed:
         with ZipFile(packed, "w") as archive:

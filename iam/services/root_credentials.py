@@ -1,13 +1,13 @@
 from uuid import UUID
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from iam import identifiers
 from iam.models import RootCredential, Store
 from tenants.access.actor import Actor
-from tenants.models import AuditLog
+from tenants.models import AuditLog, AuthToken
 from tenants.services import audit
 
 
@@ -19,6 +19,8 @@ def of_store(actor: Actor, store: Store) -> QuerySet[RootCredential]:
 @transaction.atomic
 def issue(actor: Actor, store: Store) -> tuple[RootCredential, str]:
     actor.require("iam.write", store)
+    if actor.token and actor.token.token_type != AuthToken.Type.API:
+        actor.decide(False, "iam.write", store, "A JWT cannot issue credentials that outlive it.")
     secret, key_id = identifiers.new_secret(), identifiers.new_id(RootCredential.PREFIX, 20)
     made = RootCredential.objects.create(
         store=store, issued_by=actor.person, access_key_id=key_id, secret=secret
@@ -37,7 +39,11 @@ def revoke(actor: Actor, credential: RootCredential) -> None:
 
 
 def revoke_after_audit(entry: AuditLog) -> None:
-    """Like tokens, a person's credentials do not come back when the person is enabled again."""
+    """Like tokens, credentials do not come back when their issuer is let in again."""
     if entry.action == "user.disabled":
-        theirs = RootCredential.objects.filter(issued_by=UUID(entry.entity_id), revoked_at=None)
-        theirs.update(revoked_at=timezone.now())
+        theirs = Q(issued_by=UUID(entry.entity_id))
+    elif entry.action == "client.suspended":
+        theirs = Q(issued_by__client=UUID(entry.entity_id), issued_by__is_superuser=False)
+    else:
+        return
+    RootCredential.objects.filter(theirs, revoked_at=None).update(revoked_at=timezone.now())

@@ -137,7 +137,8 @@ class Staging:
         now = connection.ops.adapt_datetimefield_value(timezone.now())
         columns = f"{_KEY}, {', '.join(_DETAILS)}"
         constants = "client_id, source, created_by_id, upload_id, created_at, updated_at"
-        values = [self.client, "upload", self._id(created_by), self._id(self.upload.pk), now, now]
+        source = UserMapping.Source.UPLOAD.value
+        values = [self.client, source, self._id(created_by), self._id(self.upload.pk), now, now]
         return self._run(
             f"INSERT INTO user_mapping ({columns}, {constants}) "
             f"SELECT {columns}, %s, %s, %s, %s, %s, %s {self._new()}",

@@ -47,10 +47,7 @@ class Adopter:
     def _one(self, server: Server, member: Member, present: set[uuid.UUID]) -> Result:
         try:
             user = self.people.get(member.sub) or self._person(member)
-            if user.client_id != self.client.pk:
-                raise ValidationError("This person belongs to another client")
-            if not member.is_enabled and user.status == User.Status.ACTIVE:
-                raise ValidationError("Disabled or unconfirmed in Cognito, but active here")
+            self._check(member, user)
         except ValidationError as error:
             return Result(PROBLEM, error.messages[0])
         if not self.job.dry_run:
@@ -67,6 +64,12 @@ class Adopter:
         }
         return Result(NEW, ". ".join(note for note, applies in notes.items() if applies))
 
+    def _check(self, member: Member, user: User) -> None:
+        if user.client_id != self.client.pk:
+            raise ValidationError("This person belongs to another client")
+        if not member.is_enabled and user.status == User.Status.ACTIVE:
+            raise ValidationError("Disabled or unconfirmed in Cognito, but active here")
+
     def _person(self, member: Member) -> User:
         if not member.sub or not member.email:
             raise ValidationError(f"The user has no {'email address' if member.sub else 'sub'}")
@@ -77,11 +80,14 @@ class Adopter:
                 raise ValidationError(
                     "Someone here has this address, and Cognito has not verified it"
                 )
+            self._check(member, user)
             # Otherwise their first sign-in links them, by the verified address.
             with contextlib.suppress(Refused):
                 self.actor.require("user.write", user)
                 require_authority_over(self.actor, user)
                 self._link(member, user)
+                if not self.job.dry_run:
+                    audit.record(self.actor, "user.identity_linked", user, provider=self.provider)
         else:
             user = self._create(member)
         self.people[member.sub] = user

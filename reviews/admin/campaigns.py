@@ -7,7 +7,7 @@ from django.db import transaction
 from django.db.models import Count, Q
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect, StreamingHttpResponse
 
-from common.text import counted
+from common.text import counted, reason_of
 from common.validators import lower
 from mappings.models import UserMapping
 from reviews.models import Campaign, CampaignItem
@@ -218,10 +218,7 @@ class ItemAdmin(ScopedAdmin[CampaignItem]):
                 chosen = actor.visible(Campaign).filter(pk__in=items.values("campaign"))
                 count = sum(self._do(request, choice, campaign, items) for campaign in chosen)
         except (ValidationError, Refused) as error:
-            return messages.error(
-                request,
-                f"Nothing was changed. {' '.join(getattr(error, 'messages', [str(error)]))}",
-            )
+            return messages.error(request, f"Nothing was changed. {reason_of(error)}")
         done = {"keep": "Kept", "revoke": "Marked to revoke"}.get(choice, "Assigned")
         return messages.success(request, f"{done}: {counted(count, 'grant')}.")
 

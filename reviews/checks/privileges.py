@@ -95,11 +95,11 @@ def _granting(store: Store, account: StoredAccount) -> Iterator[tuple[Subject, s
                 decision.verdict and not is_delegated and not decision.unknown_policies
             ):
                 for each in group:
-                    if not each.principal.is_service_linked and _escapes_boundary(store, each):
+                    if not each.principal.is_service_linked and _escapes_boundary(each):
                         yield each, action, decision
 
 
-def _escapes_boundary(store: Store, subject: Subject) -> bool:
+def _escapes_boundary(subject: Subject) -> bool:
     """A boundary caps what it can grant itself, unless it can take the boundary off."""
     kind = subject.principal.kind
     action = f"iam:Delete{kind.title()}PermissionsBoundary"

@@ -2,7 +2,9 @@ from uuid import UUID
 
 from django.db import models
 from django.db.models import Q
+from django.utils import timezone
 
+from tenants.access.grants import grants_of
 from tenants.access.scope import Access
 from tenants.models import Client, Entity, User
 from tenants.models.base import one_of
@@ -26,7 +28,15 @@ def _campaigns_of(user_id: UUID) -> Q:
 
 
 def _items_of(user_id: UUID) -> Q:
-    return Q(reviewer=user_id, campaign__client__status="active")
+    return Q(reviewer=user_id, campaign__client__in=clients_reviewed_by(user_id))
+
+
+def clients_reviewed_by(user_id: UUID) -> models.QuerySet[Client]:
+    """Their own, and those where they hold a role at this moment."""
+    now = timezone.now()
+    held = [each.client for each in grants_of(user_id) if each.is_in_force(now)]
+    own = User.objects.filter(pk=user_id).values("client")
+    return Client.objects.filter(Q(pk__in=own) | Q(pk__in=held), status=Client.Status.ACTIVE)
 
 
 class Campaign(Entity):
@@ -55,8 +65,6 @@ class Campaign(Entity):
 
 class CampaignItem(Entity):
     """Names are copied in, so that the evidence outlives the grant and the reviewer."""
-
-    Source, Verdict = Source, Verdict
 
     campaign = models.ForeignKey(Campaign, models.CASCADE, related_name="items")
     source = models.CharField(max_length=20, choices=Source)

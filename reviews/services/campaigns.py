@@ -1,6 +1,5 @@
-"""Review campaigns: freeze, assign, decide, apply, export."""
+"""Review campaigns: start, assign, decide, apply, export."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from itertools import cycle
@@ -15,21 +14,19 @@ from django.utils import timezone
 from common import validators
 from common.downloads import download
 from common.sheets.writing import xlsx_chunks
-from iam.models import Attachment, GroupMember, IamUser, InlinePolicy, SsoAssignment
-from iam.services import credentials
-from mappings.models import UserMapping
+from common.text import reason_of
 from mappings.services import mappings
 from memberships.models import Membership
 from memberships.services import members
 from reviews.checks.facts import Facts
 from reviews.models import Campaign, CampaignItem
-from reviews.models.campaigns import Source, Verdict
+from reviews.models.campaigns import Source, Verdict, clients_reviewed_by
 from reviews.services import commands, grants, refreshing
+from reviews.services.freezing import MOST_GRANTS, freeze
 from tenants.access.actor import Actor, Refused
 from tenants.models import Client, User
 from tenants.services import audit, records
 
-MOST_GRANTS = 50_000
 IN_AWS = "To be removed in AWS."
 _COLUMNS = {
     "Person": 32,
@@ -72,7 +69,7 @@ def start(
         _check_reviewer(each, client.pk, "reviewers")
     campaign = Campaign(client=client, name=name, account_ids=accounts, started_by=str(actor))
     records.validate(campaign)
-    items = list(_freeze(campaign))
+    items = list(freeze(campaign))
     if not 0 < len(items) <= MOST_GRANTS:
         message = (
             f"These accounts have {len(items):,} grants. A campaign takes 1 to {MOST_GRANTS:,}."
@@ -101,70 +98,9 @@ def start(
     return campaign
 
 
-def _freeze(campaign: Campaign) -> Iterator[CampaignItem]:
-    client, accounts = campaign.client_id, campaign.account_ids
-
-    def item(source: str, reference: object, account: str, email: str, grant: str) -> CampaignItem:
-        return CampaignItem(
-            source=source, reference=str(reference), account_id=account, email=email, grant=grant
-        )
-
-    live = UserMapping.objects.live().filter(client=client, aws_account_id__in=accounts)
-    for each in live[: MOST_GRANTS + 1]:
-        if each.state != "expired":
-            yield item(
-                Source.MAPPING,
-                each.pk,
-                each.aws_account_id,
-                each.email,
-                f"Mapping in {each.domain}",
-            )
-    held = Membership.objects.filter(
-        server__account__client=client, server__account__account_id__in=accounts
-    )
-    for member in held.select_related("user", "server__account"):
-        account, role = member.server.account.account_id, member.get_role_display()
-        yield item(
-            Source.MEMBERSHIP, member.pk, account, member.user.email, f"{role} of {member.server}"
-        )
-    stores = grants.mirrors([client])
-    powers = _powers(stores.filter(account_id__in=accounts))
-    users = credentials.held_by(
-        IamUser.objects.filter(store__in=stores, store__account_id__in=accounts)
-    )
-    shared = SsoAssignment.objects.filter(store__in=stores, group__isnull=False).order_by()
-    reach = dict(shared.values_list("group__name").annotate(Count("account_id", distinct=True)))
-    for grant in grants.actual(stores, accounts=accounts):
-        holds = f", with {', '.join(powers[grant.user_id])}" if grant.user_id in powers else ""
-        if has := users.get(grant.user_id):
-            uses = filter(None, [has.password_last_used, *(key.last_used for key in has.keys)])
-            holds += f"; last used {last:%Y-%m-%d}" if (last := max(uses, default=None)) else ""
-        elif reach.get(grant.group, 0) > 1:
-            holds = f", which reaches {reach[grant.group]} accounts"
-        yield item(
-            grant.source, grant.reference, grant.account_id, grant.email, grant.description + holds
-        )
-
-
-def _powers(stores: QuerySet) -> dict[Any, list[str]]:
-    """What a reviewer needs to know of each IAM user."""
-    found = defaultdict(list)
-    for user, name in GroupMember.objects.filter(store__in=stores).values_list(
-        "user", "group__name"
-    ):
-        found[user].append(f"group {name}")
-    for user, arn in Attachment.objects.filter(store__in=stores).values_list(
-        "identity", "policy_arn"
-    ):
-        found[user].append(arn.rpartition("/")[2])
-    for user, name in InlinePolicy.objects.filter(store__in=stores).values_list("identity", "name"):
-        found[user].append(f"inline policy {name}")
-    return found
-
-
 def _check_reviewer(reviewer: User, client_id: Any, field: str) -> None:
-    belongs = reviewer.client_id == client_id or reviewer.is_superuser
-    if not (reviewer.is_active and (belongs or reviewer.assignments.filter(client=client_id))):
+    belongs = reviewer.is_superuser or clients_reviewed_by(reviewer.pk).filter(pk=client_id)
+    if not (reviewer.is_active and belongs):
         raise ValidationError({field: f"{reviewer} is disabled, or is not of this client."})
 
 
@@ -261,7 +197,7 @@ def _remove_membership(actor: Actor, item: CampaignItem) -> str:
         try:
             members.remove_membership(actor, membership.server, membership.user_id)
         except (ValidationError, Refused) as error:
-            return f"Not removed: {' '.join(getattr(error, 'messages', [str(error)]))}"
+            return f"Not removed: {reason_of(error)}"
     return "Removed."
 
 

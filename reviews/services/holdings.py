@@ -97,7 +97,8 @@ def of_person(actor: Actor, email: str) -> Holdings:
     roles = RoleAssignment.objects if is_own else seen(RoleAssignment)
     members = Membership.objects if is_own else seen(Membership)
     entries = AuditLog.objects if is_own else seen(AuditLog)
-    activity = [entries.filter(actor=email)]
+    # An address can have been someone else's, in another client.
+    activity = [entries.filter(user=user) if is_own else entries.filter(actor=email)]
     if not is_own:
         activity.append(entries.filter(action="person.offboarded", metadata__email=email))
         activity += [entries.filter(entity_id=str(user.pk))] if user else []

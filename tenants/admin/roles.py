@@ -8,7 +8,7 @@ from django.http import HttpRequest
 from tenants.access.requests import actor_of
 from tenants.admin.base import ScopedAdmin
 from tenants.admin.forms import DangerousForm
-from tenants.admin.pages import Tool
+from tenants.admin.pages import Tool, badge
 from tenants.models import Permission, Role, RoleAssignment
 from tenants.site import admin_url
 
@@ -79,8 +79,12 @@ class RoleAdmin(ScopedAdmin[Role]):
 @admin.register(Permission)
 class PermissionAdmin(ScopedAdmin[Permission]):
     offers = ()
-    list_display = ["code", "description", "module", "is_dangerous"]
+    list_display = ["code", "description", "module", "risk"]
     list_filter = ["module", "is_dangerous"]
     search_fields = ["resource", "action", "description"]
-    fields = ["code", "description", "module", "resource", "action", "is_dangerous", "id"]
+    fields = ["code", "description", "module", "resource", "action", "risk", "id"]
     fixed_fields = ()
+
+    @admin.display(ordering="is_dangerous")
+    def risk(self, permission: Permission) -> str:
+        return badge("warning", "Dangerous") if permission.is_dangerous else "Ordinary"

@@ -12,7 +12,7 @@ from django.db.migrations.executor import MigrationExecutor
 
 from common.encryption import KeyProblem
 from common.outages import outage_of
-from common.text import printable
+from common.text import printable, reason_of
 from tenants.access.actor import Actor
 from tenants.models import Client, User
 from tenants.services.jobs import J
@@ -52,7 +52,7 @@ class SystemCommand(BaseCommand):
             decisions.disabled = False
 
     def refusal(self, error: Exception, as_json: bool = False) -> CommandError:
-        detail = " ".join(getattr(error, "messages", [str(error)]))
+        detail = reason_of(error)
         if as_json:
             self.stdout.write(json.dumps({"status": "failed", "detail": detail}))
         return CommandError(printable(detail))

@@ -12,7 +12,7 @@ from common.jobs import ClaimLost, TooLongForARequest
 from common.outages import outage_of
 from common.sheets.formats.base import SheetError
 from common.tasks import enqueue
-from common.text import storable
+from common.text import reason_of
 from tenants.access.actor import Actor, Refused
 from tenants.models import RequestedJob
 from tenants.services import audit
@@ -67,15 +67,11 @@ def finish(job: RequestedJob, detail: str = "") -> None:
     job.save()
 
 
-def reason(error: Exception) -> str:
-    return storable(" ".join(error.messages) if isinstance(error, ValidationError) else str(error))
-
-
 def _attempt(actor: Actor, job: J, work: Callable[[Actor, J], None]) -> None:
     try:
         work(actor, job)
     except EXPECTED as error:
-        _fail(actor, job, reason(error), audit.FAILURE)
+        _fail(actor, job, reason_of(error), audit.FAILURE)
     except (TooLongForARequest, ClaimLost):
         raise
     except Exception as error:

@@ -108,3 +108,17 @@ def test_mappings_show_the_name_restore_zeros_and_outlive_the_account(api, web, 
     assert [each["account_name"] for each in api.results("mappings/")] == [None, "Sandbox"]
     assert "Disable it instead" in web.get(f"/admin/accounts/awsaccount/{account.pk}/delete/").text
     assert (api.delete(path_of(account)).status_code, stored()) == (204, [ANN, BOB])
+
+
+def test_an_account_says_how_it_connects_and_how_far_it_is_deployed(acme):
+    both = add_account(acme, **KEYS)
+    keyed = add_account(acme, "9" * 12, role_arn="", status="active", **KEYS)
+    assert [
+        (
+            each.uses_role_auth(),
+            each.uses_key_auth(),
+            each.is_pending_deployment(),
+            each.is_deployed(),
+        )
+        for each in (both, keyed)
+    ] == [(True, False, True, False), (False, True, False, True)]

@@ -4,6 +4,7 @@ import logging
 
 import boto3
 import pytest
+from allauth.socialaccount.models import SocialAccount
 from django.core.management import CommandError, call_command
 from django.db import transaction
 from hypothesis import given, settings
@@ -14,6 +15,7 @@ from memberships.services.adoption import Adopter, Result
 from tenants.models import User
 from tests.mappings.helpers import sheet_of
 from tests.memberships.helpers import POOL, add_server, cognito_user, join, serve_pool, sub_of
+from tests.people import add_person, audited
 
 ANN, BOB = cognito_user("ann"), cognito_user("bob")
 
@@ -188,3 +190,12 @@ def test_the_command(server, calls, capsys, tmp_path):
     calls.instead["ListGroups"] = "AccessDeniedException"
     with pytest.raises(CommandError, match="Unable to access Cognito groups during migration"):
         call_command("migrate_cognito", POOL)
+
+
+def test_only_someone_who_is_migrated_is_linked_and_that_is_audited(acme, server, calls, migrate):
+    for name in ("ann", "off"):
+        add_person(acme, f"{name}@pool.example")
+    serve_pool(calls, {server.server_id: [ANN, cognito_user("off", Enabled=False)]})
+    assert counts(migrate()) == [2, 1, 0, 1]
+    assert [each.user.email for each in SocialAccount.objects.all()] == ["ann@pool.example"]
+    assert [each.entity_name for each in audited("user.identity_linked")] == ["ann@pool.example"]

@@ -2,6 +2,7 @@ import io
 
 import openpyxl
 import pytest
+from django.utils import timezone
 
 from iam.models import IamUser
 from mappings.models import UserMapping
@@ -10,7 +11,7 @@ from tenants.site import admin_url
 from tests.accounts.helpers import add_account
 from tests.iam.helpers import ACCOUNT, dump, upload, user
 from tests.memberships.helpers import add_server, join
-from tests.people import add_person, api_as, browser_as
+from tests.people import add_person, api_as, browser_as, grant
 
 ANN, BOB = "ann@acme.example", "bob@acme.example"
 
@@ -115,3 +116,17 @@ def test_access_that_is_linked_to_a_reviewer_after_the_freeze_is_their_own(api, 
     api.create("user-links/", user=IamUser.objects.get().pk, email=ANN)
     body = {"items": ids(source="iam_user"), "decision": "keep"}
     assert api_as(ann).post(f"{campaign}decide/", body).status_code == 403
+
+
+def test_a_reviewer_from_another_client_loses_the_grants_with_their_role(
+    acme, operator, campaign, outsider
+):
+    api = api_as(operator)
+    role = grant(outsider, "viewer", acme)
+    handed = {"items": ids(email=ANN), "reviewer": outsider.pk}
+    assert api.post(f"{campaign}assign/", handed).status_code == 200
+    assert len(api_as(outsider).results("review-items/")) == 2
+    role.expires_at = timezone.now()
+    role.save()
+    assert api_as(outsider).results("review-items/") == []
+    assert api.post(f"{campaign}assign/", handed).status_code == 400

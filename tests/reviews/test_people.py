@@ -163,3 +163,10 @@ def test_the_demo_shows_nearly_every_kind_and_each_figure_links_to_its_list(acme
     home = browser.get("/admin/").context
     for _, count, *_, url in [*home["severities"], *home["kinds"], *home["accounts"]]:
         assert browser.get(url).context["cl"].result_count == count
+
+
+def test_taking_over_an_address_does_not_show_what_its_last_owner_did(acme, outsider):
+    api_as(outsider).create("projects/", name="Their plans")
+    assert "Their plans" in api_as(outsider).get("me/access/").text
+    type(outsider).objects.filter(pk=outsider.pk).update(email="moved@example.com")
+    assert "Their plans" not in api_as(add_person(acme, outsider.email)).get("me/access/").text

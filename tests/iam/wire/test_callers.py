@@ -10,7 +10,7 @@ from iam.models import Store
 from tenants.site import admin_url
 from tests.iam.helpers import ACCOUNT, allow, arn, codes, deny, dump, mirror_of, policy, trust, user
 from tests.iam.wire.conftest import client, error_of
-from tests.people import api_as, audited
+from tests.people import PASSWORD, Api, api_as, api_with, audited
 
 DENIED, INVALID = ("AccessDenied", 403), ("InvalidClientTokenId", 403)
 MISMATCH = ("SignatureDoesNotMatch", 403)
@@ -89,6 +89,17 @@ def test_a_suspended_clients_keys_are_refused(acme, iam):
     ann = client(with_keys(iam, allow()))
     type(acme).objects.update(status="suspended")
     assert error_of(ann.list_users) == error_of(iam.list_users) == INVALID
+
+
+def test_root_credentials_stay_revoked_after_a_suspension(acme, operator, iam):
+    for status in ("suspended", "active"):
+        assert api_as(operator).patch(f"clients/{acme.pk}/", {"status": status}).status_code == 200
+    assert error_of(iam.list_users) == INVALID
+
+
+def test_a_jwt_cannot_issue_root_credentials(api, admin, store):
+    pair = Api().post("tokens/jwt/", {"email": admin.email, "password": PASSWORD}).json()
+    assert api_with(pair["access"]).post(f"iam/stores/{store}/credentials/").status_code == 403
 
 
 def test_a_mirror_answers_reads_and_refuses_writes(acme, api):
