@@ -73,7 +73,8 @@ def require_shared_secrets() -> None:
         raise ImproperlyConfigured(
             f"With DATABASE_URL, REDIS_URL and STORAGE_URL all set, {' and '.join(missing)} must "
             "be set too, to the same on every machine. Otherwise each would make its own. Keep the "
-            "values in DATA_DIR if it has any, or make each with: openssl rand -base64 32"
+            "values in DATA_DIR, or make new ones with `openssl rand -base64 48` and, for "
+            "ENCRYPTION_KEY, `openssl rand -base64 32`."
         )
 
 
@@ -130,7 +131,7 @@ def storage(folder: Path) -> dict[str, Any]:
     parts = urlsplit(url)
     if parts.scheme != "s3" or not parts.netloc:
         raise ImproperlyConfigured("STORAGE_URL must look like s3://bucket/prefix.")
-    patience = Config(connect_timeout=3, read_timeout=30, retries={"total_max_attempts": 2})
+    patience = Config(connect_timeout=3, read_timeout=10, retries={"total_max_attempts": 2})
     options = {"bucket_name": parts.netloc, "location": parts.path.strip("/")}
     return {
         "BACKEND": "storages.backends.s3.S3Storage",

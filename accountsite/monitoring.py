@@ -1,5 +1,6 @@
 """Health checks, and metrics for Prometheus."""
 
+import contextlib
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -10,18 +11,31 @@ from django.db import connection
 from django.db.models import Count, Max, Min
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.utils import timezone
+from redis.exceptions import RedisError
 from rest_framework.request import Request
 from rest_framework.views import APIView
 
 from accounts.models import SyncRun
 from common.api import FileNegotiation
 from common.jobs import Job
+from common.middleware import View
 from reviews.kinds import SEVERITIES
 from reviews.models import Finding
 from tenants.access.actor import FAILURES
 from tenants.access.requests import actor_of
 
 Samples = Iterable[tuple[dict[str, str], float]]
+
+
+def admit_probes(get_response: View) -> View:
+    """Load balancers and Prometheus call a machine by its address, which is no allowed host."""
+
+    def middleware(request: HttpRequest) -> HttpResponse:
+        if request.path in ("/livez", "/healthz", "/readyz", "/metrics"):
+            request.META["HTTP_HOST"] = "localhost"
+        return get_response(request)
+
+    return middleware
 
 
 def _database() -> None:
@@ -81,9 +95,10 @@ def _metric(name: str, kind: str, about: str, samples: Samples) -> Iterator[str]
 
 def _metrics() -> Iterator[str]:
     about = "Refused permissions, tokens and signatures."
-    yield from _metric(
-        "authorization_failures_total", "counter", about, [({}, cache.get(FAILURES, 0))]
-    )
+    # The rest can be told while Redis is away.
+    with contextlib.suppress(RedisError):
+        failures: Samples = [({}, cache.get(FAILURES, 0))]
+        yield from _metric("authorization_failures_total", "counter", about, failures)
     jobs: list[Any] = [model for model in apps.get_models() if issubclass(model, Job)]
     counts = {
         job: dict(job.objects.order_by().values_list("status").annotate(Count("id")))

@@ -102,6 +102,7 @@ INSTALLED_APPS = [
 MIDDLEWARE = [
     "common.proxies.trust_proxies",
     "common.middleware.identify_requests",
+    "accountsite.monitoring.admit_probes",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "common.middleware.refuse_unusable_requests",

@@ -12,7 +12,7 @@ from django.db.models import F, Q, QuerySet
 
 from accounts.models import AwsAccount
 from accountsite.dynamodb.layout import ACCOUNT_TEXTS, ACCOUNT_TIMES, ENTITIES, Item, fields_of
-from memberships.models import Membership
+from memberships.models import Membership, MigratedMember
 from tenants.access import catalogue
 from tenants.models import Client, LoginSession, Role, RoleAssignment, Subscription, User
 
@@ -20,8 +20,9 @@ from tenants.models import Client, LoginSession, Role, RoleAssignment, Subscript
 def _plain(value: Any) -> Any:
     match value:
         case datetime():
-            # Always this long, so that keys sort by time.
-            return value.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+            # With no more digits than it has, so that a key that holds it comes back the same.
+            fraction = f".{value.microsecond:06}".removesuffix("000").removesuffix(".000")
+            return f"{value.astimezone(UTC):%Y-%m-%dT%H:%M:%S}{fraction}Z"
         case date() | UUID():
             return str(value)
         case float():
@@ -116,14 +117,17 @@ def accounts(client: Client | None) -> Iterator[Item]:
 
 def memberships(client: Client | None) -> Iterator[Item]:
     subs = dict(SocialAccount.objects.filter(provider="cognito").values_list("user", "uid"))
+    came = {(each.user_id, each.server_id): each.sub for each in _rows(MigratedMember, client)}
     for row in _rows(Membership, client).select_related("user", "server").iterator(2000):
         yield {
-            "userId": subs.get(row.user_id) or str(row.user_id),
+            "userId": came.get((row.user_id, row.server_id))
+            or subs.get(row.user_id)
+            or str(row.user_id),
             "serverId": row.server.server_id,
             "email": row.user.email,
             "role": row.role,
-            "createdAt": _plain(row.created_at),
-            "updatedAt": _plain(row.updated_at),
+            "createdAt": _plain(row.created_at.replace(microsecond=0)),
+            "updatedAt": _plain(row.updated_at.replace(microsecond=0)),
             "createdBy": row.created_by,
         }
 

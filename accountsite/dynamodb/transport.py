@@ -79,7 +79,8 @@ def prepare(name: str, layout: Table, overwrite: bool) -> None:
             return
         if has_items and not overwrite:
             raise ValidationError(
-                f"The table {name} has items. Add --overwrite to write over them."
+                f"The table {name} has items. Name another, or add --overwrite to replace "
+                "those that have the same keys."
             )
 
 

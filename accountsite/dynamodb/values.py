@@ -1,5 +1,6 @@
 """Reads an item's attributes into a model's fields."""
 
+import contextlib
 import uuid
 from datetime import UTC, datetime
 from decimal import Decimal
@@ -8,6 +9,7 @@ from typing import Any
 from django.core.exceptions import ValidationError
 from django.db import models
 
+from common import encryption
 from common.text import storable
 from common.validators import validate_moment
 
@@ -71,3 +73,10 @@ def read(field: Any, name: str, value: Any) -> Any:
         return storable(field.to_python(as_json(value)))
     except ValidationError as error:
         raise ValidationError({name: error}) from None
+
+
+def decrypted(text: Any) -> str:
+    """Empty unless it was encrypted with our key."""
+    with contextlib.suppress(encryption.KeyProblem, ValueError, TypeError):
+        return encryption.decrypt(text)
+    return ""

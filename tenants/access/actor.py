@@ -18,7 +18,7 @@ from tenants.models import AuthToken, Building, Client, Project, Record, RoleAss
 
 log = logging.getLogger("accountsite.authorization")
 
-FAILURES = "authorization failures"
+FAILURES = "authorization-failures"
 R = TypeVar("R", bound=Record)
 
 

@@ -1,5 +1,6 @@
 import gzip
 import json
+import uuid
 from datetime import timedelta
 
 import boto3
@@ -220,7 +221,7 @@ def test_another_systems_items_are_taken_as_far_as_is_safe_and_the_rest_is_repor
         "email: Invalid email form",
         "created_at: 'soon' is nei",
         "project_id: there is no s",
-        "Its keys are encrypted wi",
+        "Its keys are malformed, o",
     ]
     assert len(report["notices"]) == 3
     stored = AwsAccount.objects.get()
@@ -230,3 +231,47 @@ def test_another_systems_items_are_taken_as_far_as_is_safe_and_the_rest_is_repor
         tuple(KEYS.values()),
     )
     assert not models.User.objects.get(email="ann@acme.example").has_usable_password()
+
+
+def test_keys_come_back_as_they_went_in_and_accounts_go_to_the_imported_client(
+    acme, tmp_path, capsys
+):
+    own = str(uuid.uuid4())
+    moments = ["2026-01-08T10:30:00Z", "2026-01-08T10:30:00.120Z", "2026-01-08T10:30:00.000123Z"]
+    member = {
+        "userId": "a-sub",
+        "serverId": "i-1",
+        "email": "ann@new.example",
+        "role": "viewer",
+        "createdAt": moments[0],
+    }
+    entry = {"Type": "AuditLog", "client_id": own, "action": "login", "actor": "theirs"}
+    items = [
+        {"Type": "Client", "id": own, "name": "New"},
+        {"Type": "Role", "id": "r", "name": "Building Manager", "is_system": True},
+        {
+            "sk": "AWS_ACCOUNT#1",
+            "account_id": "123456789012",
+            "account_name": "A",
+            "region": "us-east-1",
+            **KEYS,
+        },
+        *({**entry, "id": each, "timestamp": each} for each in moments),
+    ]
+    (path := tmp_path / "items.json").write_text(json.dumps(items))
+    assert (
+        run(capsys, path, "--dry-run", "--client", "New")["errors"]
+        == run(capsys, path)["errors"]
+        == []
+    )
+    client = AwsAccount.objects.get().client
+    assert (client.name, models.Role.objects.get(is_system=False).client) == ("New", client)
+    exported = [each for each in exporting.tenants(client) if each.get("actor") == "theirs"]
+    assert {each["SK"].split("#")[1] for each in exported} == set(moments)
+
+    add_server(AwsAccount.objects.get(), "i-1")
+    path.write_text(json.dumps([member]))
+    assert run(capsys, path)["created"] == 1
+    assert next(exporting.memberships(client)).items() >= member.items()
+    Membership.objects.all().delete()
+    assert run(capsys, path)["created"] == 0

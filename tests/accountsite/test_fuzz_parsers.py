@@ -216,7 +216,7 @@ def test_dynamodb_items(db, pick):
         transaction.set_rollback(True)
     for _ in range(4 * ROUNDS):
         some = [damaged(pick, item) if pick.random() < 0.3 else item for item in items]
-        report = importing.import_items(SYSTEM, some, None, dry_run=True).as_dict()
+        report = importing.import_items(SYSTEM, some, dry_run=True).as_dict()
         assert report["created"] + report["skipped"] + report["invalid"] == len(items)
 
 

@@ -58,3 +58,10 @@ def test_metrics_count_refusals_and_outcomes_for_an_operator_only(api, operator,
         each.startswith('accountsite_last_sync_timestamp_seconds{account_id="123456789012"')
         for each in lines
     )
+
+
+def test_only_probes_answer_under_any_host_name(db):
+    statuses = [
+        Browser().get(path, HTTP_HOST="10.1.2.3").status_code for path in ("/readyz", "/admin/")
+    ]
+    assert statuses == [200, 400]

@@ -80,3 +80,9 @@ def test_the_deployment_check_is_clean_behind_https(tmp_path):
     server = Server(tmp_path, BASE_URL="https://access.example.com")
     result = server.run("check", "--deploy", "--fail-level", "WARNING")
     assert (result.returncode, result.stderr) == (0, "")
+
+
+def test_a_key_can_be_made_before_anything_is_set_up_and_a_malformed_one_is_named(tmp_path):
+    assert len(Server(tmp_path).run("rotate_keys", "--print-key").stdout.strip()) == 44
+    with Server(tmp_path, ENCRYPTION_KEY="bad") as server:
+        assert "The encryption key is malformed" in server.banner

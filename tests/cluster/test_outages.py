@@ -43,6 +43,7 @@ def test_without_redis_work_is_still_accepted_and_nobody_signs_in_unlimited(clus
         body = {"email": EMAIL, "password": PASSWORD}
         refused = requests.post(f"{cluster.machines[0].url}/api/v1/tokens/jwt/", json=body)
         assert (refused.status_code, "Redis" in refused.json()["detail"]) == (503, True)
+        assert "accountsite_jobs{" in api("GET", "../../metrics").text
         assert (api("GET", path).json()["status"], checks(cluster)) == ("queued", [200, 503])
     assert finished(api, path)["created"] == 6000
 

@@ -5,6 +5,7 @@ from django.conf import settings
 from django.core.management import CommandError, CommandParser
 
 from accountsite import backups
+from common.text import counted
 from tenants.management.base import SystemCommand
 
 
@@ -22,7 +23,8 @@ class Command(SystemCommand):
         except OSError as error:
             raise CommandError(f"{file} cannot be written: {error.strerror or error}") from None
         self.stdout.write(
-            f"Wrote {sum(made['rows'].values()):,} rows and {len(made['files']):,} files to {file}."
+            f"Wrote {sum(made['rows'].values()):,} rows and "
+            f"{counted(len(made['files']), 'file')} to {file}."
         )
         for name in made["missing_files"]:
             self.stdout.write(f"No longer in storage, so not in the backup: {name}")

@@ -26,10 +26,14 @@ class Command(SystemCommand):
     def handle(self, *args: Any, files: list[Path], table: list[str], **options: Any) -> None:
         if not (files or table):
             raise CommandError("Name a file, or a table with --table.")
-        client = self.find_client(options["client"]) if options["client"] else None
         items = [item for each in files for item in transport.read_file(each)]
         items += [item for name in table for item in transport.scan(name)]
-        report = importing.import_items(self.actor, items, client, options["dry_run"]).as_dict()
+        report = importing.import_items(
+            self.actor,
+            items,
+            options["dry_run"],
+            lambda: self.find_client(options["client"]) if options["client"] else None,
+        ).as_dict()
         if options["json"]:
             self.stdout.write(json.dumps({"dry_run": options["dry_run"], **report}))
         else:
@@ -41,7 +45,8 @@ class Command(SystemCommand):
                     f"{kind}: {n['created']:,} new, {n['skipped']:,} already there, "
                     f"{n['invalid']:,} invalid."
                 )
-            lines.append("Dry run: nothing was stored." if options["dry_run"] else "Stored.")
+            stored = f"Stored {counted(report['created'], 'item')}."
+            lines.append("Dry run: nothing was stored." if options["dry_run"] else stored)
             self.stdout.write("\n".join(map(printable, lines)))
         if report["invalid"]:
             raise CommandError(f"{counted(report['invalid'], 'item')} cannot be imported.")

@@ -4,6 +4,7 @@ from typing import Any
 from django.core.management import CommandError, CommandParser
 
 from accountsite import backups
+from common.text import counted
 from tenants.management.base import SystemCommand
 
 
@@ -20,7 +21,8 @@ class Command(SystemCommand):
             raise CommandError(f"There is no file {file}.")
         found = backups.restore(self.actor, file, replace)
         self.stdout.write(
-            f"Restored {sum(found['rows'].values()):,} rows and {len(found['files']):,} files, "
+            f"Restored {sum(found['rows'].values()):,} rows and "
+            f"{counted(len(found['files']), 'file')}, "
             f"as of {found['made_at'][:19]} UTC."
         )
         if not backups.has_the_key(found):

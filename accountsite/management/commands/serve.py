@@ -10,6 +10,7 @@ from django.db import OperationalError, connections
 
 from accountsite import demo
 from accountsite.supervisor import supervise
+from common import encryption
 from common.locks import one_machine_at_a_time
 from tenants.services import first_run
 
@@ -40,6 +41,11 @@ class Command(BaseCommand):
         lines = [f"Accountsite is at {url}/admin/", f"Its data is in {settings.DATA_DIR}"]
         if not has_operator:
             lines.append(f"Create the first administrator at {url}{first_run.setup_path()}")
+        if settings.ENCRYPTION_KEY:
+            try:
+                encryption.encrypt("")
+            except encryption.KeyProblem as problem:
+                lines.append(f"Warning: {problem}")
         connections.close_all()
         self.stdout.write("\n".join(lines))
         self.stdout.flush()

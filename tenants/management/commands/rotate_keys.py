@@ -15,6 +15,10 @@ class Command(SystemCommand):
         choice.add_argument("--retire", action="store_true", help="Make no new key; drop the old.")
         choice.add_argument("--print-key", action="store_true", help="Only print a new key.")
 
+    def execute(self, *args: Any, **options: Any) -> str | None:
+        self.needs_schema = not options["print_key"]
+        return super().execute(*args, **options)
+
     def handle(self, *args: Any, retire: bool, print_key: bool, **options: Any) -> None:
         if print_key:
             self.stdout.write(encryption.new_key())

@@ -1,0 +1,98 @@
+"""Imports AWS accounts, and the memberships of their servers."""
+
+import re
+
+from django.core.exceptions import ValidationError
+from django.db.models import Q
+
+from accounts.models import AwsAccount
+from accountsite.dynamodb import values
+from accountsite.dynamodb.layout import ACCOUNT_TEXTS, ACCOUNT_TIMES, Item
+from accountsite.dynamodb.run import Run
+from common.text import storable
+from common.validators import clean_email
+from memberships.models import MemberRole, Membership, MigratedMember, Server
+from memberships.services import members
+from tenants.models import Client, User
+from tenants.services import records
+
+
+def take_account(run: Run, item: Item) -> bool:
+    names = (*ACCOUNT_TEXTS, *ACCOUNT_TIMES, "is_active", "server_tag", "id", "client_id")
+    item = {"id": str(item.get("sk", "")).partition("#")[2], **item}
+    given = run.read(AwsAccount, item, {name: name for name in names})
+    if run.client or not Client.objects.filter(pk__in=[given.get("client_id")]).exists():
+        given["client_id"] = run.owner().pk
+    here = AwsAccount.objects.filter(
+        Q(pk=given.get("id")) | Q(client=given["client_id"], account_id=given.get("account_id"))
+    )
+    if here.exists():
+        return False
+    if given.get("status") not in (None, *AwsAccount.Status.values):
+        raise ValidationError(
+            {"status": f"It must be one of {', '.join(AwsAccount.Status.values)}."}
+        )
+    if given.get("status") == "deploying":
+        given["status"] = "pending"
+    if given.get("is_active") is False or given.get("status") == "disabled":
+        given.update(is_active=False, status="disabled")
+    later: Item = {name: given.pop(name) for name in given.keys() & {"created_at", "updated_at"}}
+    row = records.create(run.actor, AwsAccount(**given), **_keys(run, item))
+    run.history += [(AwsAccount, row.pk, later)] * bool(later)
+    return True
+
+
+def _keys(run: Run, item: Item) -> dict[str, str]:
+    keys = {name: str(item.get(name) or "") for name in ("access_key_id", "secret_access_key")}
+    ours = {name: values.decrypted(text) for name, text in keys.items()}
+    if not any(keys.values()) or all(ours.values()):
+        return ours
+    if re.fullmatch("A[A-Z0-9]{15,30}", keys["access_key_id"]):
+        return keys
+    if not item.get("role_arn"):
+        raise ValidationError(
+            "Its keys are malformed, or encrypted with another key. Register it by hand."
+        )
+    run.report.notices["Accounts that come with their role, and without their encrypted keys."] += 1
+    return {}
+
+
+def take_membership(run: Run, item: Item) -> bool:
+    email, role = clean_email(str(item.get("email") or "")), item.get("role")
+    if role not in MemberRole.values:
+        raise ValidationError({"role": members.INVALID_ROLE})
+    user = User.objects.filter(email=email).first()
+    servers = Server.objects.filter(server_id=storable(str(item["serverId"])))
+    if client := run.client or (user and not user.is_superuser and user.client):
+        servers = servers.filter(account__client=client)
+    if len(servers) != 1:
+        raise ValidationError(
+            "Several clients have this server. Say whose it is with --client."
+            if servers
+            else "The server is not known. Sync its AWS account, then import again."
+        )
+    owner = servers[0].account.client
+    if user and user.client != owner and not user.is_superuser:
+        raise ValidationError("This person belongs to another client.")
+    if not user:
+        pk = values.as_id(item["userId"])
+        is_free = not User.objects.filter(pk=pk).exists()
+        user = records.create(
+            run.actor, User(client=owner, email=email, **({"id": pk} if is_free else {}))
+        )
+    # It keeps the sub for the export, and stops a member who was removed from coming back.
+    _, is_new = MigratedMember.objects.get_or_create(
+        server=servers[0],
+        user_pool_id="",
+        sub=storable(str(item["userId"]))[:191],
+        defaults={"user": user},
+    )
+    if not is_new or Membership.objects.filter(user=user, server=servers[0]).exists():
+        return False
+    names = {"createdAt": "created_at", "updatedAt": "updated_at", "createdBy": "created_by"}
+    later = run.read(
+        Membership, {**item, "createdBy": str(item.get("createdBy") or "")[:255]}, names
+    )
+    row = members.add(run.actor, servers[0], user, role)
+    run.history += [(Membership, row.pk, later)] * bool(later)
+    return True

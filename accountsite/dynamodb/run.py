@@ -1,0 +1,85 @@
+"""What one import has done so far."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+from uuid import UUID
+
+from django.core.exceptions import ObjectDoesNotExist, ValidationError
+from django.db import DataError, IntegrityError, transaction
+
+from accountsite.dynamodb import values
+from accountsite.dynamodb.layout import Item
+from accountsite.dynamodb.report import Report
+from tenants.access.actor import Actor, Refused
+from tenants.models import Client
+
+
+class Waiting(ValidationError):
+    """The item refers to one that may come later."""
+
+
+class Run:
+    def __init__(self, actor: Actor, find_client: Callable[[], Client | None]) -> None:
+        self.actor, self.find_client, self.report = actor, find_client, Report()
+        self.imported_clients: list[UUID] = []
+        # The IDs of items that turned out to be rows that we have under other IDs.
+        self.same: dict[UUID, UUID] = {}
+        # What creating a row cannot set: its own times, and who made it.
+        self.history: list[tuple[Any, UUID, dict[str, Any]]] = []
+
+    @cached_property
+    def client(self) -> Client | None:
+        """The one that was named. It is found late, because it may be among the items."""
+        return self.find_client()
+
+    def owner(self) -> Client:
+        """For an item that names no client."""
+        imported = [self.same.get(pk, pk) for pk in self.imported_clients]
+        clients = Client.objects.filter(pk__in=imported) if imported else Client.objects.all()
+        if not self.client and len(clients) != 1:
+            raise ValidationError("There are several clients. Say whose this is with --client.")
+        return self.client or clients[0]
+
+    def take(self, kind: str, items: list[Item], work: Callable[["Run", Item], bool]) -> None:
+        """Goes round again for as long as that helps, since a child may come before its parent."""
+        while items:
+            waiting = []
+            for item in items:
+                try:
+                    with transaction.atomic():
+                        self.report.counts[kind]["created" if work(self, item) else "skipped"] += 1
+                except Waiting as error:
+                    waiting.append((item, error.messages[0]))
+                except ValidationError as error:
+                    by_field = error.update_error_dict({}).items()
+                    said = (
+                        f"{name}: {e.messages[0]}".removeprefix("__all__: ")
+                        for name, each in by_field
+                        for e in each
+                    )
+                    self.report.invalid(kind, item, " ".join(said))
+                except (Refused, ObjectDoesNotExist, IntegrityError, DataError) as error:
+                    self.report.invalid(kind, item, str(error).partition("\n")[0])
+            if len(waiting) == len(items):
+                for item, message in waiting:
+                    self.report.invalid(kind, item, message)
+                return
+            items = [item for item, _ in waiting]
+
+    def restore_history(self) -> None:
+        for model, pk, given in self.history:
+            for name, value in given.items():
+                field = model._meta.get_field(name)
+                if field.is_relation:
+                    others = field.related_model.objects.filter(pk=self.same.get(value, value))
+                    given[name] = others.values_list("pk", flat=True).first()
+            model.objects.filter(pk=pk).update(**given)
+
+    def read(self, model: Any, item: Item, names: dict[str, str]) -> dict[str, Any]:
+        found = {}
+        for name, field in names.items():
+            if item.get(name) not in (None, ""):
+                value = values.read(model._meta.get_field(field), name, item[name])
+                found[field] = self.same.get(value, value) if isinstance(value, UUID) else value
+        return found
