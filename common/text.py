@@ -27,3 +27,9 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 def reason_of(error: Exception) -> str:
     """What an error says, be it a ValidationError with several messages or any other."""
     return storable(" ".join(getattr(error, "messages", [str(error)])))
+
+
+def some(names: list[str], most: int = 3) -> str:
+    distinct = list(dict.fromkeys(names))
+    rest = f" and {len(distinct) - most} more" if len(distinct) > most else ""
+    return ", ".join(distinct[:most]) + rest

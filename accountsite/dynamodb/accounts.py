@@ -18,7 +18,7 @@ from tenants.services import records
 
 
 def take_account(run: Run, item: Item) -> bool:
-    names = (*ACCOUNT_TEXTS, *ACCOUNT_TIMES, "is_active", "server_tag", "id", "client_id")
+    names = (*ACCOUNT_TEXTS, *ACCOUNT_TIMES, "is_active")
     item = {"id": str(item.get("sk", "")).partition("#")[2], **item}
     given = run.read(AwsAccount, item, {name: name for name in names})
     if run.client or not Client.objects.filter(pk__in=[given.get("client_id")]).exists():

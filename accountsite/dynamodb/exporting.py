@@ -94,15 +94,8 @@ def _more(row: Any) -> Item:
 
 
 def accounts(client: Client | None) -> Iterator[Item]:
+    texts = (*ACCOUNT_TEXTS, "access_key_id", "secret_access_key")
     for row in _rows(AwsAccount, client):
-        texts = (
-            *ACCOUNT_TEXTS,
-            "access_key_id",
-            "secret_access_key",
-            "server_tag",
-            "id",
-            "client_id",
-        )
         times = {name: getattr(row, name) for name in ACCOUNT_TIMES}
         yield {
             "pk": "CONFIG",

@@ -132,7 +132,16 @@ ENTITIES = {
     ),
 }  # fmt: skip
 
-ACCOUNT_TEXTS = ("account_id", "account_name", "region", "role_arn", "status")
+ACCOUNT_TEXTS = (
+    "id",
+    "client_id",
+    "account_id",
+    "account_name",
+    "region",
+    "role_arn",
+    "status",
+    "server_tag",
+)
 ACCOUNT_TIMES = ("deployed_at", "last_sync", "created_at", "updated_at")
 
 

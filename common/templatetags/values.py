@@ -5,6 +5,8 @@ from typing import Any
 
 from django import template
 
+from common.text import some
+
 register = template.Library()
 
 
@@ -35,8 +37,7 @@ def label(name: str) -> str:
 
 
 @register.filter
-def prefixes(names: list[str], most: int = 6) -> str:
+def prefixes(names: list[str]) -> str:
     """What names such as s3:GetObject begin with, the commonest first."""
     counts = Counter(name.partition(":")[0] for name in names)
-    rest = f" and {len(counts) - most} more" if len(counts) > most else ""
-    return ", ".join(prefix for prefix, _ in counts.most_common(most)) + rest
+    return some([prefix for prefix, _ in counts.most_common()], 6)

@@ -8,7 +8,7 @@ from django.http import HttpRequest, HttpResponse
 from iam import models
 from iam.admin.base import ItemAdmin, Panel, StoreFilter, removal
 from iam.models import Identity, ManagedPolicy, PolicyVersion, Store
-from iam.models.policies import version_number
+from iam.models.policies import AWS_MANAGED, version_number
 from iam.sync.differences import document_diff
 from tenants.access.requests import actor_of
 from tenants.admin.forms import RecordForm
@@ -26,8 +26,9 @@ class OwnerFilter(admin.SimpleListFilter):
         return [("customer", "Customer managed"), ("aws", "AWS managed")]
 
     def queryset(self, request: HttpRequest, queryset: Any) -> Any:
-        is_aws = Q(key__startswith="arn:")
-        return queryset.filter({"aws": is_aws, "customer": ~is_aws}.get(self.value() or "", Q()))
+        return queryset.filter(
+            {"aws": AWS_MANAGED, "customer": ~AWS_MANAGED}.get(self.value() or "", Q())
+        )
 
 
 @admin.register(ManagedPolicy)

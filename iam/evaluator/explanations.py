@@ -1,5 +1,6 @@
 """A decision in a sentence."""
 
+from common.text import some
 from iam.evaluator.context import MAYBE, NO, YES
 from iam.evaluator.decisions import (
     BOUNDARY,
@@ -68,9 +69,3 @@ def doubts(decision: Decision) -> list[str]:
 def _names(matches: list[Match]) -> str:
     kinds = {IDENTITY: "", RESOURCE: ""}
     return some([kinds.get(m.layer, f"the {LAYERS[m.layer]} ") + m.policy.name for m in matches])
-
-
-def some(names: list[str], most: int = 3) -> str:
-    distinct = list(dict.fromkeys(names))
-    rest = f" and {len(distinct) - most} more" if len(distinct) > most else ""
-    return ", ".join(distinct[:most]) + rest

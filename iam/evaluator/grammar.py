@@ -5,6 +5,7 @@ import re
 from enum import StrEnum
 from typing import Any
 
+from common.text import storable
 from iam.evaluator import catalogue
 from iam.evaluator.conditions import as_text, find_operator
 from iam.evaluator.policies import listed, parse
@@ -15,7 +16,6 @@ _ELEMENTS = {"Sid", "Effect", "Condition"} | {
 _ACTION = re.compile(r"\*|[A-Za-z0-9*?-]+:[A-Za-z0-9*?_-]+")
 _ARN = re.compile(r"\*|arn:[a-z*?-]+(:.*)?", re.DOTALL)
 _AWS_PRINCIPAL = re.compile(r"\*|[0-9]{12}|arn:[a-z-]+:(iam|sts)::\w+:[^*?]+|A[A-Z0-9]{15,127}")
-_UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 
 
 class Use(StrEnum):
@@ -84,7 +84,7 @@ def _load(text: str) -> Any:
         raise
     except (RecursionError, ValueError):
         raise Malformed("The policy", "it is nested too deeply, or holds a bad number.") from None
-    if _UNSTORABLE.search(written) or "\\u0000" in written.replace("\\\\", ""):
+    if storable(written) != written or "\\u0000" in written.replace("\\\\", ""):
         raise Malformed("The policy", "it holds a character that is not valid text.")
     return policy
 

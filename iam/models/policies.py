@@ -12,6 +12,8 @@ from tenants.access.scope import Access
 
 # A row with no store is AWS's own, kept once for everyone.
 _SHARED = Access("iam", client="store__client", shared=True)
+# The key of one of AWS's policies is its ARN, and that of any other is its name.
+AWS_MANAGED = Q(key__startswith="arn:")
 
 
 def is_aws_managed(arn: str) -> bool:
@@ -25,7 +27,7 @@ def version_number(version_id: str) -> int:
 class PolicyQuerySet(models.QuerySet["ManagedPolicy"]):
     def usable_in(self, store: Store) -> Self:
         """Its own and the shared ones. A copy that came in its dump hides the shared one."""
-        copies = ManagedPolicy.objects.filter(store=store, key__startswith="arn:").values("arn")
+        copies = ManagedPolicy.objects.filter(AWS_MANAGED, store=store).values("arn")
         shared = Q(store=None, arn__startswith=f"arn:{store.partition}:") & ~Q(arn__in=copies)
         return self.filter(Q(store=store) | shared)
 

@@ -17,6 +17,7 @@ from iam.errors import (
 )
 from iam.evaluator import grammar
 from iam.models import Attachment, Identity, InlinePolicy, ManagedPolicy, PolicyVersion
+from iam.models.policies import AWS_MANAGED
 from iam.rules.base import ItemRules, NamedRules, check_document, check_quota, find_policy, is_set
 from iam.rules.identities import refuse_if_service_linked
 from tenants.services.records import Change, rules_for
@@ -74,7 +75,7 @@ class PolicyRules(NamedRules[ManagedPolicy]):
             change.options["version"] = version
 
     def siblings(self, row: ManagedPolicy) -> QuerySet:
-        return super().siblings(row).exclude(key__startswith="arn:")
+        return super().siblings(row).exclude(AWS_MANAGED)
 
     def dependants(self, row: ManagedPolicy) -> dict[str, QuerySet]:
         here = {"store": row.store_id}

@@ -65,10 +65,18 @@ class Shift:
         return self.known[key]
 
 
-class Comparison(NamedTuple):
+@dataclass
+class Comparison:
     mirror: Store
-    changes: list[ReadingChange]
-    shifts: list[Shift]
+    native: Store
+
+    @cached_property
+    def changes(self) -> list[ReadingChange]:
+        return list(_changes(self.mirror, self.native))
+
+    @cached_property
+    def shifts(self) -> list[Shift]:
+        return sorted(_shifts(self.mirror, self.native), key=lambda each: each.principal)
 
 
 def compare(actor: Actor, native: Store) -> Comparison:
@@ -76,6 +84,10 @@ def compare(actor: Actor, native: Store) -> Comparison:
     actor.require("iam.read", native)
     if not (mirror := native.copied_from):
         raise ValidationError("Only a native store that was copied from a mirror can be compared.")
+    return Comparison(mirror, native)
+
+
+def _shifts(mirror: Store, native: Store) -> list[Shift]:
     accounts = worlds.accounts_of([mirror, native])
     # By ID, so that a renamed user is the same user.
     old, new = (
@@ -86,14 +98,11 @@ def compare(actor: Actor, native: Store) -> Comparison:
         for store in (mirror, native)
     )
     known: dict[tuple[_Signature, _Signature], Actions] = {}
-    shifts = [
+    return [
         Shift(old.get(key), new.get(key), known)
         for key in old.keys() | new.keys()
         if _signature(old.get(key)) != _signature(new.get(key))
     ]
-    return Comparison(
-        mirror, list(_changes(mirror, native)), sorted(shifts, key=lambda each: each.principal)
-    )
 
 
 def _signature(subject: Subject | None) -> _Signature:

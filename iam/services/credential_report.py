@@ -6,7 +6,7 @@ from collections import defaultdict
 from datetime import datetime
 from typing import Any
 
-from iam.models import IamUser, LoginProfile, PasswordPolicy, SigningCertificate, Store
+from iam.models import IamUser, LoginProfile, SigningCertificate, Store
 from iam.models.credentials import Status
 from iam.services import credentials, passwords
 from iam.services.credentials import Held
@@ -24,7 +24,7 @@ COLUMNS = [
 def as_csv(store: Store) -> str:
     users = IamUser.objects.filter(store=store)
     held = credentials.held_by(users)
-    policy = PasswordPolicy.objects.filter(store=store).first() or PasswordPolicy()
+    policy = passwords.policy_of(store.pk)
     profiles = {each.user_id: each for each in LoginProfile.objects.filter(store=store)}
     certificates: dict[Any, list[Any]] = defaultdict(list)
     for each in SigningCertificate.objects.filter(store=store):

@@ -14,8 +14,7 @@ from django.db import transaction
 from common.files import checked_name, local_copy
 from common.jobs import TooLongForARequest
 from common.sheets.workbook import MB
-from common.text import storable
-from iam.evaluator.explanations import some
+from common.text import some, storable
 from iam.models import PARTS, IamImport
 from iam.services import aws_policies, mirrors
 from iam.sync.files import TRUNCATED, Files

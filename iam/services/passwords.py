@@ -5,6 +5,7 @@ import hmac
 import re
 import string
 from datetime import datetime, timedelta
+from uuid import UUID
 
 from iam.errors import InvalidValue, PasswordPolicyViolation
 from iam.models import LoginProfile, PasswordPolicy
@@ -18,15 +19,15 @@ _KINDS = {
 }
 
 
-def policy_of(profile: LoginProfile) -> PasswordPolicy:
-    return PasswordPolicy.objects.filter(store=profile.store_id).first() or PasswordPolicy()
+def policy_of(store_id: UUID) -> PasswordPolicy:
+    return PasswordPolicy.objects.filter(store=store_id).first() or PasswordPolicy()
 
 
 def accept(profile: LoginProfile, password: str) -> list[str]:
     """The profile's hashes with this password first, if the store's policy allows it."""
     if not re.fullmatch("[\t\n\r -\xff]{1,128}", password):
         raise InvalidValue("A password has 1 to 128 Latin-1 characters.", "password")
-    policy = policy_of(profile)
+    policy = policy_of(profile.store_id)
     lacks = [
         label
         for rule, (label, characters) in _KINDS.items()

@@ -7,7 +7,7 @@ from django.utils import timezone
 from iam import identifiers
 from iam.models import RootCredential, Store
 from tenants.access.actor import Actor
-from tenants.models import AuditLog, AuthToken
+from tenants.models import AuditLog
 from tenants.services import audit
 
 
@@ -19,7 +19,7 @@ def of_store(actor: Actor, store: Store) -> QuerySet[RootCredential]:
 @transaction.atomic
 def issue(actor: Actor, store: Store) -> tuple[RootCredential, str]:
     actor.require("iam.write", store)
-    if actor.token and actor.token.token_type != AuthToken.Type.API:
+    if actor.uses_a_jwt:
         actor.decide(False, "iam.write", store, "A JWT cannot issue credentials that outlive it.")
     secret, key_id = identifiers.new_secret(), identifiers.new_id(RootCredential.PREFIX, 20)
     made = RootCredential.objects.create(

@@ -8,8 +8,8 @@ from uuid import UUID
 
 from django.db.models import Q
 
+from common.text import some
 from iam.evaluator.decisions import Level, Subject
-from iam.evaluator.explanations import some
 from iam.evaluator.policies import Policy
 from iam.evaluator.principals import Kind, Principal
 from iam.evaluator.reach import Account

@@ -64,11 +64,9 @@ class Reader:
 
     def _list(self, name: str, key: str, **query: Any) -> list[Entry]:
         page = self._call(name, **query)
-        rest = page.get("IsTruncated") and page.get("Marker")
         found = list(page.get(key, []))
-        while rest:
-            page = self._call(name, **query, Marker=rest)
-            rest = page.get("IsTruncated") and page.get("Marker")
+        while page.get("IsTruncated") and page.get("Marker"):
+            page = self._call(name, **query, Marker=page["Marker"])
             found += page.get(key, [])
         return found
 

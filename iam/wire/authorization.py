@@ -48,10 +48,16 @@ def request_context(request: HttpRequest, caller: Caller, region: str) -> dict[s
     }
     if session:
         context["aws:TokenIssueTime"] = datetime.fromtimestamp(session["issued"], UTC).isoformat()
-        context["aws:MultiFactorAuthPresent"] = str(bool(session.get("mfa"))).lower()
-    if session.get("mfa"):
-        context["aws:MultiFactorAuthAge"] = str(int(now.timestamp() - session["mfa"]))
+        context["aws:MultiFactorAuthPresent"] = "false"
+        context.update(mfa_context(session.get("mfa")))
     return {key: value for key, value in context.items() if value}
+
+
+def mfa_context(verified_at: float | None) -> dict[str, str]:
+    if not verified_at:
+        return {}
+    age = int(timezone.now().timestamp() - verified_at)
+    return {"aws:MultiFactorAuthPresent": "true", "aws:MultiFactorAuthAge": str(age)}
 
 
 def require(call: Call, action: str, resource: str, context: dict[str, Any], **more: Any) -> None:

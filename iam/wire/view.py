@@ -9,6 +9,7 @@ from django.views.decorators.csrf import csrf_exempt
 from common import logs
 from common.encryption import KeyProblem
 from common.outages import outage_of
+from common.text import reason_of
 from iam.errors import IamError, InvalidInput, InvalidValue, NoSuchEntity
 from iam.models import PARTS
 from iam.rules.base import READ_ONLY
@@ -139,7 +140,7 @@ def _as_fault(error: Exception) -> IamError:
         case Http404():
             return NoSuchEntity(str(error))
         case ValidationError():
-            return InvalidValue(" ".join(error.messages))
+            return InvalidValue(reason_of(error))
         case RequestDataTooBig():
             return Fault("RequestEntityTooLarge", 413, "The request is too large.")
     log.error("A call failed", exc_info=error)

@@ -11,6 +11,7 @@ from django.urls import reverse
 from accounts.models import AwsAccount
 from common import validators
 from common.sheets.values import ungrouped
+from common.text import reason_of
 from iam.models import IamUser, Store
 from reviews.models import Finding, UserLink
 from reviews.services import holdings, offboarding, refreshing
@@ -80,7 +81,7 @@ def offboard_page(request: HttpRequest, email: str) -> HttpResponse:
     try:
         plan = (offboarding.offboard_person if is_done else offboarding.preview)(actor, email)
     except ValidationError as error:
-        messages.error(request, f"Nothing was changed. {' '.join(error.messages)}")
+        messages.error(request, f"Nothing was changed. {reason_of(error)}")
         return HttpResponseRedirect(back)
     title = f"{email} is offboarded" if is_done else f"Offboard {email}?"
     context = {

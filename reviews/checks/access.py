@@ -3,8 +3,7 @@
 from collections import Counter, defaultdict
 from datetime import datetime, timedelta
 
-from common.text import counted
-from iam.evaluator.explanations import some
+from common.text import counted, some
 from mappings.models import UserMapping
 from reviews.checks.facts import Facts
 from reviews.models import Revocation

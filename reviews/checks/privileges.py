@@ -4,9 +4,10 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from common.text import some
 from iam.evaluator.context import MAYBE, YES
 from iam.evaluator.decisions import Decision, Request, Subject, decide
-from iam.evaluator.explanations import doubts, explain, some
+from iam.evaluator.explanations import doubts, explain
 from iam.evaluator.policies import Policy
 from iam.evaluator.principals import Kind, Principal
 from iam.evaluator.reach import ASSUME, Way

@@ -10,9 +10,10 @@ from django.http import StreamingHttpResponse
 
 from common.downloads import download
 from common.sheets.writing import xlsx_chunks
+from common.text import some
 from iam.evaluator.context import MAYBE, YES
 from iam.evaluator.decisions import Subject
-from iam.evaluator.explanations import doubts, explain, some
+from iam.evaluator.explanations import doubts, explain
 from iam.evaluator.reach import Way
 from iam.models import Store
 from iam.services import simulation, subjects, worlds

@@ -123,6 +123,10 @@ class Actor:
             self.refusal = {"permission": rule, "reason": reason, "row": row}
             raise Refused(reason)
 
+    @property
+    def uses_a_jwt(self) -> bool:
+        return self.token is not None and self.token.token_type != AuthToken.Type.API
+
     def log_decision(self, allowed: bool, rule: str, target: object = None) -> None:
         if isinstance(target, Record):
             target = f"{target.type_name()}:{target.pk}"

@@ -39,7 +39,7 @@ def issue_api_token(
     """Returns the record and the token itself, which is never to be had again."""
     allowed = actor.user == user or actor.is_operator
     actor.decide(allowed, "token.issue", user, _ONLY_YOUR_OWN)
-    if actor.token and actor.token.token_type != AuthToken.Type.API:
+    if actor.uses_a_jwt:
         actor.decide(False, "token.issue", user, "A JWT cannot create API tokens.")
     if not user.is_active:
         raise ValidationError(f"{user} is disabled, or their client is suspended.")

@@ -4,12 +4,12 @@ from typing import Any
 
 from django.core.cache import cache
 from django.db import transaction
-from django.db.models import Q
 from django.utils import timezone
 
 from iam import models
 from iam.errors import EntityAlreadyExists, NoSuchEntity
 from iam.models import PasswordPolicy, Store
+from iam.models.policies import AWS_MANAGED
 from iam.quotas import QUOTAS
 from iam.services import credential_report, stores
 from iam.wire import shapes
@@ -162,7 +162,7 @@ def _policy_details(row: Any) -> Result:
 
 @operation("GetAccountAuthorizationDetails")
 def get_authorization_details(call: Call) -> Result:
-    store, is_aws = call.store, Q(key__startswith="arn:")
+    store = call.store
 
     def identities(model: Any, *related: str) -> Any:
         return model.objects.filter(store=store).prefetch_related(
@@ -179,11 +179,11 @@ def get_authorization_details(call: Call) -> Result:
             lambda row: _identity_details(row, shapes.group(row)),
         ),
         ("Role", "RoleDetailList", identities(models.IamRole, "instance_profiles"), _role_details),
-        ("LocalManagedPolicy", "Policies", managed.exclude(is_aws), _policy_details),
+        ("LocalManagedPolicy", "Policies", managed.exclude(AWS_MANAGED), _policy_details),
         (
             "AWSManagedPolicy",
             "Policies",
-            managed.filter(is_aws, policies.in_use(store)),
+            managed.filter(AWS_MANAGED, policies.in_use(store)),
             _policy_details,
         ),
     ]

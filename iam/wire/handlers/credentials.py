@@ -169,7 +169,7 @@ def change_password(call: Call) -> None:
     profile = _login_profile(call)
     if not passwords.is_current(profile, call["OldPassword"]):
         raise access_denied("The old password was incorrect.")
-    policy = passwords.policy_of(profile)
+    policy = passwords.policy_of(profile.store_id)
     if (
         policy.hard_expiry
         and (expiry := passwords.expiry(profile, policy))

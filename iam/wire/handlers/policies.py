@@ -18,7 +18,7 @@ from iam.models import (
     PolicyVersion,
     Store,
 )
-from iam.models.policies import version_number
+from iam.models.policies import AWS_MANAGED, version_number
 from iam.services import links
 from iam.wire import shapes
 from iam.wire.calls import Call, Result, one, operation, operations
@@ -61,11 +61,11 @@ def get_policy(call: Call) -> Result:
 
 @operation("ListPolicies")
 def list_policies(call: Call) -> Result:
-    is_aws, usage = Q(key__startswith="arn:"), call.given.get("PolicyUsageFilter", "")
+    usage = call.given.get("PolicyUsageFilter", "")
     rows = (
         usable(call.store)
         .defer("document")
-        .filter({"AWS": is_aws, "Local": ~is_aws}.get(call.given.get("Scope", ""), Q()))
+        .filter({"AWS": AWS_MANAGED, "Local": ~AWS_MANAGED}.get(call.given.get("Scope", ""), Q()))
     )
     if usage or call.given.get("OnlyAttached"):
         rows = rows.filter(in_use(call.store, usage))

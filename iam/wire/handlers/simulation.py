@@ -97,9 +97,7 @@ def simulate(call: Call) -> Result:
     def result(action: str, resource: str) -> Result:
         request = Request(action, resource, context, owner, own[0])
         # IAM's simulator tries only the policies that it is given.
-        request.needs_resource_policy = request.needs_resource_policy and bool(own[0])
-        if not own[0]:
-            request.account = ""
+        request = request if own[0] else request.without_resource_policy()
         return {"EvalResourceName": resource, **_result(subject, request)}
 
     results = [_combined(action, [result(action, r) for r in resources]) for _, action in shown]

@@ -127,9 +127,7 @@ def _require_trust(
         "sts:RoleSessionName": call["RoleSessionName"],
         "sts:SourceIdentity": source,
         "sts:TransitiveTagKeys": call.given.get("TransitiveTagKeys"),
-        "aws:MultiFactorAuthPresent": verified_at and "true",
-        "aws:MultiFactorAuthAge": verified_at
-        and str(int(timezone.now().timestamp() - verified_at)),
+        **authorization.mfa_context(verified_at),
     }
     context = authorization.tag_context(call, role) | {
         key: value for key, value in conditions.items() if value
