@@ -151,7 +151,9 @@ class StoreAdmin(ScopedAdmin[Store]):
             native = stores.copy_to_native(actor, mirror, replace="replace" in request.POST)
             return self.done(request, "Copied. Nothing you do here reaches AWS.", admin_url(native))
 
-        effects = ["Keys, passwords and MFA devices are copied without their secrets."]
+        effects = [
+            "Keys, passwords and MFA devices come without their secrets, if a sync read them."
+        ]
         if existing:
             effects.insert(0, f"This deletes {existing}, with everything in it.")
         return self.ask(

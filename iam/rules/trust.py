@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from iam.errors import MalformedPolicyDocument
-from iam.evaluator.policies import listed, parse
+from iam.evaluator.policies import Policy, listed, parse
 from iam.models import IamRole, Identity
 
 
@@ -24,20 +24,20 @@ def check_principals(role: Identity, field: str) -> None:
 
 def rebind(before: Identity, after: Identity | None) -> None:
     """A renamed principal stays trusted. A deleted one leaves its ID, which no namesake gets."""
-    successor = after.arn if after else before.aws_id
+    successor = after.arn if after else before.aws_id or before.arn
     if successor == before.arn or before.kind == "group":
         return
     roles = IamRole.objects.filter(
         store=before.store_id, assume_role_policy_document__contains=before.name
     )
     for pk, text in roles.values_list("pk", "assume_role_policy_document"):
-        document = json.loads(text)
-        for statement in listed(document["Statement"]):
-            _replace(statement.get("Principal"), before.arn, successor)
-        if document != json.loads(text):
-            roles.model.objects.filter(pk=pk).update(
-                assume_role_policy_document=json.dumps(document)
-            )
+        # A copy of a mirror may hold a document that cannot be read, which names nobody.
+        statements = Policy("", text).document.statements
+        if any(before.arn in each.principals.arns for each in statements):
+            document = json.loads(text)
+            for statement in listed(document["Statement"]):
+                _replace(statement.get("Principal"), before.arn, successor)
+            roles.filter(pk=pk).update(assume_role_policy_document=json.dumps(document))
 
 
 def _replace(principal: Any, old: str, new: str) -> None:

@@ -114,13 +114,13 @@ def _combined(action: str, results: list[Result]) -> Result:
         if each["EvalResourceDecision"] == decision
         for statement in each["MatchedStatements"]
     }
-    known = catalogue.find(action)
+    known = catalogue.find(action.lower())
     is_specific = [each["EvalResourceName"] for each in results] != ["*"]
     forms = known.resource_forms if known and is_specific else ()
     return {
         **strictest,
         "EvalActionName": action,
-        "EvalResourceName": min(forms, default="*"),
+        "EvalResourceName": min(sorted(forms), key=len, default="*"),
         "EvalDecision": decision,
         "MatchedStatements": list(matched.values()),
         "MissingContextValues": sorted(

@@ -200,6 +200,7 @@ def test_a_simulation_gives_each_action_its_strictest_decision_and_one_for_each_
         ("allowed", [{"SourcePolicyId": "p", "SourcePolicyType": "user"}]),
         ("implicitDeny", []),
     ]
+    assert result["EvalResourceName"] == "arn:${Partition}:s3:::${BucketName}/${ObjectName}"
     for action in ("s3:Get*", "GetObject"):
         assert error_of(iam.simulate_principal_policy, **asked, ActionNames=[action]) == (
             "InvalidInput",
@@ -225,6 +226,13 @@ def test_trust_is_bound_to_the_principal_and_not_to_its_name(iam):
     iam.delete_user(UserName="anne")
     iam.create_user(UserName="anne")
     assert trusted() == unique_id
+
+
+def test_a_trust_policy_that_cannot_be_read_does_not_stop_a_rename(iam):
+    iam.create_user(UserName="ann")
+    iam.create_role(RoleName="r", AssumeRolePolicyDocument=json.dumps(trust()))
+    models.IamRole.objects.update(assume_role_policy_document='{"ann": cut short')
+    assert error_of(iam.update_user, UserName="ann", NewUserName="anne") is None
 
 
 @pytest.mark.iam_sync
