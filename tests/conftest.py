@@ -31,6 +31,12 @@ def _empty_cache_and_queue():
 
 
 @pytest.fixture(autouse=True)
+def _csrf_tokens_that_spell_nothing(monkeypatch):
+    """Tests search pages for words that must be absent, and random letters can spell them."""
+    monkeypatch.setattr("django.middleware.csrf.get_random_string", lambda n, **_: "0" * n)
+
+
+@pytest.fixture(autouse=True)
 def _iam_steps_only_when_asked(request, monkeypatch):
     """They make dozens of calls, some of which moto cannot answer."""
     if not request.node.get_closest_marker("iam_sync"):
