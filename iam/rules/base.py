@@ -106,6 +106,8 @@ class ItemRules(Rules[T]):
         other = lookups.follow(row, name) if is_given else None
         if other.store_id != row.store_id if other else is_given or not is_optional:
             raise NoSuchEntity(f"The {name} cannot be found in this store.", name)
+        if other:
+            other.store = row.store
 
     def complete(self, change: Change[T]) -> None:
         """Check a new or edited row, and fill in what follows from it."""

@@ -118,22 +118,16 @@ def authenticate(request: HttpRequest, signature: Signature) -> Caller:
 
 def _find_key(key_id: str) -> AccessKey | RootCredential:
     """With its store, and its user or its issuer."""
-    usable: list[Any]
     if key_id.startswith(RootCredential.PREFIX):
-        owner = "issued_by"
-        usable = [
-            k for k in lookups.every(RootCredential, access_key_id=key_id) if not k.revoked_at
-        ]
+        # The issuer's role decides, and a suspended client's roles give nothing.
+        related = ("store", "issued_by", "issued_by__client")
+        for root in lookups.every(RootCredential, *related, access_key_id=key_id):
+            if not root.revoked_at:
+                return root
     else:
-        owner = "user"
-        usable = [
-            k for k in lookups.every(AccessKey, aws_id=key_id, status=Status.ACTIVE) if k.secret
-        ]
-    for key in usable:
-        if (store := lookups.follow(key, "store")) and (person := lookups.follow(key, owner)):
-            client = lookups.follow(person if owner == "issued_by" else store, "client")
-            # For root credentials, the issuer's role decides.
-            if owner == "issued_by" or client.status == Client.Status.ACTIVE:
+        related = ("store", "store__client", "user")
+        for key in lookups.every(AccessKey, *related, aws_id=key_id, status=Status.ACTIVE):
+            if key.secret and key.store.client.status == Client.Status.ACTIVE:
                 return key
     raise invalid_token()
 

@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple
 from uuid import UUID
 
-from django.db import connection
 from django.utils import timezone
 
+from common import prepared
 from tenants.access import catalogue
 from tenants.access.scope import Scope
 
@@ -78,9 +78,7 @@ def role_codes(clients: Collection[UUID]) -> dict[UUID, frozenset[str]]:
 
 
 def _fetch(sql: str, ids: Collection[UUID]) -> list[Any]:
-    with connection.cursor() as cursor:
-        cursor.execute(sql, [pk.hex for pk in ids])
-        return cursor.fetchall()
+    return prepared.fetch(sql, [pk.hex for pk in ids])
 
 
 def _id(stored: Any) -> Any:
