@@ -98,7 +98,8 @@ def _request(
 
 def _work(actor: Actor, job: AccountImport, in_request: bool = False) -> None:
     actor.require("aws_account.write", job)
-    if job.dry_run or not job.additions:
+    is_previewed = job.additions or job.passed_over or job.errors
+    if job.dry_run or not is_previewed:
         job.reset(*_RESULTS)
         _plan(job, listing.read(job, in_request))
     if job.dry_run:

@@ -103,3 +103,15 @@ def test_a_guessed_code_page_is_announced(api):
         "Büro",
         True,
     )
+
+
+def test_confirming_a_preview_with_nothing_new_registers_nothing(api, account, calls, work):
+    listed = [{"Id": account.account_id, "Name": "Production", "State": "ACTIVE"}]
+    calls.instead["ListAccounts"] = {"Accounts": listed}
+    body = {"management_account": account.pk, "dry_run": True}
+    path = f"account-imports/{api.post('account-imports/', body).json()['id']}/"
+    work()
+    listed.append({"Id": "222222222222", "Name": "Joined since", "State": "ACTIVE"})
+    api.post(f"{path}confirm/")
+    work()
+    assert (api.get(path).json()["status"], len(registered())) == ("done", 1)
