@@ -46,6 +46,7 @@ class Job(models.Model):
     # Counts every claim ever made, and so tells one run from the next.
     run_number = models.PositiveIntegerField(default=0, editable=False)
     interruptions = models.PositiveSmallIntegerField(default=0, editable=False)
+    waits = models.PositiveSmallIntegerField(default=0, editable=False)
     status_changed_at = models.DateTimeField(default=timezone.now)
 
     UNFINISHED = (Status.QUEUED, Status.RUNNING)
@@ -144,14 +145,15 @@ class Job(models.Model):
 
     def interrupt(self, outage: str = "") -> None:
         """Put it back in the queue or, if that has happened too often, fail it."""
-        count = self.interruptions + 1
-        if count < (MOST_WAITS if outage else MOST_ATTEMPTS):
+        counter, most = ("waits", MOST_WAITS) if outage else ("interruptions", MOST_ATTEMPTS)
+        count = getattr(self, counter) + 1
+        if count < most:
             detail = outage and f"{outage.partition('.')[0]}. This will be tried again by itself."
-            self._move(self.Status.QUEUED, interruptions=count, detail=detail)
+            self._move(self.Status.QUEUED, detail=detail, **{counter: count})
         else:
             detail = f"The work was interrupted {count} times. {outage or 'Try again.'}"
             with transaction.atomic():
-                if self._move(self.Status.FAILED, interruptions=count, detail=detail):
+                if self._move(self.Status.FAILED, detail=detail, **{counter: count}):
                     self.on_failure()
 
     def _beat(self) -> None:

@@ -113,6 +113,7 @@ class Migration(migrations.Migration):
                 ('detail', models.TextField(blank=True, help_text='Why it failed.')),
                 ('run_number', models.PositiveIntegerField(default=0, editable=False)),
                 ('interruptions', models.PositiveSmallIntegerField(default=0, editable=False)),
+                ('waits', models.PositiveSmallIntegerField(default=0, editable=False)),
                 ('status_changed_at', models.DateTimeField(default=django.utils.timezone.now)),
                 ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
                 ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),

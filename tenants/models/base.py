@@ -83,5 +83,6 @@ class RequestedJob(Entity, Job):
         abstract = True
 
     def request(self, actor: "Actor") -> None:
-        self.requester, self.requested_by, self.interruptions = actor.freeze(), str(actor), 0
+        self.requester, self.requested_by = actor.freeze(), str(actor)
+        self.interruptions = self.waits = 0
         self.set_status(self.Status.QUEUED)

@@ -6,6 +6,7 @@ import pytest
 from botocore.exceptions import EndpointConnectionError
 from django.core.files.storage import FileSystemStorage
 from django.db import connection
+from django.utils import timezone
 
 from common import jobs
 from mappings.models import MappingUpload, UserMapping
@@ -61,3 +62,17 @@ def test_a_job_waits_for_storage_says_so_and_does_not_wait_for_ever(api, monkeyp
         runs.run(MappingUpload.objects.get())
     job = MappingUpload.objects.get()
     assert (job.status, "File storage is unavailable" in job.detail) == ("failed", True)
+
+
+def test_waiting_out_an_outage_does_not_use_up_a_jobs_attempts(api, monkeypatch, clock):
+    with monkeypatch.context() as patch:
+        away = failing(EndpointConnectionError(endpoint_url="x"))
+        patch.setattr("common.sheets.stored.local_copy", away)
+        upload(api, csv_of(*ROWS))
+        for _ in range(jobs.MOST_ATTEMPTS):
+            runs.run(MappingUpload.objects.get())
+    assert MappingUpload.objects.get().claim(), "by a worker that then dies"
+    clock(timezone.now() + 2 * jobs.SILENCE)
+    [job] = MappingUpload.recover()
+    runs.run(job)
+    assert UserMapping.objects.count() == 3000
