@@ -75,7 +75,7 @@ class IdentityRules(NamedRules[I]):
         super().write(change)
         links.replace(change.actor, change.row, change.options)
         if change.before:
-            trust.rebind(change.before, change.after)
+            trust.rebind(change.actor, change.before, change.after)
 
 
 @rules_for(IamUser)

@@ -1,11 +1,14 @@
 """As in AWS, a trust policy is bound to the users and roles that it names, not to their names."""
 
+import copy
 import json
 from typing import Any
 
 from iam.errors import MalformedPolicyDocument
 from iam.evaluator.policies import Policy, listed, parse
 from iam.models import IamRole, Identity
+from tenants.access.actor import Actor
+from tenants.services import audit
 
 
 def check_principals(role: Identity, field: str) -> None:
@@ -22,7 +25,7 @@ def check_principals(role: Identity, field: str) -> None:
         raise MalformedPolicyDocument(f'Invalid principal in policy: "{min(invalid)}"', field)
 
 
-def rebind(before: Identity, after: Identity | None) -> None:
+def rebind(actor: Actor, before: Identity, after: Identity | None) -> None:
     """A renamed principal stays trusted. A deleted one leaves its ID, which no namesake gets."""
     successor = after.arn if after else before.aws_id or before.arn
     if successor == before.arn or before.kind == "group":
@@ -30,14 +33,21 @@ def rebind(before: Identity, after: Identity | None) -> None:
     roles = IamRole.objects.filter(
         store=before.store_id, assume_role_policy_document__contains=before.name
     )
-    for pk, text in roles.values_list("pk", "assume_role_policy_document"):
+    for role in roles:
+        text = role.assume_role_policy_document
         # A copy of a mirror may hold a document that cannot be read, which names nobody.
         statements = Policy("", text).document.statements
         if any(before.arn in each.principals.arns for each in statements):
             document = json.loads(text)
             for statement in listed(document["Statement"]):
                 _replace(statement.get("Principal"), before.arn, successor)
-            roles.filter(pk=pk).update(assume_role_policy_document=json.dumps(document))
+            # Not through the rules, which would refuse a deleted principal's ID.
+            was, role.assume_role_policy_document = copy.copy(role), json.dumps(document)
+            role.save(update_fields=["assume_role_policy_document", "updated_at"])
+            cause = f"{before.arn} was {'renamed' if after else 'deleted'}"
+            audit.record(
+                actor, "iam.role_updated", role, cause=cause, **audit.difference(was, role)
+            )
 
 
 def _replace(principal: Any, old: str, new: str) -> None:

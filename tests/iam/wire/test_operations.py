@@ -32,7 +32,7 @@ from tests.iam.helpers import (
 from tests.iam.wire import script
 from tests.iam.wire.conftest import ENDPOINT, client, error_of
 from tests.iam.wire.script import READ
-from tests.people import add_client, add_person
+from tests.people import add_client, add_person, audited
 
 MISTAKES = [
     "EntityAlreadyExists",
@@ -226,6 +226,23 @@ def test_trust_is_bound_to_the_principal_and_not_to_its_name(iam):
     iam.delete_user(UserName="anne")
     iam.create_user(UserName="anne")
     assert trusted() == unique_id
+
+
+def test_a_roles_history_shows_its_trust_following_a_principal(iam):
+    ann = iam.create_user(UserName="ann")["User"]
+    statement = {"Effect": "Allow", "Action": "sts:AssumeRole", "Principal": {"AWS": ann["Arn"]}}
+    iam.create_role(RoleName="r", AssumeRolePolicyDocument=json.dumps({"Statement": [statement]}))
+    iam.update_user(UserName="ann", NewUserName="bea")
+    iam.delete_user(UserName="bea")
+    entries = audited("iam.role_updated").filter(entity_id=models.IamRole.objects.get().pk)
+    assert [
+        (entry.details["cause"], json.loads(after)["Statement"][0]["Principal"]["AWS"])
+        for entry in entries.order_by("timestamp")
+        for _, _, after in entry.changes
+    ] == [
+        (f"{ann['Arn']} was renamed", ann["Arn"].replace("ann", "bea")),
+        (f"{ann['Arn'].replace('ann', 'bea')} was deleted", ann["UserId"]),
+    ]
 
 
 def test_a_trust_policy_that_cannot_be_read_does_not_stop_a_rename(iam):
