@@ -26,7 +26,8 @@ class Store(NamedTuple):
     """One place where encrypted values are kept."""
 
     name: str
-    is_used: Callable[[], bool]
+    # One of its values, if it has any.
+    sample: Callable[[], str | None]
     # Passes each value through the function, saves the result, and returns how many there were.
     rewrite: Callable[[Callable[[str], str]], int]
 
@@ -48,6 +49,18 @@ def decrypt(ciphertext: str) -> str:
             "A stored secret was encrypted with a key that this server does not have. Restore "
             "that key to ENCRYPTION_KEY, or to the file encryption_key in DATA_DIR."
         ) from None
+
+
+def samples() -> list[str]:
+    return [value for store in STORES if (value := store.sample())]
+
+
+def check_keys() -> None:
+    """Raise KeyProblem now, and not when a secret is first needed."""
+    if _keys():
+        _cipher()
+    for value in samples():
+        decrypt(value)
 
 
 def new_key() -> str:
@@ -86,7 +99,7 @@ def _keys() -> list[str]:
 def _create_first_key() -> None:
     with key_file() as keys:
         # A new key beside old secrets would hide that the old one is lost.
-        if not keys and any(store.is_used() for store in STORES):
+        if not keys and samples():
             raise _missing()
         keys[:] = keys or [new_key()]
 

@@ -30,6 +30,11 @@ def reset(actor: Actor, user: User) -> None:
     user.refresh_from_db()
 
 
+def _sample() -> str | None:
+    data = Authenticator.objects.values_list("data", flat=True).first() or {}
+    return next((data[name] for name in _ENCRYPTED if name in data), None)
+
+
 def _rewrite(change: Callable[[str], str]) -> int:
     pks = list(Authenticator.objects.values_list("pk", flat=True))
     for pk in pks:
@@ -40,4 +45,4 @@ def _rewrite(change: Callable[[str], str]) -> int:
     return len(pks)
 
 
-encryption.STORES.append(encryption.Store("MFA secrets", Authenticator.objects.exists, _rewrite))
+encryption.STORES.append(encryption.Store("MFA secrets", _sample, _rewrite))

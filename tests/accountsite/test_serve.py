@@ -4,7 +4,9 @@ import stat
 
 import pytest
 import requests
+from cryptography.fernet import Fernet
 
+from tests.accounts.helpers import ACCOUNT_ID, KEYS
 from tests.mappings.helpers import csv_of
 from tests.server import ROOT, UNATTENDED, Server, wait_for
 
@@ -86,3 +88,12 @@ def test_a_key_can_be_made_before_anything_is_set_up_and_a_malformed_one_is_name
     assert len(Server(tmp_path).run("rotate_keys", "--print-key").stdout.strip()) == 44
     with Server(tmp_path, ENCRYPTION_KEY="bad") as server:
         assert "The encryption key is malformed" in server.banner
+
+
+def test_starting_with_another_key_than_the_secrets_is_warned_of(tmp_path):
+    with Server(tmp_path, **UNATTENDED) as server:
+        body = {"account_id": ACCOUNT_ID, "account_name": "Production", **KEYS}
+        assert server.api()("POST", "aws-accounts/", json=body).status_code == 201
+        assert "Warning" not in server.banner
+    with Server(tmp_path, ENCRYPTION_KEY=Fernet.generate_key().decode()) as server:
+        assert "a key that this server does not have" in server.banner

@@ -41,11 +41,10 @@ class Command(BaseCommand):
         lines = [f"Accountsite is at {url}/admin/", f"Its data is in {settings.DATA_DIR}"]
         if not has_operator:
             lines.append(f"Create the first administrator at {url}{first_run.setup_path()}")
-        if settings.ENCRYPTION_KEY:
-            try:
-                encryption.encrypt("")
-            except encryption.KeyProblem as problem:
-                lines.append(f"Warning: {problem}")
+        try:
+            encryption.check_keys()
+        except encryption.KeyProblem as problem:
+            lines.append(f"Warning: {problem}")
         connections.close_all()
         self.stdout.write("\n".join(lines))
         self.stdout.flush()
