@@ -40,6 +40,7 @@ class RoleAssignmentAdmin(ScopedAdmin[RoleAssignment]):
     fields = ["user", "role", "on", "start_at", "expires_at", "confirm_dangerous", *readonly_fields]
     fixed_fields = ("user",)
     actions = [bulk_action("Take away", records.delete, permission="delete")]
+    empty_text = "Nobody holds a role yet. Add a person, then give them one."
 
     def on(self, assignment: RoleAssignment) -> str:
         return assignment.scope_name

@@ -16,6 +16,7 @@ from tenants.admin.filters import typed_filter
 from tenants.admin.pages import Tool, badge, list_page
 from tenants.models import AuditLog
 from tenants.services import audit_export
+from tenants.services.audit_names import names_in
 from tenants.site import admin_url
 
 
@@ -91,7 +92,8 @@ class AuditLogAdmin(ScopedAdmin[AuditLog]):
         return badge(entry.severity)
 
     def row_context(self, request: HttpRequest, row: AuditLog) -> dict[str, Any]:
-        return {"panels": ["tenants/audit_entry.html"], "tools": []}
+        names = names_in(actor_of(request), [row])
+        return {"panels": ["tenants/audit_entry.html"], "tools": [], "names": names}
 
     def list_tools(self, request: HttpRequest) -> list[Tool]:
         query = request.GET.urlencode()

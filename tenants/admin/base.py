@@ -22,6 +22,7 @@ from tenants.admin.forms import MomentInput, PersonField, RecordForm
 from tenants.admin.pages import PagesAdmin, Tool
 from tenants.models import Client, User
 from tenants.services import audit, records
+from tenants.services.audit_names import names_in
 from tenants.site import admin_url
 
 # Buttons that higher apps add to a model's pages.
@@ -254,4 +255,5 @@ class ScopedAdmin(PagesAdmin[R]):
         row, actor = self.get_object(request, object_id), actor_of(request)
         actor.require("audit_log.read", Scope(row.scope.client))
         page = Paginator(audit.history(actor, row), 50).get_page(request.GET.get("page"))
-        return self.render(request, "admin/history.html", "History", row, page=page)
+        names = names_in(actor, page)
+        return self.render(request, "admin/history.html", "History", row, page=page, names=names)

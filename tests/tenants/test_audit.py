@@ -9,7 +9,7 @@ from django.utils import timezone
 
 from mappings.models import UserMapping
 from tenants.access.actor import Actor, Refused
-from tenants.models import AuditLog, AuthToken, LoginSession
+from tenants.models import AuditLog, AuthToken, LoginSession, Project
 from tenants.services import records
 from tenants.tasks import apply_retention
 from tests.people import api_as, audited
@@ -131,3 +131,15 @@ def test_retention_removes_only_what_ended_long_enough_ago(admin):
     assert (audited("aged.364").count(), audited("aged.366").count()) == (1, 0)
     assert set(AuthToken.objects.values_list("name", flat=True)) == {"live", "recent"}
     assert set(LoginSession.objects.values_list("location", flat=True)) == {"-1", "89"}
+
+
+def test_history_names_what_a_foreign_key_points_to_if_it_may_be_seen(api, web, estate, other):
+    building = api.create("buildings/", project=estate.north.pk, name="Shed")["id"]
+    api.patch(f"buildings/{building}/", {"project": estate.south.pk})
+    Project.objects.filter(pk=estate.south.pk).update(name="<South>")
+    Project.objects.filter(pk=estate.north.pk).update(client=other)
+    entry = audited("building.moved").get()
+    for page in (f"building/{building}/history/", f"auditlog/{entry.pk}/change/"):
+        text = web.get(f"/admin/tenants/{page}").text
+        shown = f'<span title="{estate.south.pk}">&lt;South&gt;</span>'
+        assert f"<td>{estate.north.pk}</td><td>{shown}</td>" in text

@@ -1,0 +1,39 @@
+"""Names the rows that audit entries refer to by ID."""
+
+import contextlib
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cache
+from uuid import UUID
+
+from django.apps import apps
+
+from tenants.access.actor import Actor
+from tenants.models import AuditLog, Record
+
+
+def names_in(actor: Actor, entries: Iterable[AuditLog]) -> dict[str, str]:
+    """By ID, and as they are now. What is gone, or hidden from the actor, is left out."""
+    wanted: dict[type[Record], set[UUID]] = defaultdict(set)
+    for entry in entries:
+        for field, *values in entry.changes:
+            for model in _targets().get(field, ()):
+                for value in values:
+                    with contextlib.suppress(ValueError):
+                        wanted[model].add(UUID(str(value)))
+    return {
+        str(row.pk): str(row)
+        for model, ids in wanted.items()
+        for row in actor.visible(model).filter(pk__in=ids)
+    }
+
+
+@cache
+def _targets() -> dict[str, set[type[Record]]]:
+    """By a foreign key's name alone, because an entry may be filed under another row."""
+    found = defaultdict(set)
+    for model in apps.get_models():
+        for field in model._meta.concrete_fields if issubclass(model, Record) else ():
+            if isinstance(target := field.related_model, type) and issubclass(target, Record):
+                found[field.name].add(target)
+    return found
