@@ -24,6 +24,10 @@ SILENCE = timedelta(seconds=20)
 MOST_ATTEMPTS = 3
 # About one a minute, while a service that the job needs is away.
 MOST_WAITS = 30
+SILENT = (
+    "The work was interrupted. It starts again by itself within a minute or, if the server's disk "
+    "is full, once there is room."
+)
 
 
 class ClaimLost(Exception):
@@ -68,6 +72,20 @@ class Job(models.Model):
             with contextlib.suppress(RedisError):
                 return cache.get(self._heartbeat_key, 0)
         return 100 if self.is_finished else 0
+
+    @property
+    def latest_detail(self) -> str:
+        """`detail`, or what a worker that has died or cannot write could not put there."""
+        with contextlib.suppress(RedisError):
+            return SILENT if self._is_silent() else self.detail
+        return self.detail
+
+    def _is_silent(self) -> bool:
+        return (
+            self.status == self.Status.RUNNING
+            and self.status_changed_at < timezone.now() - SILENCE
+            and cache.get(self._heartbeat_key) is None
+        )
 
     @property
     def _heartbeat_key(self) -> str:
@@ -137,7 +155,7 @@ class Job(models.Model):
             status__in=cls.UNFINISHED,
             status_changed_at__lt=timezone.now() - SILENCE,
         ):
-            if job.status == cls.Status.RUNNING and cache.get(job._heartbeat_key) is None:
+            if job._is_silent():
                 job.interrupt()
             if job.status == cls.Status.QUEUED:
                 waiting.append(job)

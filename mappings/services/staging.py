@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator, Sequence
 from datetime import datetime
 from typing import Any
 
-from django.db import connection
+from django.db import OperationalError, connection
 from django.db.models import QuerySet
 from django.db.models.expressions import RawSQL
 from django.utils import timezone
@@ -167,13 +167,20 @@ class Staging:
             yield self
         finally:
             if connection.is_usable():
-                self._run(
-                    "PRAGMA cache_size = -2000"
-                    if self.is_sqlite
-                    else "RESET work_mem; RESET enable_nestloop; RESET default_statistics_target"
-                )
-                self._run(f"DROP TABLE IF EXISTS {self.table}_raw")
-                self._run(f"DROP TABLE IF EXISTS {self.table}")
+                self._clear_up()
+
+    def _clear_up(self) -> None:
+        try:
+            self._run(
+                "PRAGMA cache_size = -2000"
+                if self.is_sqlite
+                else "RESET work_mem; RESET enable_nestloop; RESET default_statistics_target"
+            )
+            self._run(f"DROP TABLE IF EXISTS {self.table}_raw")
+            self._run(f"DROP TABLE IF EXISTS {self.table}")
+        except OperationalError:
+            # On a full disk even dropping fails. The tables go with the connection.
+            connection.close()
 
     def _new(self) -> str:
         return (

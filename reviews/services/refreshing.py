@@ -5,13 +5,14 @@ from typing import Any
 from uuid import UUID, uuid4
 
 from django.core.cache import cache
-from django.db import connections, transaction
+from django.db import OperationalError, connections, transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 from huey.contrib.djhuey import db_task
 
 from common.bulk import insert_rows
 from common.locks import lock
+from common.outages import DISK_FULL, outage_of
 from iam.models import Identity
 from mappings.models import UserMapping
 from reviews.checks import CHECKS
@@ -83,8 +84,13 @@ def catch_up(actor: Actor) -> bool:
         identities = Identity.objects.filter(store__client=client_id).order_by()
         if mappings[_SMALL:].exists() or identities[_SMALL:].exists():
             is_waiting = True
-        else:
+            continue
+        try:
             refresh(client_id)
+        except OperationalError as error:
+            if outage_of(error) is not DISK_FULL:
+                raise
+            is_waiting = True
     return is_waiting
 
 

@@ -95,6 +95,9 @@ class JobSerializer(RecordSerializer):
     )
 
     progress = serializers.IntegerField(read_only=True)
+    detail = serializers.CharField(
+        source="latest_detail", read_only=True, help_text="Why it failed, or is waiting."
+    )
 
 
 def post_action(responses: Any, body: Any = None, **options: Any) -> Callable[[Any], Any]:
