@@ -38,6 +38,7 @@ def cluster(tmp_path_factory, postgres, moto_url):
             "REDIS_URL": links["redis"].url,
             "STORAGE_URL": "s3://uploads/site",
             "AWS_ENDPOINT_URL": links["aws"].url,
+            "TRUSTED_PROXIES": "127.0.0.1",
             "SECRET_KEY": "shared by both machines",
             "ENCRYPTION_KEY": Fernet.generate_key().decode(),
         }

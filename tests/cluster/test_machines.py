@@ -1,11 +1,11 @@
+import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC, datetime
 
 import pytest
 import requests
-from huey import crontab
+from redis import Redis
 
-from common.queues import SharedQueue
 from tests.accounts.helpers import ACCOUNT_ID, KEYS
 from tests.cluster.conftest import finished, kill_workers, paused, start_upload, stored
 from tests.server import wait_for
@@ -38,17 +38,30 @@ def test_failed_sign_ins_are_counted_across_machines(cluster):
     assert "Too many" not in answers[4].text
 
 
-def test_of_several_schedulers_one_runs_each_minutes_tasks(cluster):
-    queues = [SharedQueue("test", url=cluster.redis_url) for _ in range(2)]
-    for queue in queues:
-        queue.periodic_task(crontab(), name="tick")(lambda: None)
-    for minute in (1, 2):
-        seen = [
-            queue.read_periodic(datetime(2030, 1, 1, 0, minute, 20 * n, tzinfo=UTC))
-            for n, queue in enumerate(queues)
-        ]
-        assert [len(tasks) for tasks in seen] == [1, 0]
-    assert wait_for(lambda: queues[0].storage.conn.keys("accountsite.minute.*"))
+def test_requests_are_counted_across_machines(cluster):
+    def statuses(machine):
+        sent = {"X-Forwarded-For": "192.0.2.1"}
+        return [requests.get(f"{machine.url}/livez", headers=sent).status_code for _ in range(90)]
+
+    wait_for(lambda: time.time() % 60 < 40)
+    # 100 short of the limit. A process reports 90 at a time.
+    Redis.from_url(cluster.redis_url).set(f":1:requests:{int(time.time() // 60)}:192.0.2.1", 17_900)
+    assert [statuses(machine)[-1] for machine in cluster.machines] == [200, 429]
+
+
+def test_both_workers_offer_to_run_a_minutes_tasks_and_one_does(cluster):
+    offers, queued, minute, end = Counter(), Counter(), None, time.monotonic() + 180
+    with Redis.from_url(cluster.redis_url, socket_timeout=30).monitor() as monitor:
+        while time.monotonic() < end:
+            command = monitor.next_command()["command"]
+            if command.startswith("SET accountsite.minute."):
+                offers[minute := command.split()[1]] += 1
+                if offers[minute] == 2:
+                    # Long enough for the second to queue them too, if it were going to.
+                    end = time.monotonic() + 3
+            elif command.startswith("ZADD") and "sync_due_accounts" in command:
+                queued[minute] += 1
+    assert [queued[each] for each in offers if offers[each] == 2] == [1]
 
 
 def test_a_worker_killed_during_a_sync_and_an_upload_loses_nothing(cluster):
