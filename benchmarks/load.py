@@ -6,6 +6,7 @@ import tempfile
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from benchmarks.harness import database, main, show
 from benchmarks.mappings import sheet
 from tests.environment import isolate
 
-CLIENTS, SECONDS = 50, 60
+CLIENTS, SECONDS, ROWS = 50, 60, 100_000
 
 
 def client(url: str, token: str, name: str, until: float) -> list[tuple[float, Any]]:
@@ -43,11 +44,27 @@ def client(url: str, token: str, name: str, until: float) -> list[tuple[float, A
     return results
 
 
+def keep_uploading(api: Any, content: bytes, until: float) -> list[float]:
+    """One after another, each in a new domain so that every row is stored. Returns their times."""
+    from tests.server import wait_for
+
+    took: list[float] = []
+    while (began := time.monotonic()) < until:
+        options = {"domain": f"upload{len(took)}.example.com"}
+        taken = api("POST", "mapping-uploads/", files={"file": content}, data=options).json()
+        read = partial(api, "GET", f"mapping-uploads/{taken['id']}/")
+        wait_for(lambda read=read: time.sleep(0.5) or read().json()["progress"] == 100, 300)
+        if (record := read().json())["created"] != ROWS:
+            raise RuntimeError(f"An upload stored {record['created']} rows. {record['detail']}")
+        took.append(time.monotonic() - began)
+    return took
+
+
 def report(postgres: str | None) -> None:
-    from tests.server import EMAIL, UNATTENDED, Server, wait_for
+    from tests.server import EMAIL, UNATTENDED, Server
 
     isolate()
-    content = sheet(100_000).read_bytes()
+    content = sheet(ROWS, columns=2).read_bytes()
     with (
         tempfile.TemporaryDirectory() as folder,
         database(postgres) as url,
@@ -55,29 +72,15 @@ def report(postgres: str | None) -> None:
         ThreadPoolExecutor(CLIENTS) as pool,
     ):
         token, api = server.run("create_token", EMAIL).stdout.strip(), server.api()
-        for label, seconds in [("with no upload", SECONDS // 3), ("during the upload", SECONDS)]:
+        for label, seconds in [("with no upload", SECONDS // 3), ("during uploads", SECONDS)]:
             until = time.monotonic() + seconds
             running = [
                 pool.submit(client, server.url, token, f"c{seconds}-{n}", until)
                 for n in range(CLIENTS)
             ]
             if seconds == SECONDS:
-                time.sleep(5)
-                began = time.monotonic()
-                taken = api("POST", "mapping-uploads/", files={"file": content}).json()
-                path = f"mapping-uploads/{taken['id']}/"
-                wait_for(
-                    lambda path=path: (
-                        time.sleep(1) or api("GET", path).json()["status"] in ("done", "failed")
-                    ),
-                    300,
-                )
-                show(
-                    "the upload",
-                    time.monotonic() - began,
-                    "s",
-                    f"{api('GET', path).json()['created']:,} stored",
-                )
+                took = keep_uploading(api, content, until)
+                show(f"each of {len(took)} uploads", statistics.median(took), "s")
             results = [each for future in running for each in future.result()]
             times = sorted(took for took, _ in results)
             errors = Counter(outcome for _, outcome in results if outcome != "ok")

@@ -14,22 +14,22 @@ FOLDER = Path(tempfile.gettempdir()) / "accountsite-benchmark"
 FIELDS = ("email", "aws_account_id", "domain")
 
 
-def sheet(rows: int) -> Path:
+def sheet(rows: int, columns: int = 3) -> Path:
     """Shuffled, with shared strings as Excel writes them: 4 accounts a person, 500 in all."""
-    path = FOLDER / f"{rows}.xlsx"
+    path = FOLDER / f"{rows}x{columns}.xlsx"
     if not path.exists():
         FOLDER.mkdir(exist_ok=True)
         order = random.Random(0).sample(range(rows), rows)
         with xlsxwriter.Workbook(path) as workbook:
             table = workbook.add_worksheet()
-            table.write_row(0, 0, FIELDS)
+            table.write_row(0, 0, FIELDS[:columns])
             for line, n in enumerate(order, 1):
                 row = (
                     f"user{n // 4}@example.com",
                     f"{n % 500 * 1999999999:012}",
                     f"d{n % 50}.example",
                 )
-                table.write_row(line, 0, row)
+                table.write_row(line, 0, row[:columns])
     return path
 
 
