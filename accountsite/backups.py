@@ -72,7 +72,7 @@ def _one_moment() -> Iterator[None]:
 def back_up(actor: Actor, path: Path) -> dict[str, Any]:
     """Returns the manifest. The file appears only once it is whole."""
     actor.require_operator("Only an operator can make a backup.")
-    has_secrets = bool(encryption.samples())
+    has_secrets = encryption.is_in_use()
     manifest: dict[str, Any] = {
         "format": FORMAT,
         "made_at": timezone.now().isoformat(),

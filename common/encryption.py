@@ -7,7 +7,7 @@ every use, so that running processes follow a rotation.
 import fcntl
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -26,13 +26,14 @@ class Store(NamedTuple):
     """One place where encrypted values are kept."""
 
     name: str
-    # One of its values, if it has any.
-    sample: Callable[[], str | None]
+    values: Callable[[], Iterable[str]]
     # Passes each value through the function, saves the result, and returns how many there were.
     rewrite: Callable[[Callable[[str], str]], int]
 
 
 STORES: list[Store] = []
+# Fernet takes only this kind of base64, and openssl writes the other.
+_URL_SAFE = bytes.maketrans(b"+/", b"-_")
 
 
 def encrypt(text: str) -> str:
@@ -42,25 +43,31 @@ def encrypt(text: str) -> str:
 
 
 def decrypt(ciphertext: str) -> str:
-    try:
-        return _cipher().decrypt(ciphertext).decode()
-    except InvalidToken:
-        raise KeyProblem(
-            "A stored secret was encrypted with a key that this server does not have. Restore "
-            "that key to ENCRYPTION_KEY, or to the file encryption_key in DATA_DIR."
-        ) from None
+    return _opened(_cipher(), ciphertext)
 
 
-def samples() -> list[str]:
-    return [value for store in STORES if (value := store.sample())]
+def is_in_use() -> bool:
+    return any(any(store.values()) for store in STORES)
 
 
 def check_keys() -> None:
-    """Raise KeyProblem now, and not when a secret is first needed."""
-    if _keys():
-        _cipher()
-    for value in samples():
-        decrypt(value)
+    """Raise KeyProblem unless every stored secret can be read."""
+    if _keys() or is_in_use():
+        cipher = _cipher()
+        for store in STORES:
+            for value in store.values():
+                _opened(cipher, value)
+
+
+def _opened(cipher: MultiFernet, ciphertext: str) -> str:
+    try:
+        return cipher.decrypt(ciphertext).decode()
+    except InvalidToken:
+        raise KeyProblem(
+            "A stored secret was encrypted with a key that this server does not have. Add that "
+            "key to ENCRYPTION_KEY, after a comma, or to the file encryption_key in DATA_DIR. If "
+            "it is lost, enter or issue the secret again."
+        ) from None
 
 
 def new_key() -> str:
@@ -99,7 +106,7 @@ def _keys() -> list[str]:
 def _create_first_key() -> None:
     with key_file() as keys:
         # A new key beside old secrets would hide that the old one is lost.
-        if not keys and samples():
+        if not keys and is_in_use():
             raise _missing()
         keys[:] = keys or [new_key()]
 
@@ -108,12 +115,12 @@ def _cipher() -> MultiFernet:
     if not (keys := _keys()):
         raise _missing()
     try:
-        return MultiFernet(Fernet(kms.unwrap(key)) for key in keys)
+        return MultiFernet(Fernet(kms.unwrap(key).translate(_URL_SAFE)) for key in keys)
     except kms.KmsProblem as problem:
         raise KeyProblem(str(problem)) from None
     except ValueError:
         raise KeyProblem(
-            "The encryption key is malformed: it must be 32 bytes in URL-safe base64. Check "
+            "The encryption key is malformed: it must be 32 bytes in base64. Check "
             "ENCRYPTION_KEY, or the file encryption_key in DATA_DIR."
         ) from None
 

@@ -84,7 +84,7 @@ class EncryptedField(models.TextField):
         # Not the copies of the model that migrations make.
         if cls._meta.apps is apps:
             label = f"{cls._meta.verbose_name} {self.verbose_name}s"
-            encryption.STORES.append(encryption.Store(label, self._sample, self._rewrite))
+            encryption.STORES.append(encryption.Store(label, self._values, self._rewrite))
 
     def from_db_value(self, value: str, *args: Any) -> str:
         return Sealed(value) if value else ""
@@ -98,8 +98,8 @@ class EncryptedField(models.TextField):
     def _filled(self) -> models.QuerySet:
         return self.model._base_manager.exclude(**{self.name: ""})
 
-    def _sample(self) -> str | None:
-        return self._filled().order_by("pk").values_list(self.name, flat=True).first()
+    def _values(self) -> list[str]:
+        return list(self._filled().values_list(self.name, flat=True))
 
     def _rewrite(self, change: Callable[[str], str]) -> int:
         stored = list(self._filled().values_list("pk", self.name))

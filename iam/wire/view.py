@@ -144,6 +144,8 @@ def _as_fault(error: Exception) -> IamError:
         case RequestDataTooBig():
             return Fault("RequestEntityTooLarge", 413, "The request is too large.")
     log.error("A call failed", exc_info=error)
-    if isinstance(error, KeyProblem) or outage_of(error):
+    if isinstance(error, KeyProblem):
+        return Fault("ServiceUnavailable", 503, str(error))
+    if outage_of(error):
         return Fault("ServiceUnavailable", 503, "The service is unavailable. Try again.")
     return Fault("ServiceFailure", 500, "Something went wrong. The server's log has the details.")

@@ -18,8 +18,7 @@ def rotate(actor: Actor, retire: bool = False) -> dict[str, int]:
             "(--print-key makes a key), restart, run rotate_keys, and then remove the old key."
         )
     # Nothing is changed unless everything can be read.
-    for store in encryption.STORES:
-        store.rewrite(_readable)
+    encryption.check_keys()
     if not (settings.ENCRYPTION_KEY or retire):
         with encryption.key_file() as keys:
             keys.insert(0, encryption.new_key())
@@ -31,11 +30,6 @@ def rotate(actor: Actor, retire: bool = False) -> dict[str, int]:
         actor, "keys.retired" if retire else "keys.rotated", severity=audit.CRITICAL, counts=counts
     )
     return counts
-
-
-def _readable(ciphertext: str) -> str:
-    encryption.decrypt(ciphertext)
-    return ciphertext
 
 
 def _encrypted_again(ciphertext: str) -> str:

@@ -30,9 +30,9 @@ def reset(actor: Actor, user: User) -> None:
     user.refresh_from_db()
 
 
-def _sample() -> str | None:
-    data = Authenticator.objects.values_list("data", flat=True).first() or {}
-    return next((data[name] for name in _ENCRYPTED if name in data), None)
+def _values() -> list[str]:
+    stored = Authenticator.objects.values_list("data", flat=True)
+    return [data[name] for data in stored for name in _ENCRYPTED if name in data]
 
 
 def _rewrite(change: Callable[[str], str]) -> int:
@@ -45,4 +45,4 @@ def _rewrite(change: Callable[[str], str]) -> int:
     return len(pks)
 
 
-encryption.STORES.append(encryption.Store("MFA secrets", _sample, _rewrite))
+encryption.STORES.append(encryption.Store("MFA secrets", _values, _rewrite))

@@ -1,3 +1,5 @@
+import base64
+
 import boto3
 import pytest
 from allauth.mfa.models import Authenticator
@@ -85,3 +87,27 @@ def test_the_key_can_be_wrapped_by_kms(keyed, key_file, calls, settings):
     calls.instead["Decrypt"] = "AccessDeniedException"
     with pytest.raises(encryption.KeyProblem, match="KMS could not decrypt"):
         secrets()
+
+
+def test_a_key_may_be_in_the_base64_that_openssl_writes(settings):
+    key = b"\xfb\xff" * 16
+    settings.ENCRYPTION_KEY = base64.b64encode(key).decode()
+    assert {"+", "/"} < set(settings.ENCRYPTION_KEY)
+    sealed = encryption.encrypt("a secret")
+    assert Fernet(base64.urlsafe_b64encode(key)).decrypt(sealed) == b"a secret"
+
+
+def test_a_secret_stored_under_a_second_key_is_noticed_and_both_keys_mend_it(
+    keyed, key_file, acme, settings
+):
+    right = key_file.read_text().strip()
+    settings.ENCRYPTION_KEY = wrong = Fernet.generate_key().decode()
+    later = add_account(acme, "222233334444", role_arn="", **KEYS)
+    settings.ENCRYPTION_KEY = right
+    with pytest.raises(encryption.KeyProblem, match="after a comma"):
+        encryption.check_keys()
+    settings.ENCRYPTION_KEY = f"{right},{wrong}"
+    call_command("rotate_keys")
+    settings.ENCRYPTION_KEY = right
+    later.refresh_from_db()
+    assert later.reveal_keys() == tuple(KEYS.values())

@@ -3,6 +3,8 @@ import re
 from datetime import timedelta
 
 import pytest
+from botocore.exceptions import ClientError
+from cryptography.fernet import Fernet
 from django.test import Client as Browser
 from django.utils import timezone
 
@@ -253,3 +255,9 @@ def test_users_change_their_password_as_the_policy_allows(iam, clock, monkeypatc
     assert (
         error_of(ann.change_password, OldPassword="second one", NewPassword="third one") == DENIED
     )
+
+
+def test_a_wrong_encryption_key_is_named(iam, settings):
+    settings.ENCRYPTION_KEY = Fernet.generate_key().decode()
+    with pytest.raises(ClientError, match="a key that this server does not have"):
+        iam.list_users()
