@@ -6,9 +6,13 @@ from typing import Any
 from django import template
 from django.utils.html import format_html
 
+from common.documents import document_diff
 from common.text import some
 
 register = template.Library()
+
+# Comparing takes up to the square of the length.
+_LONGEST_COMPARED = 20_000
 
 
 @register.filter
@@ -25,6 +29,17 @@ def named(value: Any, names: dict[str, str]) -> str:
     if isinstance(value, str) and value in names:
         return format_html('<span title="{}">{}</span>', value, names[value])
     return plain(value)
+
+
+@register.filter
+def diff_with(before: Any, after: Any) -> str:
+    """The lines that differ, if the values are JSON documents, or one is and the other is None."""
+    texts = [value for value in (before, after) if value is not None]
+    if all(
+        isinstance(t, str) and t.lstrip()[:1] == "{" and len(t) < _LONGEST_COMPARED for t in texts
+    ):
+        return document_diff(before or "", after or "")
+    return ""
 
 
 @register.filter

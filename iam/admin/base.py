@@ -11,11 +11,12 @@ from django.http import HttpRequest, HttpResponse
 from django.utils.cache import add_never_cache_headers
 from django.utils.html import format_html, format_html_join
 
+from common.documents import formatted
 from iam.evaluator import grammar
 from iam.models import Item, ManagedPolicy, Store
 from iam.models.stores import PARTS
 from iam.rules.base import ItemRules, require_native
-from iam.sync.differences import DOCUMENTS, formatted
+from iam.sync.differences import DOCUMENTS
 from tenants.access.requests import actor_of
 from tenants.admin.base import ScopedAdmin
 from tenants.admin.filters import LookupFilter

@@ -5,11 +5,11 @@ from django.contrib import admin
 from django.db.models import Q
 from django.http import HttpRequest, HttpResponse
 
+from common.documents import document_diff
 from iam import models
 from iam.admin.base import ItemAdmin, Panel, StoreFilter, removal
 from iam.models import Identity, ManagedPolicy, PolicyVersion, Store
 from iam.models.policies import AWS_MANAGED, version_number
-from iam.sync.differences import document_diff
 from tenants.access.requests import actor_of
 from tenants.admin.forms import RecordForm
 from tenants.admin.pages import Tool, badge, link, row_page

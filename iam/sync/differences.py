@@ -1,11 +1,11 @@
 """Says, readably, how rows differ."""
 
-import difflib
 import json
 from datetime import datetime
 from functools import lru_cache
 from typing import Any
 
+from common.documents import document_diff, lines_of
 from iam.models import Identity, Item, PolicyVersion
 from iam.sync.snapshot import Values, references
 
@@ -27,30 +27,9 @@ _QUIET = {
 _LONGEST = 50_000
 
 
-def formatted(document: str) -> str:
-    try:
-        return json.dumps(json.loads(document), indent=2, ensure_ascii=False)
-    except (ValueError, RecursionError):
-        return document
-
-
-def document_diff(before: str, after: str) -> str:
-    lines = difflib.unified_diff(_lines(before), _lines(after), lineterm="", n=4)
-    return "\n".join("…" if line.startswith("@@") else line for line in list(lines)[3:])
-
-
 @lru_cache(4096)
 def canonical(document: str) -> str:
-    return "\n".join(_lines(document))
-
-
-def _lines(document: str) -> list[str]:
-    """Sorted and without commas, so that only what matters differs."""
-    try:
-        document = json.dumps(json.loads(document), indent=2, ensure_ascii=False, sort_keys=True)
-    except (ValueError, RecursionError):
-        return document.splitlines()
-    return [line.removesuffix(",") for line in document.splitlines()]
+    return "\n".join(lines_of(document))
 
 
 def changed_values(before: Values, after: Values) -> Values:
@@ -59,7 +38,7 @@ def changed_values(before: Values, after: Values) -> Values:
         for name, value in after.items()
         if name != "id"
         and _as_aws_has_it(before[name]) != _as_aws_has_it(value)
-        and not (name in DOCUMENTS and _lines(before[name]) == _lines(value))
+        and not (name in DOCUMENTS and lines_of(before[name]) == lines_of(value))
     }
 
 
@@ -83,7 +62,7 @@ def whole(model: type[Item], values: Values, sign: str) -> str:
     document = "".join(values.get(name, "") for name in DOCUMENTS)
     if model is PolicyVersion or values.get("key", "").startswith("arn:"):
         return ""
-    return "\n".join(sign + line for line in _lines(document))[:_LONGEST]
+    return "\n".join(sign + line for line in lines_of(document))[:_LONGEST]
 
 
 def label(model: type[Item], values: Values) -> tuple[str, str]:

@@ -7,6 +7,7 @@ from django.core.paginator import Paginator
 from django.db.models import QuerySet
 from django.http import HttpRequest, StreamingHttpResponse
 from django.utils import timezone
+from django.utils.html import format_html
 
 from common.downloads import download
 from common.validators import lower, validate_moment
@@ -65,6 +66,7 @@ class AuditLogAdmin(ScopedAdmin[AuditLog]):
     fields = [
         "timestamp",
         "actor",
+        "using",
         "action",
         "entity_name",
         "entity_type",
@@ -79,9 +81,12 @@ class AuditLogAdmin(ScopedAdmin[AuditLog]):
 
     @admin.display(description="outcome")
     def result(self, entry: AuditLog) -> str:
-        """The outcome if it was no success, or else the severity if it is notable."""
+        """With the severity, where a success is notable."""
         notable = entry.status == "success" and entry.severity != "info"
-        return badge(entry.severity if notable else entry.status)
+        return format_html("{} {}", badge(entry.status), badge(entry.severity) if notable else "")
+
+    def using(self, entry: AuditLog) -> str:
+        return entry.credential or self.get_empty_value_display()
 
     @admin.display(description="outcome")
     def outcome(self, entry: AuditLog) -> str:

@@ -90,5 +90,13 @@ class AuditLog(Record):
         return [(name, before.get(name), after.get(name)) for name in {**before, **after}]
 
     @property
+    def credential(self) -> str:
+        """What the actor signed the call with, if that was not a session."""
+        used = self.related_entities
+        if key := used.get("used_access_key"):
+            return f"the access key {key}"
+        return f"the token {used['used_token']}" if "used_token" in used else ""
+
+    @property
     def details(self) -> dict[str, Any]:
         return {key: v for key, v in self.metadata.items() if key not in ("before", "after")}

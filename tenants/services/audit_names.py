@@ -13,7 +13,7 @@ from tenants.models import AuditLog, Record
 
 
 def names_in(actor: Actor, entries: Iterable[AuditLog]) -> dict[str, str]:
-    """By ID, and as they are now. What is gone, or hidden from the actor, is left out."""
+    """By ID: as they are now, or as they were when deleted. What is hidden is left out."""
     wanted: dict[type[Record], set[UUID]] = defaultdict(set)
     for entry in entries:
         for field, *values in entry.changes:
@@ -21,11 +21,16 @@ def names_in(actor: Actor, entries: Iterable[AuditLog]) -> dict[str, str]:
                 for value in values:
                     with contextlib.suppress(ValueError):
                         wanted[model].add(UUID(str(value)))
-    return {
+    names = {
         str(row.pk): str(row)
         for model, ids in wanted.items()
         for row in actor.visible(model).filter(pk__in=ids)
     }
+    gone = {str(pk) for ids in wanted.values() for pk in ids} - names.keys()
+    deletions = actor.visible(AuditLog).filter(entity_id__in=gone, action__endswith="deleted")
+    for pk, name in deletions.values_list("entity_id", "entity_name"):
+        names[pk] = f"{name} (deleted)"
+    return names
 
 
 @cache

@@ -143,3 +143,14 @@ def test_history_names_what_a_foreign_key_points_to_if_it_may_be_seen(api, web, 
         text = web.get(f"/admin/tenants/{page}").text
         shown = f'<span title="{estate.south.pk}">&lt;South&gt;</span>'
         assert f"<td>{estate.north.pk}</td><td>{shown}</td>" in text
+
+
+def test_history_still_names_what_has_been_deleted(api, web, estate):
+    api.patch(f"buildings/{estate.barn.pk}/", {"project": estate.north.pk})
+    api.delete(f"projects/{estate.south.pk}/")
+    assert "South (deleted)" in web.get(f"/admin/tenants/building/{estate.barn.pk}/history/").text
+
+
+def test_history_shows_a_document_that_escapes_half_a_character(api, web):
+    project = api.create("projects/", name="P", description='{"a": "\\ud800"}')
+    assert "\ufffd" in web.get(f"/admin/tenants/project/{project['id']}/history/").text

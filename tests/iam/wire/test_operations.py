@@ -228,7 +228,7 @@ def test_trust_is_bound_to_the_principal_and_not_to_its_name(iam):
     assert trusted() == unique_id
 
 
-def test_a_roles_history_shows_its_trust_following_a_principal(iam):
+def test_a_roles_history_shows_its_trust_following_a_principal(iam, web):
     ann = iam.create_user(UserName="ann")["User"]
     statement = {"Effect": "Allow", "Action": "sts:AssumeRole", "Principal": {"AWS": ann["Arn"]}}
     iam.create_role(RoleName="r", AssumeRolePolicyDocument=json.dumps({"Statement": [statement]}))
@@ -243,6 +243,9 @@ def test_a_roles_history_shows_its_trust_following_a_principal(iam):
         (f"{ann['Arn']} was renamed", ann["Arn"].replace("ann", "bea")),
         (f"{ann['Arn'].replace('ann', 'bea')} was deleted", ann["UserId"]),
     ]
+    page = web.get(admin_url(models.IamRole.objects.get(), "history")).text
+    assert f"<ins>+        &quot;AWS&quot;: &quot;{ann['UserId']}&quot;</ins>" in page
+    assert f"with the access key {models.RootCredential.objects.get()}" in page
 
 
 def test_a_trust_policy_that_cannot_be_read_does_not_stop_a_rename(iam):
