@@ -19,7 +19,8 @@ def fetch(sql: str, values: Sequence[Any]) -> list[Any]:
 def _cursor() -> Iterator[Any]:
     connection = connections["default"]
     with connection.cursor() as cursor:
-        if connection.vendor != "postgresql":
+        # Django's query log cannot get a prepared statement's text from psycopg.
+        if connection.vendor != "postgresql" or connection.queries_logged:
             yield cursor
             return
         # Django's own cursors put the values into the text, and so cannot be prepared.
