@@ -145,7 +145,9 @@ def _as_fault(error: Exception) -> IamError:
             return Fault("RequestEntityTooLarge", 413, "The request is too large.")
     log.error("A call failed", exc_info=error)
     if isinstance(error, KeyProblem):
-        return Fault("ServiceUnavailable", 503, str(error))
+        # Not its own words, which may quote KMS: the caller's signature is not yet verified.
+        cause = "Secrets need a key that this server does not have, or cannot use."
+        return Fault("ServiceUnavailable", 503, f"{cause} The server's log has the details.")
     if outage_of(error):
         return Fault("ServiceUnavailable", 503, "The service is unavailable. Try again.")
     return Fault("ServiceFailure", 500, "Something went wrong. The server's log has the details.")

@@ -8,6 +8,7 @@ from cryptography.fernet import Fernet
 from django.test import Client as Browser
 from django.utils import timezone
 
+from common import kms
 from iam.models import Store
 from tenants.site import admin_url
 from tests.iam.helpers import ACCOUNT, allow, arn, codes, deny, dump, mirror_of, policy, trust, user
@@ -261,3 +262,13 @@ def test_a_wrong_encryption_key_is_named(iam, settings):
     settings.ENCRYPTION_KEY = Fernet.generate_key().decode()
     with pytest.raises(ClientError, match="a key that this server does not have"):
         iam.list_users()
+
+
+def test_what_kms_said_is_not_told_to_a_caller(iam, monkeypatch):
+    def refuse(key):
+        raise kms.KmsProblem("arn:aws:iam::999999999999:role/server may not decrypt")
+
+    monkeypatch.setattr(kms, "unwrap", refuse)
+    with pytest.raises(ClientError, match="ServiceUnavailable") as raised:
+        iam.list_users()
+    assert "999999999999" not in str(raised.value)
