@@ -107,6 +107,7 @@ class ItemRules(Rules[T]):
         if other.store_id != row.store_id if other else is_given or not is_optional:
             raise NoSuchEntity(f"The {name} cannot be found in this store.", name)
         if other:
+            # Its scope is read for the audit entry, which would load the store again.
             other.store = row.store
 
     def complete(self, change: Change[T]) -> None:
