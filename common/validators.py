@@ -18,6 +18,7 @@ DOMAIN = re.compile(rf"(?=[^a-z]*[a-z]){_LABEL}(?:\.{_LABEL})*+")
 ACCOUNT_ID = re.compile(r"[0-9]{12}")
 LONGEST_NAME = 255
 LARGEST_JSON = 16_000
+MOST_SEARCH_WORDS = 50
 
 EMAIL_REQUIRED = "Email address is required"
 EMAIL_INVALID = "Invalid email format"
@@ -86,6 +87,12 @@ def validate_moment(moment: datetime) -> None:
     # Near year 1 or 9999, a change of time zone overflows.
     if not 1900 <= moment.year <= 9000:
         raise ValidationError("The year must be between 1900 and 9000.")
+
+
+def validate_search(text: str) -> None:
+    """Each word adds conditions to the query, and a database takes only so many."""
+    if len(text.replace(",", " ").split()) > MOST_SEARCH_WORDS:
+        raise ValidationError({"search": f"Search for at most {MOST_SEARCH_WORDS} words."})
 
 
 def validate_json(value: Any, largest: int = LARGEST_JSON) -> None:

@@ -16,12 +16,13 @@ from iam.rules.base import require_native
 from iam.services import comparison, root_credentials, stores
 from tenants.access.requests import actor_of, find_or_404
 from tenants.admin.base import ScopedAdmin
+from tenants.admin.edits import EditForm
 from tenants.admin.pages import Tool, badge, list_page, posted, row_page
 from tenants.services import records
 from tenants.site import admin_url
 
 
-class QuotaForm(forms.Form):
+class QuotaForm(EditForm, forms.Form):
     def __init__(self, data: Any, store: Store) -> None:
         super().__init__(data)
         for name, quota in QUOTAS.items():

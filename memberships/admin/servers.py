@@ -12,6 +12,7 @@ from memberships.models import MemberRole, Server
 from memberships.services import authorization, control, members, metrics
 from tenants.access.requests import actor_of
 from tenants.admin.base import ScopedAdmin
+from tenants.admin.edits import EditForm
 from tenants.admin.filters import typed_filter
 from tenants.admin.pages import Tool, badge, posted, row_page
 from tenants.site import admin_url
@@ -25,6 +26,10 @@ class RoleForm(forms.Form):
         help_text="A viewer reads. A moderator also starts and stops. "
         "An admin also manages members and configuration.",
     )
+
+
+class RoleChangeForm(EditForm, RoleForm):
+    pass
 
 
 class MemberForm(RoleForm):
@@ -163,7 +168,7 @@ class ServerAdmin(ScopedAdmin[Server]):
         def run(role: str) -> str:
             return f"Saved {members.update_user_role(actor, server, member.user_id, role)}."
 
-        form = RoleForm(posted(request), initial={"role": member.role})
+        form = RoleChangeForm(posted(request), initial={"role": member.role})
         return self.ask(
             request, f"Role of {member.user}", server, button="Save", run=run, form=form
         )

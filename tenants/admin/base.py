@@ -4,16 +4,18 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 from django import forms
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.contrib.admin.options import IncorrectLookupParameters
 from django.contrib.admin.utils import flatten_fieldsets
+from django.contrib.admin.views.main import SEARCH_VAR
 from django.core.exceptions import ValidationError
 from django.core.paginator import Paginator
-from django.db import models
-from django.http import HttpRequest, HttpResponse
+from django.db import models, transaction
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.utils import timezone
 
 from common.fields import JSONObjectField
+from common.validators import validate_search
 from tenants.access.actor import Actor, R, Refused
 from tenants.access.requests import actor_of, may_list, require_list
 from tenants.access.scope import Scope
@@ -72,6 +74,7 @@ class ScopedAdmin(PagesAdmin[R]):
 
     def listed(self, request: HttpRequest) -> models.QuerySet[R]:
         """Every row that the list would show for this request's search and filters."""
+        validate_search(request.GET.get(SEARCH_VAR, ""))
         try:
             return self.get_changelist_instance(request).queryset
         except IncorrectLookupParameters:
@@ -174,6 +177,11 @@ class ScopedAdmin(PagesAdmin[R]):
 
     def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
         require_list(actor_of(request), self.model)
+        try:
+            validate_search(request.GET.get(SEARCH_VAR, ""))
+        except ValidationError as error:
+            messages.error(request, error.messages[0])
+            return HttpResponseRedirect(request.path)
         context = {
             "title": self.menu_name,
             "tools": self.list_tools(request),
@@ -182,14 +190,20 @@ class ScopedAdmin(PagesAdmin[R]):
         }
         return super().changelist_view(request, {**context, **(extra_context or {})})
 
-    def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+    def changeform_view(
+        self, request: HttpRequest, object_id: str | None = None, *args: Any, **kwargs: Any
+    ) -> HttpResponse:
         """If the service says no, show the form again, with the reason and what was typed."""
         try:
-            return super().changeform_view(request, *args, **kwargs)
+            with transaction.atomic():
+                if object_id and request.method == "POST":
+                    # The form compares what was sent with the row, which must not change meanwhile.
+                    records.lock(self.get_object(request, object_id))
+                return super().changeform_view(request, object_id, *args, **kwargs)
         except (ValidationError, Refused) as error:
             refused = isinstance(error, Refused)
             request.failure = ValidationError(str(error)) if refused else error  # type: ignore[attr-defined]
-        response = super().changeform_view(request, *args, **kwargs)
+        response = super().changeform_view(request, object_id, *args, **kwargs)
         response.status_code = 403 if refused else 200
         return response
 
@@ -208,9 +222,11 @@ class ScopedAdmin(PagesAdmin[R]):
         return super().render_change_form(request, context, *args, **kwargs)
 
     def save_form(self, request: HttpRequest, form: Any, change: bool) -> R:
-        if change:
-            return records.update(actor_of(request), form.instance, **form.values())
-        return records.create(actor_of(request), form.instance, **form.values())
+        if not change:
+            return records.create(actor_of(request), form.instance, **form.values())
+        if not form.has_changed():
+            return form.instance
+        return records.update(actor_of(request), form.instance, **form.values())
 
     def save_model(self, *args: Any, **kwargs: Any) -> None:
         """The service has saved and audited, so Django's own steps have nothing to do."""

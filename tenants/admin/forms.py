@@ -8,10 +8,11 @@ from django.core.exceptions import ValidationError
 from common.validators import lower
 from tenants.access.actor import Actor
 from tenants.access.targets import targets
+from tenants.admin.edits import EditForm
 from tenants.admin.pages import add_errors
 
 
-class RecordForm(forms.ModelForm):
+class RecordForm(EditForm, forms.ModelForm):
     """Checks only that the input can be read. The service validates, and `failure` is its no."""
 
     actor: Actor

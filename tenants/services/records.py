@@ -110,13 +110,13 @@ def create(actor: Actor, row: R, **values: Any) -> R:
 def update(actor: Actor, row: R, **values: Any) -> R:
     """Apply `values` to the row as it is stored now, and return it. Others' edits are kept."""
     with transaction.atomic():
-        before = _locked(row)
+        before = lock(row)
         return _apply(Change(actor, before, copy.copy(before)), values)
 
 
 def delete(actor: Actor, row: Record) -> None:
     with transaction.atomic():
-        _apply(Change(actor, _locked(row), None), {})
+        _apply(Change(actor, lock(row), None), {})
 
 
 def deletion_effects(row: Record) -> list[str]:
@@ -155,7 +155,8 @@ def rules_of(row: Record) -> Rules:
     return _rules.get(type(row)) or Rules()
 
 
-def _locked(row: R) -> R:
+def lock(row: R) -> R:
+    """The row as it is stored now. Other writers wait until the transaction ends."""
     rules_of(row).lock(row)
     stored = type(row)._base_manager.select_for_update(no_key=True).filter(pk=row.pk).first()
     if stored is None:
