@@ -29,7 +29,8 @@ STRINGS = {
         },
     }
 }
-LIST_PARAMETERS = ("page", "page_size", "search", "ordering")
+PAGE_PARAMETERS = ("page", "page_size")
+LIST_PARAMETERS = (*PAGE_PARAMETERS, "search", "ordering", "client")
 # For a response that holds a secret.
 NO_STORE = {"Cache-Control": "no-store"}
 
@@ -46,6 +47,11 @@ def refuse_unknown(given: Iterable[str], known: Iterable[str]) -> None:
         raise exceptions.ValidationError(
             {name: ["Not known here."] for name in storable(list(unknown))}
         )
+
+
+def refuse_unknown_filters(request: Request, known: Iterable[str] = ()) -> None:
+    """A misspelt filter must not answer with every row. Names such as a cache-buster's `_` pass."""
+    refuse_unknown([name for name in request.query_params if not name.startswith("_")], known)
 
 
 def file_format(request: Request, *formats: str) -> str:

@@ -1,10 +1,18 @@
 from common.locks import lock
+from memberships.models import Membership
 from memberships.services import members
 from tenants.access import escalation
 from tenants.access.actor import Actor
 from tenants.access.scope import Scope
 from tenants.models import User
 from tenants.rules.people import BEFORE_DELETING
+from tenants.services.records import Rules, rules_for
+
+
+@rules_for(Membership)
+class MembershipRules(Rules[Membership]):
+    def lock(self, row: Membership) -> None:
+        lock("members", row.server_id)
 
 
 def _require_managing_their_servers(actor: Actor, person: User) -> None:

@@ -6,7 +6,7 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import NO_STORE
+from common.api import NO_STORE, refuse_unknown_filters
 from iam.api.base import CodedErrors
 from iam.models import RootCredential, Store
 from iam.services import comparison, root_credentials, stores
@@ -93,12 +93,14 @@ class StoreViewSet(CodedErrors, ScopedViewSet):
     @action(detail=True, pagination_class=None, filter_backends=[])
     def usage(self, request: Request, pk: str) -> Response:
         usage: Any = stores.usage(self.get_object())
+        refuse_unknown_filters(request)
         return Response(UsageSerializer(usage, many=True).data)
 
     @extend_schema(parameters=[OpenApiParameter("q")], responses=FoundSerializer(many=True))
     @action(detail=False, pagination_class=None, filter_backends=[])
     def search(self, request: Request) -> Response:
         """Up to 50 entities of each kind, by name or ARN, in every store."""
+        refuse_unknown_filters(request, ["q"])
         found = stores.search(self.actor, request.query_params.get("q", ""))
         return Response(FoundSerializer(found, many=True).data)
 
@@ -114,7 +116,7 @@ class StoreViewSet(CodedErrors, ScopedViewSet):
         """Root credentials for the AWS protocol at `/aws/`. POST issues a pair."""
         store = self.get_object()
         if request.method != "POST":
-            return self._page(root_credentials.of_store(self.actor, store), CredentialSerializer)
+            return self.page_of(root_credentials.of_store(self.actor, store), CredentialSerializer)
         made, secret = root_credentials.issue(self.actor, store)
         once = {"secret_access_key": secret, "endpoint_url": request.build_absolute_uri("/aws/")}
         return Response({**CredentialSerializer(made).data, **once}, 201, headers=NO_STORE)
@@ -132,7 +134,7 @@ class StoreViewSet(CodedErrors, ScopedViewSet):
     @action(detail=True, url_path="compare/entities", filter_backends=[])
     def compare_entities(self, request: Request, pk: str) -> Response:
         """What differs from the mirror that this store was copied from."""
-        return self._page(
+        return self.page_of(
             comparison.compare(self.actor, self.get_object()).changes, DifferenceSerializer
         )
 
@@ -140,7 +142,6 @@ class StoreViewSet(CodedErrors, ScopedViewSet):
     @action(detail=True, url_path="compare/permissions", filter_backends=[])
     def compare_permissions(self, request: Request, pk: str) -> Response:
         """The actions that each user and role has gained or lost, compared with the mirror."""
-        return self._page(comparison.compare(self.actor, self.get_object()).shifts, ShiftSerializer)
-
-    def _page(self, rows: Any, serializer: type[serializers.Serializer]) -> Response:
-        return self.get_paginated_response(serializer(self.paginate_queryset(rows), many=True).data)
+        return self.page_of(
+            comparison.compare(self.actor, self.get_object()).shifts, ShiftSerializer
+        )

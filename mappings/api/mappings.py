@@ -10,12 +10,10 @@ from rest_framework.response import Response
 
 from common.api import (
     FILE,
-    LIST_PARAMETERS,
     STRINGS,
     FileNegotiation,
     StableOrderingFilter,
     file_format,
-    refuse_unknown,
 )
 from common.downloads import download
 from mappings.models import UserMapping, in_force
@@ -105,12 +103,11 @@ class MappingViewSet(ScopedViewSet):
     ordering_fields = [*search_fields, "valid_from", "valid_to", "created_at", "updated_at"]
 
     def filter_queryset(self, queryset: QuerySet) -> QuerySet:
-        """A lookup decides access, so a slip in it must not answer with everyone's mappings."""
+        """A lookup decides access, so an empty filter must not answer with every mapping."""
         query = self.request.query_params
-        if not self.detail and self.request.accepted_renderer.format != "api":
-            refuse_unknown(query, [*MappingFilters.base_filters, *LIST_PARAMETERS])
-            if empty := [name for name in MappingFilters.base_filters if query.get(name) == ""]:
-                raise serializers.ValidationError({name: ["Give a value."] for name in empty})
+        empty = [name for name in MappingFilters.base_filters if query.get(name) == ""]
+        if empty and not self.detail and self.request.accepted_renderer.format != "api":
+            raise serializers.ValidationError({name: ["Give a value."] for name in empty})
         return super().filter_queryset(queryset)
 
     def paginate_queryset(self, queryset: Any) -> Any:

@@ -64,7 +64,8 @@ def name_accounts(actor: Actor, mappings: Collection[UserMapping]) -> None:
 
 def search(mappings: QuerySet[UserMapping], text: str) -> QuerySet[UserMapping]:
     """Every word must match. A whole address or account ID is looked up by index."""
-    for word in text.lower().split()[:10]:
+    validators.validate_search(text)
+    for word in text.lower().split():
         if validators.EMAIL.fullmatch(word) and mappings.filter(email=word).exists():
             mappings = mappings.filter(email=word)
         elif validators.ACCOUNT_ID.fullmatch(digits := word.replace("-", "")):

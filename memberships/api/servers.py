@@ -1,10 +1,12 @@
 import contextlib
+import functools
 from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
 from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework.decorators import action
+from rest_framework.permissions import SAFE_METHODS
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -21,6 +23,7 @@ from memberships.api.serializers import (
 from memberships.models import Server
 from memberships.services import authorization, control, members, metrics
 from tenants.api.base import ScopedReadViewSet, post_action
+from tenants.api.etags import if_unchanged, require_match, with_etag
 
 _USER_ID = OpenApiParameter("user_id", str, "path")
 
@@ -51,7 +54,7 @@ class ServerViewSet(ScopedReadViewSet):
         if server.state in Server.CHANGING:
             with contextlib.suppress(ValidationError):
                 control.refresh(self.actor, server)
-        return self.show(server)
+        return with_etag(self.represent(server))
 
     @post_action(ServerSerializer)
     def start(self, request: Request, server_id: str) -> Response:
@@ -76,12 +79,13 @@ class ServerViewSet(ScopedReadViewSet):
     def config(self, request: Request, server_id: str) -> Response:
         """Read from EC2, and written to it. The type can change only while it is stopped."""
         server = self.get_object()
-        if request.method == "GET":
-            return Response(control.read_config(self.actor, server))
+        if request.method in SAFE_METHODS:
+            return with_etag(control.read_config(self.actor, server))
         authorization.require(self.actor, server, "manage_config")
+        require_match(request, lambda: control.read_config(self.actor, server))
         refuse_unknown(request.data, ConfigSerializer().fields)
         wanted = {k: v for k, v in self.read(ConfigSerializer).items() if k in request.data}
-        return Response(control.configure(self.actor, server, **wanted))
+        return with_etag(control.configure(self.actor, server, **wanted))
 
     @extend_schema(
         methods=["GET"],
@@ -98,9 +102,7 @@ class ServerViewSet(ScopedReadViewSet):
             added = members.create_membership(self.actor, server, **self.read(NewMemberSerializer))
             return Response(MemberSerializer(added).data, 201)
         listed = members.list_server_members(self.actor, server, request.query_params.get("role"))
-        return self.get_paginated_response(
-            MemberSerializer(self.paginate_queryset(listed), many=True).data
-        )
+        return self.page_of(listed, MemberSerializer, ["role"])
 
     @extend_schema(
         methods=["GET", "PUT", "PATCH"], parameters=[_USER_ID], responses=MemberSerializer
@@ -115,15 +117,17 @@ class ServerViewSet(ScopedReadViewSet):
     def member(self, request: Request, server_id: str, user_id: str) -> Response:
         """One member: read, change their `role`, or remove."""
         server = self.get_object()
-        if request.method == "DELETE":
-            members.remove_membership(self.actor, server, user_id)
-            return Response(status=204)
-        if request.method == "GET":
-            return Response(MemberSerializer(members.find_member(self.actor, server, user_id)).data)
-        changed = members.update_user_role(
-            self.actor, server, user_id, **self.read(RoleChangeSerializer)
-        )
-        return Response(MemberSerializer(changed).data)
+        find = functools.partial(members.find_member, self.actor, server, user_id)
+        if request.method in SAFE_METHODS:
+            return with_etag(MemberSerializer(find()).data)
+        with if_unchanged(request, find, lambda row: MemberSerializer(row).data):
+            if request.method == "DELETE":
+                members.remove_membership(self.actor, server, user_id)
+                return Response(status=204)
+            changed = members.update_user_role(
+                self.actor, server, user_id, **self.read(RoleChangeSerializer)
+            )
+        return with_etag(MemberSerializer(changed).data)
 
     def _control(self, name: str) -> Response:
         control.control(self.actor, server := self.get_object(), name)

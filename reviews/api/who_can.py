@@ -6,7 +6,7 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import FILE, FileNegotiation, Pagination, refuse_unknown
+from common.api import FILE, FileNegotiation, Pagination, refuse_unknown_filters
 from iam.models import Store
 from reviews.services import who_can
 from tenants.api.base import QuestionView, ScopedRelatedField
@@ -56,7 +56,7 @@ class _Asking(QuestionView):
     purpose = "iam.read"
 
     def question(self) -> dict[str, Any]:
-        refuse_unknown(self.request.query_params, PagedWhoCanQuery().fields)
+        refuse_unknown_filters(self.request, PagedWhoCanQuery().fields)
         return {k: v for k, v in self.read(WhoCanQuery, self.request.query_params).items() if v}
 
 

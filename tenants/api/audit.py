@@ -1,11 +1,10 @@
-from django.db.models import QuerySet
 from django.http import StreamingHttpResponse
 from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework import filters, pagination
 from rest_framework.decorators import action
 from rest_framework.request import Request
 
-from common.api import FILE, LIST_PARAMETERS, FileNegotiation, file_format, refuse_unknown
+from common.api import FILE, FileNegotiation, file_format
 from common.downloads import download
 from tenants.api.base import RecordSerializer, ScopedReadViewSet
 from tenants.api.filters import MomentFilter, ScopedFilterBackend, ScopedFilterSet
@@ -54,11 +53,6 @@ class AuditLogViewSet(ScopedReadViewSet):
     filterset_class = AuditLogFilters
     search_fields = ["actor", "action", "entity_name"]
     ordering_fields = ["timestamp"]
-
-    def filter_queryset(self, queryset: QuerySet) -> QuerySet:
-        known = [*AuditLogFilters.base_filters, *LIST_PARAMETERS, "cursor"]
-        refuse_unknown(self.request.query_params, known)
-        return super().filter_queryset(queryset)
 
     @extend_schema(
         parameters=[OpenApiParameter("format", enum=["csv", "jsonl"])], responses=FILE, filters=True

@@ -1,6 +1,6 @@
 """The API classes that every model uses. They scope what is read and send writes to `records`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, cast
 
 from django.db.models import QuerySet
@@ -10,11 +10,12 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import SecretKeepingSerializer
+from common.api import PAGE_PARAMETERS, SecretKeepingSerializer, refuse_unknown_filters
 from common.fields import CleanedField
 from tenants.access.actor import Actor
 from tenants.access.requests import actor_of, find_or_404, require_list
-from tenants.models import Record
+from tenants.api.etags import etag_of, if_unchanged, with_etag
+from tenants.models import Record, User
 from tenants.services import records
 
 
@@ -61,6 +62,9 @@ class RecordSerializer(SecretKeepingSerializer, serializers.ModelSerializer):
     def build_relational_field(self, field_name: str, relation_info: Any) -> tuple[Any, dict]:
         field_class, options = super().build_relational_field(field_name, relation_info)
         options.pop("validators", None)
+        if relation_info.related_model is User:
+            # Typed, not listed: someone may name people whose addresses they may not read.
+            options["style"] = {"base_template": "input.html", "placeholder": "The person's ID"}
         if field_name == "client":
             options["required"] = False
             if self._is_form_for_one_client():
@@ -200,6 +204,17 @@ class ScopedReadViewSet(
         self.check_object_permissions(self.request, row)
         return row
 
+    def retrieve(self, request: Request, *args: Any, **kwargs: Any) -> Response:
+        return with_etag(self.represent(self.get_object()))
+
+    def represent(self, row: Record) -> Any:
+        return self.get_serializer(row).data
+
+    def page_of(self, rows: Any, serializer: Any, filters: Iterable[str] = ()) -> Response:
+        """A list under a row, such as a server's members. `filters` names those that it takes."""
+        refuse_unknown_filters(self.request, [*PAGE_PARAMETERS, "client", *filters])
+        return self.get_paginated_response(serializer(self.paginate_queryset(rows), many=True).data)
+
     def writable_object(self) -> Any:
         """For an action that must refuse before it reads its input."""
         row = self.get_object()
@@ -211,8 +226,24 @@ class ScopedReadViewSet(
         return Response(serializer(row, context=self.get_serializer_context()).data, status)
 
 
-class ScopedViewSet(
-    mixins.CreateModelMixin, mixins.UpdateModelMixin, mixins.DestroyModelMixin, ScopedReadViewSet
-):
-    def perform_destroy(self, instance: Record) -> None:
+class EditableViewSet(mixins.UpdateModelMixin, ScopedReadViewSet):
+    def update(self, request: Request, *args: Any, **kwargs: Any) -> Response:
+        with if_unchanged(request, self.get_object, self.represent):
+            response = super().update(request, *args, **kwargs)
+            # Read again: the answer to a write may hold more than the next GET will.
+            if row := self.get_queryset().filter(pk=kwargs["pk"]).first():
+                response["ETag"] = etag_of(self.represent(row))
+        return response
+
+
+class DeletableViewSet(mixins.DestroyModelMixin, ScopedReadViewSet):
+    def destroy(self, request: Request, *args: Any, **kwargs: Any) -> Response:
+        with if_unchanged(request, self.get_object, self.represent):
+            return super().destroy(request, *args, **kwargs)
+
+    def perform_destroy(self, instance: Any) -> None:
         records.delete(self.actor, instance)
+
+
+class ScopedViewSet(mixins.CreateModelMixin, EditableViewSet, DeletableViewSet):
+    pass

@@ -2,19 +2,19 @@ from collections.abc import Callable
 from typing import Any
 
 from drf_spectacular.utils import extend_schema, extend_schema_view
-from rest_framework import mixins, serializers
+from rest_framework import serializers
 from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from common.api import NO_STORE
-from tenants.api.base import RecordSerializer, ScopedReadViewSet
+from tenants.api.base import DeletableViewSet, RecordSerializer
 from tenants.api.filters import ScopedFilterSet, StatusFilter
 from tenants.models import AuthToken, LoginSession
 from tenants.services import sessions, tokens
 
 
-class RevocableViewSet(mixins.DestroyModelMixin, ScopedReadViewSet):
+class RevocableViewSet(DeletableViewSet):
     write_is_required = False
     service: Callable[..., None]
 

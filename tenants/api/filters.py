@@ -1,15 +1,17 @@
-from typing import Any
+from typing import Any, ClassVar
 
 import django_filters
 from django import forms
 from django.db import models
 from django.db.models import QuerySet
 from django_filters.rest_framework import DjangoFilterBackend, FilterSet
+from rest_framework.pagination import CursorPagination
 from rest_framework.request import Request
 
+from common.api import LIST_PARAMETERS, refuse_unknown_filters
 from common.fields import AccountIdField, DomainField, EmailAddressField
 from common.sheets.values import ungrouped
-from common.validators import lower, validate_moment
+from common.validators import lower, validate_moment, validate_search
 
 
 class LowerCaseFilter(django_filters.CharFilter):
@@ -77,7 +79,21 @@ class ScopedFilterSet(FilterSet):
 
 class ScopedFilterBackend(DjangoFilterBackend):
     filterset_base = ScopedFilterSet
+    _made: ClassVar[dict[type, Any]] = {}
 
     def filter_queryset(self, request: Request, queryset: QuerySet, view: Any) -> QuerySet:
         # A row's own routes take parameters that have nothing to do with the list's filters.
-        return queryset if view.detail else super().filter_queryset(request, queryset, view)
+        if view.detail:
+            return queryset
+        known = [*LIST_PARAMETERS, *self.get_filterset_class(view, queryset).base_filters]
+        if issubclass(type(view).pagination_class, CursorPagination):
+            known.append("cursor")
+        refuse_unknown_filters(request, known)
+        validate_search(request.query_params.get("search", ""))
+        return super().filter_queryset(request, queryset, view)
+
+    def get_filterset_class(self, view: Any, queryset: QuerySet | None = None) -> Any:
+        """django-filter would make a new class from `filterset_fields` for every request."""
+        if type(view) not in self._made:
+            self._made[type(view)] = super().get_filterset_class(view, queryset)
+        return self._made[type(view)]

@@ -8,34 +8,17 @@ import zipfile
 import pytest
 from django.apps import apps
 from django.db import connection, transaction
-from django.test import Client as Browser
 from django.test.utils import CaptureQueriesContext
 
 from tenants.apps import PROJECT_APPS
 from tenants.checks import scoping_errors
 from tests.access.discovery import routes
 from tests.access.expectations import MODELS, ROUTES
-from tests.access.world import sample_rows
-from tests.people import add_client, add_person, browser_as
+from tests.people import add_person, browser_as
 
 ALL = list(routes())
 pytestmark = pytest.mark.django_db
 BOOKKEEPING = re.compile("tenants_auditlog|django_session")
-
-
-@pytest.fixture(scope="module")
-def world(django_db_setup, django_db_blocker):
-    """The sample rows and the people, made once. Each attempt rolls back what it does."""
-    with django_db_blocker.unblock(), transaction.atomic():
-        acme = add_client("Acme")
-        people = {
-            role: browser_as(add_person(acme, f"{role}@acme.example", role))
-            for role in ("viewer", "moderator", "admin")
-        }
-        outsider = add_person(add_client("Other"), "admin@other.example", "admin")
-        people.update(anonymous=Browser(), outsider=browser_as(outsider))
-        yield sample_rows(acme), people
-        transaction.set_rollback(True)
 
 
 def test_every_model_has_an_expectation_and_a_sample(world):

@@ -173,3 +173,17 @@ def naively_allowed(assignments, code, row, now):
         and not (each.expires_at and each.expires_at <= now)
         for each in assignments
     )
+
+
+def test_moving_a_row_needs_the_permission_where_it_is_and_where_it_goes(estate):
+    person = holder_of("admin", estate.north)
+    grant(person, "viewer", estate.south)
+    api = api_as(person)
+    device = Device.objects.create(building=estate.mill, name="Boiler", type="hvac")
+    for path, body in [
+        (f"buildings/{estate.mill.pk}/", {"project": estate.south.pk}),
+        (f"buildings/{estate.barn.pk}/", {"project": estate.north.pk}),
+        (f"devices/{device.pk}/", {"building": estate.barn.pk}),
+    ]:
+        assert api.patch(path, body).status_code == 403, path
+    assert api.patch(f"devices/{device.pk}/", {"building": estate.dock.pk}).status_code == 200
