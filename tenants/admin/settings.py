@@ -11,7 +11,7 @@ from tenants.admin.forms import PersonField, ScopedForm, parse_scope, scope_fiel
 from tenants.admin.pages import Tool, list_page
 from tenants.models import Setting, User
 from tenants.services import settings
-from tenants.site import admin_url
+from tenants.site import admin_url, render_page, site_page
 
 
 class SettingForm(ScopedForm):
@@ -70,3 +70,15 @@ class SettingAdmin(ScopedAdmin[Setting]):
             result = settings.resolve(actor, key, target, person)
         title = "Which value applies?"
         return self.render(request, "tenants/resolve.html", title, form=form, result=result)
+
+
+class KeyForm(forms.Form):
+    key = forms.CharField(help_text="The setting's name. You see the value that applies to you.")
+
+
+@site_page("my-settings/", "My settings")
+def my_settings_page(request: HttpRequest) -> HttpResponse:
+    actor, form, result = actor_of(request), KeyForm(request.GET or None), None
+    if form.is_valid():
+        result = settings.resolve(actor, form.cleaned_data["key"], actor.person)
+    return render_page(request, "tenants/resolve.html", "My settings", form=form, result=result)

@@ -1,3 +1,5 @@
+from typing import Any
+
 from django.contrib import admin
 from django.http import HttpRequest
 
@@ -7,6 +9,7 @@ from tenants.admin.filters import StatusFilter
 from tenants.admin.forms import ScopedForm
 from tenants.admin.pages import badge
 from tenants.models import Module, Subscription
+from tenants.services import subscriptions
 
 
 @admin.register(Module)
@@ -49,3 +52,6 @@ class SubscriptionAdmin(ScopedAdmin[Subscription]):
     @admin.display(description="status")
     def state(self, subscription: Subscription) -> str:
         return badge(subscription.status)
+
+    def row_context(self, request: HttpRequest, row: Subscription) -> dict[str, Any]:
+        return {"leads": ["tenants/usage.html"], "uses": subscriptions.usage(row)}

@@ -54,6 +54,13 @@ class EntitlementSerializer(serializers.Serializer):
     entitled = serializers.BooleanField()
     tier = serializers.CharField(allow_null=True)
     usage_quota = serializers.DictField()
+    usage = serializers.DictField(
+        child=serializers.IntegerField(),
+        help_text="The buildings, zones and devices that count against the quota.",
+    )
+    over_quota = serializers.ListField(
+        child=serializers.CharField(), help_text="The names whose use is above their limit."
+    )
     subscription = SubscriptionSerializer(allow_null=True)
 
 
@@ -69,14 +76,17 @@ class SubscriptionViewSet(ScopedViewSet):
     @extend_schema(parameters=[EntitlementQuery], responses=EntitlementSerializer)
     @action(detail=False)
     def entitlement(self, request: Request) -> Response:
-        """Whether `scope_type` and `scope_id` have `module` now, and with what quota."""
+        """Whether `scope_type` and `scope_id` have `module` now, with what quota and what use."""
         query = self.read(EntitlementQuery, request.query_params)
         target = target_of(self.actor, query, "subscription.read")
         found = subscriptions.entitlement(self.actor, query["module"], target)
+        uses = subscriptions.usage(found) if found else []
         answer = {
             "entitled": found is not None,
             "tier": found and found.tier,
             "usage_quota": found.usage_quota if found else {},
+            "usage": {use.name: use.used for use in uses if use.used is not None},
+            "over_quota": [use.name for use in uses if use.is_over],
             "subscription": found,
         }
         return Response(EntitlementSerializer(answer).data)

@@ -14,12 +14,21 @@ class Resolution:
 
 def resolve(actor: Actor, key: str, target: Record, user: User | None = None) -> Resolution | None:
     """The most specific value, unless one above it may not be overridden."""
-    actor.require("setting.read", target)
+    allowed = _is_own(actor, target, user) or actor.can("setting.read", target)
+    actor.decide(allowed, "setting.read", target)
     line = lineage(key, target, user)
     if not line:
         return None
     at = next((at for at, each in enumerate(line) if not each.is_overridable), len(line) - 1)
     return Resolution(line[at], line[:at], line[at + 1 :])
+
+
+def _is_own(actor: Actor, target: Record, user: User | None) -> bool:
+    """Whether people ask for themselves: in their own client, or at a place that they may see."""
+    person = target if isinstance(target, User) else user
+    if person is None or person != actor.user or not person.is_active:
+        return False
+    return target in (person, person.client) or actor.can(target.access.code("read"), target)
 
 
 def lineage(key: str, target: Record, user: User | None = None) -> list[Setting]:

@@ -1,11 +1,12 @@
 import calendar
 from datetime import datetime
+from typing import NamedTuple
 
 from django.db import transaction
 from django.utils import timezone
 
 from tenants.access.actor import Actor
-from tenants.models import Module, Record, Subscription
+from tenants.models import Building, Device, Module, Record, Subscription, Zone
 from tenants.services import records
 
 
@@ -20,6 +21,39 @@ def entitlement(actor: Actor, module: Module, target: Record) -> Subscription | 
         client__status="active",
     )
     return next((s for s in found.order_by("scope_type") if s.status in ("active", "trial")), None)
+
+
+class Use(NamedTuple):
+    name: str
+    # None for a name that only other programs can count.
+    used: int | None
+    limit: float | None
+
+    @property
+    def is_over(self) -> bool:
+        return self.used is not None and self.limit is not None and self.used > self.limit
+
+
+def usage(subscription: Subscription) -> list[Use]:
+    """What is in the buildings that the subscription serves, against its quota."""
+    if subscription.building_id:
+        buildings = Building.objects.filter(pk=subscription.building_id)
+    else:
+        with_their_own = Subscription.objects.filter(
+            Subscription.having_status("active") | Subscription.having_status("trial"),
+            module=subscription.module_id,
+            building__project=subscription.scope_id,
+        )
+        buildings = Building.objects.filter(project=subscription.scope_id).exclude(
+            pk__in=with_their_own.values("building")
+        )
+    used = {
+        "buildings": buildings.count(),
+        "zones": Zone.objects.filter(building__in=buildings).count(),
+        "devices": Device.objects.filter(building__in=buildings).count(),
+    }
+    quota = subscription.usage_quota
+    return [Use(name, used.get(name), quota.get(name)) for name in {**used, **quota}]
 
 
 def renew_due(actor: Actor) -> None:

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.people import api_as, at, holder_of
+from tests.people import add_person, api_as, at, browser_as, holder_of
 
 
 def resolve(api, place, **more):
@@ -69,3 +69,32 @@ def test_the_admin_sets_a_persons_value_and_shows_where_it_comes_from(web, acme,
         f"comes from the user {viewer.email}"
         in web.get("/admin/tenants/setting/resolve/", form).text
     )
+
+
+def test_people_resolve_their_own_settings_with_no_role(api, acme, estate, viewer):
+    person = add_person(acme, "plain@acme.example")
+    theirs = api_as(person)
+    put(api, acme, 1)
+    put(api, estate.mill, 2)
+    assert resolve(theirs, person) == (1, "client")
+    assert resolve(api_as(viewer), estate.mill, user=viewer.pk) == (2, "building")
+    put(api, person, 31337)
+    for query in ({"scope_type": "user"}, {"user": person.pk}, {**at(acme), "user": person.pk}):
+        assert theirs.get("settings/resolve/", {"key": "limit", **query}).json()["value"] == 31337
+    assert "<pre>31337" in browser_as(person).get("/admin/my-settings/", {"key": "limit"}).text
+
+
+def test_without_the_permission_nobody_elses_setting_is_resolved(api, acme, estate, viewer, other):
+    person = add_person(acme, "plain@acme.example")
+    put(api, acme, 1)
+    for asker, query, status in [
+        (person, {}, 403),
+        (person, at(viewer), 400),
+        (person, {"user": viewer.pk}, 400),
+        (person, {**at(estate.mill), "user": person.pk}, 400),
+        (person, {**at(other), "user": person.pk}, 400),
+        (viewer, at(person), 403),
+        (viewer, at(estate.mill), 403),
+    ]:
+        answer = api_as(asker).get("settings/resolve/", {"key": "limit", **query})
+        assert answer.status_code == status, query

@@ -2,7 +2,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from tenants.models import Module
+from tenants.models import Device, Module, Zone
 from tenants.tasks import renew_subscriptions
 from tests.people import api_as, at, audited
 
@@ -75,3 +75,24 @@ def test_a_building_has_its_own_quota_or_else_its_projects(api, estate, module):
 def test_an_operator_keeps_the_catalogue(operator):
     api = api_as(operator)
     assert api.delete(f"modules/{api.create('modules/', name='Water')['id']}/").status_code == 204
+
+
+def test_use_is_shown_against_the_quota_that_serves_the_building(api, web, estate, module):
+    for n, building in enumerate([estate.mill, estate.mill, estate.dock, estate.barn]):
+        Device.objects.create(building=building, name=f"Device {n}", type="hvac")
+    Zone.objects.create(building=estate.dock, name="Quay")
+    quota = {"devices": 2, "buildings": 2, "reports": 5}
+    north = api.create("subscriptions/", module=module, **at(estate.north), usage_quota=quota)
+
+    def use(place):
+        answer = entitlement(api, module, place)
+        return answer["usage"], answer["over_quota"]
+
+    assert use(estate.dock) == ({"buildings": 2, "zones": 1, "devices": 3}, ["devices"])
+    assert use(estate.barn) == ({}, [])
+    page = web.get(f"/admin/tenants/subscription/{north['id']}/change/").text
+    assert (page.count("Over quota"), page.count("Not counted here")) == (1, 1)
+
+    api.create("subscriptions/", module=module, **at(estate.mill), usage_quota={"devices": 0})
+    assert use(estate.mill) == ({"buildings": 1, "zones": 0, "devices": 2}, ["devices"])
+    assert use(estate.north) == ({"buildings": 1, "zones": 1, "devices": 1}, [])
