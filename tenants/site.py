@@ -29,7 +29,15 @@ SECTIONS = {
     "Servers": ["server", "cognitomigration"],
     "People and access": ["user", "roleassignment", "role", "loginsession", "authtoken"],
     "Estate": ["project", "building", "zone", "device"],
-    "Organisation": ["client", "subscription", "module", "setting", "auditlog"],
+    "Organisation": [
+        "client",
+        "reserveddomain",
+        "subscription",
+        "module",
+        "setting",
+        "my_settings_page",
+        "auditlog",
+    ],
 }
 # Stock views that would go round allauth or round scoping.
 _UNUSED = {"password_change", "password_change_done", "view_on_site", "autocomplete"}

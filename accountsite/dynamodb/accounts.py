@@ -14,7 +14,7 @@ from common.validators import clean_email
 from memberships.models import MemberRole, Membership, MigratedMember, Server
 from memberships.services import members
 from tenants.models import Client, User
-from tenants.services import records
+from tenants.services import domains, records
 
 
 def take_account(run: Run, item: Item) -> bool:
@@ -72,6 +72,8 @@ def take_membership(run: Run, item: Item) -> bool:
             else "The server is not known. Sync its AWS account, then import again."
         )
     owner = servers[0].account.client
+    if not (user and user.is_superuser) and domains.is_reserved_against(owner.pk, email):
+        raise ValidationError({"email": domains.RESERVED})
     if user and user.client != owner and not user.is_superuser:
         raise ValidationError("This person belongs to another client.")
     if not user:

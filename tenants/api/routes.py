@@ -14,6 +14,7 @@ from tenants.api import (
 
 ROUTES = {
     "clients": clients.ClientViewSet,
+    "reserved-domains": clients.ReservedDomainViewSet,
     "users": people.UserViewSet,
     "roles": roles.RoleViewSet,
     "permissions": roles.PermissionViewSet,

@@ -2,6 +2,7 @@ from tenants.models.audit import AuditLog
 from tenants.models.base import Entity, Record, RequestedJob
 from tenants.models.clients import Client
 from tenants.models.credentials import AuthToken, LoginSession
+from tenants.models.domains import ReservedDomain
 from tenants.models.estate import Building, Device, Project, Zone
 from tenants.models.people import User
 from tenants.models.roles import Permission, Role, RoleAssignment
@@ -22,6 +23,7 @@ __all__ = [
     "Project",
     "Record",
     "RequestedJob",
+    "ReservedDomain",
     "Role",
     "RoleAssignment",
     "Scoped",

@@ -1,3 +1,3 @@
-from tenants.rules import assignments, clients, estate, people, roles, scoped
+from tenants.rules import assignments, clients, domains, estate, people, roles, scoped
 
-__all__ = ["assignments", "clients", "estate", "people", "roles", "scoped"]
+__all__ = ["assignments", "clients", "domains", "estate", "people", "roles", "scoped"]

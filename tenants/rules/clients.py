@@ -1,6 +1,8 @@
+from django.core.exceptions import ValidationError
+
 from tenants.models import Client
 from tenants.rules.base import AccessRules
-from tenants.services import audit, sessions
+from tenants.services import audit, purging, sessions
 from tenants.services.records import Change, rules_for
 
 
@@ -14,6 +16,13 @@ class ClientRules(AccessRules[Client]):
         if change.touches("require_mfa"):
             change.severity = audit.WARNING
         super().authorize(change)
+
+    def check(self, change: Change[Client]) -> None:
+        if change.after is None and (contents := purging.contents(change.row)):
+            raise ValidationError(
+                f"{change.row} still has {', '.join(contents)}. Remove those first, "
+                "or suspend it and use purge/ to delete it with all its data."
+            )
 
     def write(self, change: Change[Client]) -> None:
         super().write(change)

@@ -8,7 +8,7 @@ from django.core.exceptions import ValidationError
 from tenants.access.escalation import require_authority_over
 from tenants.models import User
 from tenants.rules.base import AccessRules, keeping_an_admin
-from tenants.services import audit, sessions
+from tenants.services import audit, domains, sessions
 from tenants.services.records import Change, rules_for
 
 # Checks, from other apps, that a person can go. Disabling is never held up by them.
@@ -29,6 +29,12 @@ class UserRules(AccessRules[User]):
             change.row.set_password(password)
         elif change.before is None:
             change.row.set_unusable_password()
+
+    def validate(self, change: Change[User]) -> None:
+        user, is_new_address = change.row, change.before is None or change.touches("email")
+        if is_new_address and domains.is_reserved_against(user.client_id, user.email):
+            raise ValidationError({"email": domains.RESERVED})
+        super().validate(change)
 
     def check(self, change: Change[User]) -> None:
         actor, before, after = change.actor, change.before, change.after

@@ -1,0 +1,91 @@
+import pytest
+
+from tenants.models import ReservedDomain, User
+from tenants.services.domains import RESERVED
+from tests.people import add_person, api_as, audited, browser_as
+
+# One that exists, and others that do not.
+ADDRESSES = ["admin@acme.example", "nobody@acme.example", " Nobody@EU.Acme.Example"]
+
+
+@pytest.fixture
+def reserved(acme, admin):
+    return ReservedDomain.objects.create(client=acme, domain="acme.example")
+
+
+@pytest.mark.parametrize("email", ADDRESSES)
+def test_another_client_gets_one_refusal_whoever_exists(reserved, outsider, other, email):
+    api, web = api_as(outsider), browser_as(outsider)
+    colleague = add_person(other, "colleague@other.example")
+    body = {"email": email, "status": "active", "user_type": "internal"}
+    for answer in (
+        api.post("users/", body),
+        api.patch(f"users/{colleague.pk}/", body),
+        api.patch(f"users/{outsider.pk}/", body),
+    ):
+        assert (answer.status_code, answer.json()) == (400, {"email": [RESERVED]})
+    for page in ("add", f"{colleague.pk}/change", f"{outsider.pk}/change"):
+        form = web.post(f"/admin/tenants/user/{page}/", body).context["adminform"].form
+        assert form.errors == {"email": [RESERVED]}
+    assert not other.users.filter(email__contains="acme").exists()
+
+
+def test_the_client_itself_and_domains_that_only_look_alike_are_free(reserved, api, outsider):
+    api.create("users/", email="new@eu.acme.example")
+    api_as(outsider).create("users/", email="new@notacme.example")
+    api_as(outsider).create("users/", email="new@acme.example.org")
+
+
+@pytest.mark.parametrize(
+    ("typed", "stored"),
+    [
+        (" @Corp.Example. ", "corp.example"),
+        ("BÜCHER.example", "xn--bcher-kva.example"),
+        ("bu\u0308cher.example", "xn--bcher-kva.example"),
+        ("faß.example", "xn--fa-hia.example"),
+    ],
+)
+def test_a_domain_is_stored_as_addresses_have_it(operator, acme, outsider, typed, stored):
+    made = api_as(operator).create("reserved-domains/", client=acme.pk, domain=typed)
+    assert made["domain"] == stored
+    assert RESERVED in api_as(outsider).post("users/", {"email": f"a@{stored.upper()}"}).text
+    assert api_as(outsider).post("users/", {"email": f"a@{typed}"}).status_code == 400
+
+
+def test_a_domain_belongs_to_one_client(operator, acme, other):
+    boss = api_as(operator)
+    boss.create("reserved-domains/", client=acme.pk, domain="eu.corp.example")
+    for domain in ("EU.corp.example", "corp.example", "de.eu.corp.example"):
+        answer = boss.post("reserved-domains/", {"client": other.pk, "domain": domain})
+        assert "reserved for Acme" in answer.json()["domain"][0]
+    for domain in ("eu.corp.example", "com", "a@b.example", "*.b.example", "a..b", "ü" * 300):
+        answer = boss.post("reserved-domains/", {"client": acme.pk, "domain": domain})
+        assert (answer.status_code, list(answer.json())) == (400, ["domain"])
+
+
+def test_people_already_there_keep_working_and_the_operator_is_told(operator, api, acme, outsider):
+    early = add_person(outsider.client, "early@eu.acme.example", "viewer")
+    form = {"client": acme.pk, "domain": "acme.example"}
+    web = browser_as(operator)
+    assert (
+        "1 person at acme.example"
+        in web.post("/admin/tenants/reserveddomain/add/", form, follow=True).text
+    )
+    (seen,) = api_as(operator).results("reserved-domains/")
+    page = f"/admin/tenants/reserveddomain/{seen['id']}/change/"
+    assert (seen["people_elsewhere"], early.email in web.get(page).text) == ([early.email], True)
+    assert api.results("reserved-domains/")[0]["people_elsewhere"] is None
+    assert (
+        early.email not in browser_as(User.objects.get(email="admin@acme.example")).get(page).text
+    )
+
+    theirs, path = api_as(outsider), f"users/{early.pk}/"
+    assert api_as(early).get("projects/").status_code == 200
+    assert theirs.patch(path, {"email": early.email.upper(), "phone": "1"}).status_code == 200
+    assert theirs.post(f"{path}invite/").status_code == 201
+    assert RESERVED in theirs.patch(path, {"email": "late@acme.example"}).text
+
+    assert api_as(operator).delete(f"reserved-domains/{seen['id']}/").status_code == 204
+    assert theirs.patch(path, {"email": "late@acme.example"}).status_code == 200
+    actions = ("reserved_domain.created", "reserved_domain.deleted")
+    assert [audited(action).get().client_id for action in actions] == [acme.pk, acme.pk]
