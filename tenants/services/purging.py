@@ -6,7 +6,7 @@ The tables are found from each model's `access` and foreign keys, so a new model
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 from django.apps import apps
@@ -124,7 +124,7 @@ def _purge(actor: Actor, client: Client, name: str) -> Preview:
 
 def _tables(client: Client) -> list[QuerySet[Any]]:
     """Its rows. A table comes before those through which it reaches the client."""
-    owned = [
+    owned: list[Any] = [
         model
         for model in apps.get_models()
         if _path(model) and model not in (User, Client, AuditLog)
@@ -141,7 +141,6 @@ def _path(model: Any) -> str:
     return (model.access.client or "") if issubclass(model, Record) else ""
 
 
-@cache
 def _keys_to(model: Any) -> list[Any]:
     return [
         field

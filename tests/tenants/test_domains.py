@@ -1,7 +1,13 @@
+import json
+import uuid
+
 import pytest
+from django.core.management import CommandError, call_command
 
 from tenants.models import ReservedDomain, User
 from tenants.services.domains import RESERVED
+from tests.accounts.helpers import add_account
+from tests.memberships.helpers import add_server
 from tests.people import add_person, api_as, audited, browser_as
 
 # One that exists, and others that do not.
@@ -89,3 +95,18 @@ def test_people_already_there_keep_working_and_the_operator_is_told(operator, ap
     assert theirs.patch(path, {"email": "late@acme.example"}).status_code == 200
     actions = ("reserved_domain.created", "reserved_domain.deleted")
     assert [audited(action).get().client_id for action in actions] == [acme.pk, acme.pk]
+
+
+def test_the_dynamodb_import_gives_the_same_refusal(reserved, other, tmp_path, capsys):
+    server = add_server(add_account(other))
+    kinds = [
+        {"Type": "User", "client_id": str(other.pk)},
+        {"userId": "a-sub", "serverId": server.server_id, "role": "viewer"},
+    ]
+    items = [{**kind, "id": str(uuid.uuid4()), "email": e} for kind in kinds for e in ADDRESSES]
+    (path := tmp_path / "items.json").write_text(json.dumps(items))
+    with pytest.raises(CommandError):
+        call_command("import_dynamodb", path, "--json", "--client", "Other")
+    errors = json.loads(capsys.readouterr().out)["errors"]
+    assert [each["message"] for each in errors] == [f"email: {RESERVED}"] * 6
+    assert not other.users.exists()
