@@ -9,6 +9,8 @@ from iam.models import IamUser, LoginProfile, SsoAssignment
 from reviews.models.campaigns import Source
 from reviews.services.grants import Grant
 
+_BY_HAND = "# No safe command exists for this step. Do it in the AWS console:"
+
 
 class Holding(NamedTuple):
     """Something that a user must lose before IAM deletes it."""
@@ -117,7 +119,11 @@ def removing(grants: Iterable[Grant]) -> list[str]:
 
 
 def _aws(command: str, options: dict[str, str]) -> str:
-    # A value that begins with a hyphen would be taken for an option.
+    """The command or, if the CLI could misread a value, a comment that says what to do."""
+    if not all(map(_is_literal, options.values())):
+        values = ", ".join(f"{name} {_inert(value)}" for name, value in options.items())
+        return f"{_BY_HAND} {command.partition(' ')[2].replace('-', ' ')}, with {values}"
+    # Apart from its option, a value that begins with a hyphen would be taken for another.
     given = (
         f"--{name}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}"
         for name, value in options.items()
@@ -125,9 +131,23 @@ def _aws(command: str, options: dict[str, str]) -> str:
     return " ".join(["aws", command, *given])
 
 
+def _is_literal(value: str) -> bool:
+    """However it is quoted, the CLI loads `file://x` or `https://x`, and `@=` in its shorthand."""
+    loads = "://" in value or "@=" in value
+    # Some versions of Python's argument parser drop "--" even from `--name=--`.
+    return value.isprintable() and not loads and value not in ("", "--")
+
+
+def _inert(text: str) -> str:
+    """For a comment. It is quoted too, because zsh runs a pasted comment as a command."""
+    return shlex.quote(printable(text))
+
+
 def _iam_user(grant: Grant) -> list[str]:
     if not (user := IamUser.objects.filter(pk=grant.user_id).first()):
         return []
+    if not _is_literal(user.name):
+        return [f"{_BY_HAND} delete the user {_inert(user.name)}, with all that it holds"]
     store, who, lines = grant.store, {"user-name": user.name}, []
     password = _aws("iam delete-login-profile", who)
     if not store.knows("login_profiles"):
@@ -148,8 +168,10 @@ def _iam_user(grant: Grant) -> list[str]:
 def _warning(grant: Grant) -> list[str]:
     given = SsoAssignment.objects.filter(store=grant.store, group__members__aws_id=grant.aws_ids[2])
     accounts = sorted(set(given.values_list("account_id", flat=True))) if grant.group else []
-    note = f"# Leaving {grant.group} ends what it gives in {', '.join(accounts)}"
-    return [printable(note)] if len(accounts) > 1 else []
+    note = (
+        f"# Leaving {_inert(grant.group)} ends what it gives in {', '.join(map(_inert, accounts))}"
+    )
+    return [note] if len(accounts) > 1 else []
 
 
 def _assignment(grant: Grant) -> str:
