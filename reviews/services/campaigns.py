@@ -1,7 +1,7 @@
 """Review campaigns: start, assign, decide, apply, export."""
 
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from itertools import cycle
 from typing import Any
 
@@ -13,6 +13,7 @@ from django.utils import timezone
 
 from common import validators
 from common.downloads import download
+from common.locks import lock
 from common.sheets.writing import xlsx_chunks
 from common.text import reason_of
 from mappings.services import mappings
@@ -21,13 +22,13 @@ from memberships.services import members
 from reviews.checks.facts import Facts
 from reviews.models import Campaign, CampaignItem
 from reviews.models.campaigns import Source, Verdict, clients_reviewed_by
-from reviews.services import commands, grants, refreshing
-from reviews.services.freezing import MOST_GRANTS, freeze
+from reviews.services import commands, freezing, grants, refreshing
 from tenants.access.actor import Actor, Refused
 from tenants.models import Client, User
 from tenants.services import audit, records
 
 IN_AWS = "To be removed in AWS."
+_REPEATS_WITHIN = timedelta(minutes=5)
 _COLUMNS = {
     "Person": 32,
     "Account": 15,
@@ -56,6 +57,7 @@ def start(
     reviewers: Sequence[User],
     client: Client | None = None,
 ) -> Campaign:
+    """The same request, sent again within a few minutes, gets the same campaign."""
     client = client or actor.only_client("review.write")
     for code in ("review.write", "mapping.read", "iam.read", "server.read"):
         actor.require(code, client)
@@ -69,12 +71,11 @@ def start(
         _check_reviewer(each, client.pk, "reviewers")
     campaign = Campaign(client=client, name=name, account_ids=accounts, started_by=str(actor))
     records.validate(campaign)
-    items = list(freeze(campaign))
-    if not 0 < len(items) <= MOST_GRANTS:
-        message = (
-            f"These accounts have {len(items):,} grants. A campaign takes 1 to {MOST_GRANTS:,}."
-        )
-        raise ValidationError({"account_ids": message})
+    lock("campaign", client.pk, name)
+    items = freezing.within_limit(campaign)
+    _share_out(items, reviewers)
+    if earlier := _just_started(campaign, items):
+        return earlier
     facts = Facts(refreshing.settings_of(client.pk))
     campaign.caveats = [
         f"{what} in {account} could not be read, so grants may be missing."
@@ -86,16 +87,38 @@ def start(
         if not knows(account)
     ]
     campaign.save()
-    # One person's grants go to one reviewer, who is someone else.
+    for item in items:
+        item.campaign = campaign
+    CampaignItem.objects.bulk_create(items, batch_size=500)
+    audit.record(actor, "campaign.started", campaign, accounts=accounts, grants=len(items))
+    return campaign
+
+
+def _share_out(items: list[CampaignItem], reviewers: Sequence[User]) -> None:
+    """One person's grants go to one reviewer, who is someone else."""
     turns, chosen = cycle(reviewers), {}
     for item in items:
         if (who := item.email or item.reference) not in chosen:
             offered = (next(turns) for _ in reviewers)
             chosen[who] = next((each for each in offered if each.email != item.email), None)
-        item.campaign, item.reviewer = campaign, chosen[who]
-    CampaignItem.objects.bulk_create(items, batch_size=500)
-    audit.record(actor, "campaign.started", campaign, accounts=accounts, grants=len(items))
-    return campaign
+        item.reviewer = chosen[who]
+
+
+def _just_started(campaign: Campaign, items: list[CampaignItem]) -> Campaign | None:
+    """An open campaign that the same person has just started with the same grants and reviewers."""
+    recent = Campaign.objects.filter(
+        client=campaign.client_id,
+        name=campaign.name,
+        started_by=campaign.started_by,
+        applied_at=None,
+        created_at__gt=timezone.now() - _REPEATS_WITHIN,
+    )
+    wanted = {(each.reference, each.reviewer_id) for each in items}
+    for each in recent:
+        frozen = each.items.order_by().values_list("reference", "reviewer")
+        if each.account_ids == campaign.account_ids and set(frozen) == wanted:
+            return each
+    return None
 
 
 def _check_reviewer(reviewer: User, client_id: Any, field: str) -> None:

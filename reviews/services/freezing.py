@@ -4,7 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
+from django.core.exceptions import ValidationError
 from django.db.models import Count, QuerySet
+from django.utils import timezone
 
 from iam.models import Attachment, GroupMember, IamUser, InlinePolicy, SsoAssignment
 from iam.services import credentials
@@ -17,30 +19,52 @@ from reviews.services import grants
 MOST_GRANTS = 50_000
 
 
+def within_limit(campaign: Campaign) -> list[CampaignItem]:
+    """Its grants, unless there are none or too many."""
+    # Mappings can be millions, so they are not read if they alone are too many.
+    if (total := _mappings(campaign).count()) > MOST_GRANTS:
+        total += sum(1 for _ in _other_grants(campaign))
+    else:
+        items = list(freeze(campaign))
+        if 0 < (total := len(items)) <= MOST_GRANTS:
+            return items
+    message = f"These accounts have {total:,} grants. A campaign takes 1 to {MOST_GRANTS:,}."
+    raise ValidationError({"account_ids": message})
+
+
 def freeze(campaign: Campaign) -> Iterator[CampaignItem]:
+    yield from _mapped(campaign)
+    yield from _other_grants(campaign)
+
+
+def _item(source: str, reference: object, account: str, email: str, grant: str) -> CampaignItem:
+    return CampaignItem(
+        source=source, reference=str(reference), account_id=account, email=email, grant=grant
+    )
+
+
+def _mappings(campaign: Campaign) -> QuerySet[UserMapping]:
+    """Those in force, and those yet to start."""
+    live = UserMapping.objects.live().filter(
+        client=campaign.client_id, aws_account_id__in=campaign.account_ids
+    )
+    return live.exclude(valid_to__lt=timezone.now().replace(microsecond=0))
+
+
+def _mapped(campaign: Campaign) -> Iterator[CampaignItem]:
+    for each in _mappings(campaign):
+        grant = f"Mapping in {each.domain}"
+        yield _item(Source.MAPPING, each.pk, each.aws_account_id, each.email, grant)
+
+
+def _other_grants(campaign: Campaign) -> Iterator[CampaignItem]:
     client, accounts = campaign.client_id, campaign.account_ids
-
-    def item(source: str, reference: object, account: str, email: str, grant: str) -> CampaignItem:
-        return CampaignItem(
-            source=source, reference=str(reference), account_id=account, email=email, grant=grant
-        )
-
-    live = UserMapping.objects.live().filter(client=client, aws_account_id__in=accounts)
-    for each in live[: MOST_GRANTS + 1]:
-        if each.state != "expired":
-            yield item(
-                Source.MAPPING,
-                each.pk,
-                each.aws_account_id,
-                each.email,
-                f"Mapping in {each.domain}",
-            )
     held = Membership.objects.filter(
         server__account__client=client, server__account__account_id__in=accounts
     )
     for member in held.select_related("user", "server__account"):
         account, role = member.server.account.account_id, member.get_role_display()
-        yield item(
+        yield _item(
             Source.MEMBERSHIP, member.pk, account, member.user.email, f"{role} of {member.server}"
         )
     stores = grants.mirrors([client])
@@ -57,7 +81,7 @@ def freeze(campaign: Campaign) -> Iterator[CampaignItem]:
             holds += f"; last used {last:%Y-%m-%d}" if (last := max(uses, default=None)) else ""
         elif reach.get(grant.group, 0) > 1:
             holds = f", which reaches {reach[grant.group]} accounts"
-        yield item(
+        yield _item(
             grant.source, grant.reference, grant.account_id, grant.email, grant.description + holds
         )
 

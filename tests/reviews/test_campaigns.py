@@ -1,4 +1,6 @@
 import io
+from datetime import timedelta
+from functools import partial
 
 import openpyxl
 import pytest
@@ -6,12 +8,13 @@ from django.utils import timezone
 
 from iam.models import IamUser
 from mappings.models import UserMapping
-from reviews.models import CampaignItem
+from reviews.models import Campaign, CampaignItem
+from reviews.services import campaigns, freezing
 from tenants.site import admin_url
 from tests.accounts.helpers import add_account
 from tests.iam.helpers import ACCOUNT, dump, upload, user
 from tests.memberships.helpers import add_server, join
-from tests.people import add_person, api_as, browser_as, grant
+from tests.people import SYSTEM, add_client, add_person, api_as, at_once, browser_as, grant
 
 ANN, BOB = "ann@acme.example", "bob@acme.example"
 
@@ -130,3 +133,37 @@ def test_a_reviewer_from_another_client_loses_the_grants_with_their_role(
     role.save()
     assert api_as(outsider).results("review-items/") == []
     assert api.post(f"{campaign}assign/", handed).status_code == 400
+
+
+def test_a_form_that_is_sent_twice_starts_one_campaign(acme, admin, ann, map_to):
+    map_to(BOB)
+    browser, form = browser_as(admin), {"name": "Q1", "account_ids": ACCOUNT, "reviewers": ANN}
+
+    def send(**changes):
+        return browser.post(admin_url(Campaign, "add"), {**form, **changes}).url
+
+    first = send()
+    assert (send(), Campaign.objects.count(), len(ids())) == (first, 1, 1)
+    assert len({first, send(name="Q2"), send(reviewers=admin.email)}) == 3
+    Campaign.objects.update(created_at=timezone.now() - timedelta(hours=1))
+    assert send() != first
+
+
+@pytest.mark.django_db(transaction=True)
+def test_two_requests_at_once_start_one_campaign():
+    upload(client := add_client("Busy"), dump([user(BOB)]))
+    start = partial(campaigns.start, SYSTEM, "Q1", [ACCOUNT], [add_person(client, ANN)], client)
+    assert at_once(start, start, start) == [Campaign.objects.get()] * 3
+
+
+def test_the_limit_counts_every_grant_and_no_expired_mapping(acme, api, ann, map_to, monkeypatch):
+    monkeypatch.setattr(freezing, "MOST_GRANTS", 2)
+    body = {"name": "Q1", "account_ids": [ACCOUNT], "reviewers": [ann.pk]}
+    upload(acme, dump([user(BOB)]))
+    for number in range(4):
+        map_to(f"a{number}@acme.example", valid_to="2020-01-01T00:00:00Z")
+    map_to(BOB)
+    assert api.create("review-campaigns/", **body)["pending"] == 2
+    for number in range(5):
+        map_to(f"b{number}@acme.example")
+    assert "have 7 grants" in api.post("review-campaigns/", body).json()["account_ids"][0]

@@ -22,8 +22,10 @@ for (const zone of document.querySelectorAll(".drop")) {
   });
 }
 
-for (const form of document.querySelectorAll("form[data-once]")) {
-  const setBusy = (busy) => form.querySelectorAll("button").forEach((b) => (b.disabled = busy));
+// Django's own add and change forms too: a second click would issue a second token or key.
+for (const form of document.querySelectorAll('form[data-once], .change-form form[id$="_form"]')) {
+  const buttons = form.querySelectorAll("button, [type=submit]");
+  const setBusy = (busy) => buttons.forEach((button) => (button.disabled = busy));
   form.addEventListener("submit", () => setTimeout(setBusy, 0, true));
   window.addEventListener("pageshow", () => setBusy(false));
 }
