@@ -8,6 +8,7 @@ from iam.admin.base import ItemAdmin, Panel
 from tenants.admin.pages import Tool, link
 from tenants.site import admin_url
 
+_MOST_RELATED = 1000
 _LISTS = {
     "Assignments": models.SsoAssignment,
     "Users": models.SsoUser,
@@ -33,7 +34,9 @@ class SsoAdmin(ItemAdmin):
         ]
 
     def related(self, title: str, rows: Any) -> Panel:
-        return Panel(title, [""], [([link(each)], []) for each in rows[:1000]], [])
+        if (total := rows.count()) > _MOST_RELATED:
+            title += f" (the first {_MOST_RELATED:,} of {total:,})"
+        return Panel(title, [""], [([link(each)], []) for each in rows[:_MOST_RELATED]], [])
 
 
 @admin.register(models.SsoUser)
