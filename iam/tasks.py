@@ -24,3 +24,8 @@ def remove_old_readings() -> None:
     Reading.objects.filter(created_at__lt=now - timedelta(settings.AUDIT_RETENTION_DAYS)).delete()
     uneventful = Reading.objects.filter(upload=None, added=0, changed=0, removed=0)
     uneventful.filter(created_at__lt=now - timedelta(7)).delete()
+
+
+@db_periodic_task(crontab(minute="54"))
+def expire_import_previews() -> None:
+    imports.expire_previews()

@@ -8,7 +8,7 @@ from iam.admin.base import InIam, StoreFilter
 from iam.models import IamImport, Reading, ReadingChange
 from iam.services import imports
 from tenants.access.requests import actor_of
-from tenants.admin.pages import badge
+from tenants.admin.pages import badge, row_page
 from tenants.admin.uploads import SheetUploadForm
 from tenants.site import admin_url
 
@@ -31,10 +31,18 @@ class ImportAdmin(InIam):
 
     @admin.display(description="status", ordering="status")
     def outcome(self, job: IamImport) -> str:
-        return badge(job.status)
+        return badge(job.state)
 
     def row_context(self, request: HttpRequest, row: IamImport) -> dict[str, Any]:
-        return {"leads": ["iam/import.html"], "readings": row.readings.select_related("store")}
+        return {
+            "leads": ["iam/import.html"],
+            "readings": row.readings.select_related("store"),
+            "may_confirm": actor_of(request).can("iam.write", row),
+        }
+
+    @row_page
+    def confirm(self, request: HttpRequest, job: IamImport) -> HttpResponse:
+        return self.act(request, job, imports.confirm)
 
     def add_view(
         self, request: HttpRequest, form_url: str = "", extra_context: Any = None
@@ -42,14 +50,14 @@ class ImportAdmin(InIam):
         (actor := actor_of(request)).require_somewhere("iam.write")
 
         def run(file: Any, client: Any = None) -> HttpResponse:
-            job = imports.start(actor, request.FILES.getlist("file"), client)
+            job = imports.start(actor, request.FILES.getlist("file"), client, dry_run=True)
             return HttpResponseRedirect(admin_url(job))
 
         return self.ask(
             request,
             "Import an account's IAM",
             None,
-            button="Import",
+            button="Preview",
             run=run,
             form=ImportForm(request),
             template="iam/import_form.html",

@@ -1,10 +1,12 @@
 from typing import Any
 
 from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
 
 from iam.models import IamImport, Reading, ReadingChange
 from iam.services import imports
-from tenants.api.base import JobSerializer, RecordSerializer, ScopedReadViewSet
+from tenants.api.base import JobSerializer, RecordSerializer, ScopedReadViewSet, post_action
 from tenants.api.jobs import JobViewSet, job_schema
 
 
@@ -22,13 +24,39 @@ class ChangeSerializer(RecordSerializer):
         fields = "__all__"
 
 
+class PreviewedChangeSerializer(serializers.Serializer):
+    action = serializers.CharField(help_text="`removed`, `changed` or `added`, in that order.")
+    kind = serializers.CharField()
+    name = serializers.CharField()
+    diff = serializers.CharField()
+
+
+class PreviewedMirrorSerializer(serializers.Serializer):
+    account_id = serializers.CharField()
+    is_new = serializers.BooleanField()
+    added = serializers.IntegerField()
+    changed = serializers.IntegerField()
+    removed = serializers.IntegerField()
+    changes = PreviewedChangeSerializer(many=True, help_text="The first ones, if there are many.")
+
+
 class ImportSerializer(JobSerializer):
+    preview = PreviewedMirrorSerializer(many=True, read_only=True)
     readings = ReadingSerializer(many=True, read_only=True)
 
     class Meta:
         model = IamImport
         ref_name = "IamImport"
-        fields = [*JobSerializer.FIELDS, "client", "source", "notices", "readings"]
+        fields = [
+            *JobSerializer.FIELDS,
+            "client",
+            "source",
+            "dry_run",
+            "notices",
+            "warnings",
+            "preview",
+            "readings",
+        ]
 
 
 class NewImportSerializer(RecordSerializer):
@@ -41,7 +69,7 @@ class NewImportSerializer(RecordSerializer):
     class Meta:
         model = IamImport
         ref_name = "NewIamImport"
-        fields = ["file", "client"]
+        fields = ["file", "client", "dry_run"]
 
 
 @job_schema(NewImportSerializer, ImportSerializer)
@@ -51,12 +79,17 @@ class ImportViewSet(JobViewSet):
     model, serializer_class = IamImport, ImportSerializer
     request_serializer = NewImportSerializer
     start = staticmethod(imports.start)
-    filterset_fields = ["status"]
+    filterset_fields = ["status", "dry_run"]
     search_fields = ["source"]
     ordering_fields = ["created_at"]
 
     def get_queryset(self) -> Any:
         return super().get_queryset().prefetch_related("readings__store")
+
+    @post_action({201: ImportSerializer, 202: ImportSerializer})
+    def confirm(self, request: Request, pk: str) -> Response:
+        """Store a `dry_run`. It fails if a mirror has changed since."""
+        return self.show_job(imports.confirm(self.actor, self.get_object()))
 
 
 class ReadingViewSet(ScopedReadViewSet):

@@ -12,10 +12,19 @@ class IamImport(RequestedJob):
     """Dumps and credential reports, on their way into mirrors."""
 
     client = models.ForeignKey(Client, models.PROTECT, related_name="+")
-    # A zip of the files, kept until they have been read.
+    # A zip of the files, kept until they are stored or their preview lapses.
     file = models.FileField(upload_to=stored_name, blank=True)
     source = models.CharField("files", max_length=300, editable=False)
     notices = models.JSONField(default=list, editable=False)
+    warnings = models.JSONField(
+        default=list, editable=False, help_text="The notices that suggest the wrong file."
+    )
+    dry_run = models.BooleanField(default=False, help_text="Preview, and store nothing.")
+    preview = models.JSONField(
+        default=list, editable=False, help_text="What a dry run found, for each account."
+    )
+    # For each account, a hash of what was previewed, which confirming must arrive at too.
+    fingerprints = models.JSONField(default=dict, editable=False)
 
     access = Access("iam")
 
@@ -25,6 +34,12 @@ class IamImport(RequestedJob):
 
     def __str__(self) -> str:
         return self.source
+
+    @property
+    def state(self) -> str:
+        if self.dry_run and self.status == self.Status.DONE:
+            return "previewed" if self.file else "expired"
+        return self.status
 
     def discard_file(self) -> None:
         """Once this transaction commits."""

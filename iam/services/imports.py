@@ -3,6 +3,7 @@
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
+from datetime import timedelta
 from functools import partial
 from zipfile import ZipFile
 
@@ -10,24 +11,32 @@ from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.core.files import File
 from django.db import transaction
+from django.utils import timezone
 
 from common.files import checked_name, local_copy
 from common.jobs import TooLongForARequest
 from common.sheets.workbook import MB
-from common.text import some, storable
+from common.text import counted, some, storable
 from iam.models import PARTS, IamImport
-from iam.services import aws_policies, mirrors
+from iam.services import aws_policies, mirrors, previews
 from iam.sync.files import TRUNCATED, Files
+from iam.sync.snapshot import Snapshot
 from tenants.access.actor import Actor
 from tenants.models import Client
 from tenants.services import jobs
 
 MOST_ACCOUNTS = 1000
+PREVIEWS_LAST = timedelta(days=1)
 _INLINE_BYTES = 1 * MB
+_MOST_NOTICES = 100
 
 
 def start(
-    actor: Actor, file: Sequence[File], client: Client | None = None, wait: bool = False
+    actor: Actor,
+    file: Sequence[File],
+    client: Client | None = None,
+    wait: bool = False,
+    dry_run: bool = False,
 ) -> IamImport:
     """All the files are stored, or none. With `wait`, long work is done here too."""
     client = client or actor.only_client("iam.write")
@@ -37,7 +46,7 @@ def start(
         raise ValidationError(
             f"Together, the files are larger than the limit of {settings.UPLOAD_MAX_MB:,} MB."
         )
-    job = IamImport(client=client, source=some(names, 2)[:300])
+    job = IamImport(client=client, source=some(names, 2)[:300], dry_run=dry_run)
     job.request(actor)
     with tempfile.TemporaryFile() as packed:
         with ZipFile(packed, "w") as archive:
@@ -48,8 +57,33 @@ def start(
     return jobs.run_or_enqueue(job, partial(_work, in_request=not wait))
 
 
+def confirm(actor: Actor, job: IamImport) -> IamImport:
+    """Store what was previewed. Asking twice stores it once."""
+    actor.require("iam.write", job)
+
+    def prepare(job: IamImport) -> bool:
+        if job.state == "expired":
+            raise ValidationError("This preview has expired. Upload the files again.")
+        if job.state == "failed" or (job.dry_run and not job.is_finished):
+            raise ValidationError(f"There is no preview to confirm. {job.detail}".strip())
+        was_preview, job.dry_run = job.dry_run, False
+        return was_preview
+
+    return jobs.request_again(actor, job, prepare, partial(_work, in_request=True))
+
+
 def run(job: IamImport) -> None:
     jobs.run(job, _work)
+
+
+@transaction.atomic
+def expire_previews() -> None:
+    """Delete the files of those that nobody confirmed."""
+    waiting = IamImport.objects.filter(dry_run=True, status=IamImport.Status.DONE).exclude(file="")
+    old = waiting.filter(status_changed_at__lt=timezone.now() - PREVIEWS_LAST)
+    for job in old.select_for_update().only("file"):
+        job.discard_file()
+        job.save(update_fields=["file"])
 
 
 def _work(actor: Actor, job: IamImport, in_request: bool = False) -> None:
@@ -60,22 +94,69 @@ def _work(actor: Actor, job: IamImport, in_request: bool = False) -> None:
     if len(files.snapshots) > MOST_ACCOUNTS:
         raise ValidationError(f"One import can hold at most {MOST_ACCOUNTS:,} accounts.")
     job.report_progress(30)
-    with transaction.atomic():
-        job.hold()
-        for done, (account_id, snapshot) in enumerate(sorted(files.snapshots.items()), 1):
-            aws_policies.drop_copies(snapshot)
-            mirrors.store(
-                actor, job.client_id, snapshot, job.source, job, account_id in files.paged
+    if job.dry_run:
+        _preview(job, files)
+    else:
+        _store(actor, job, files)
+
+
+def _preview(job: IamImport, files: Files) -> None:
+    """Each account is really merged and then rolled back, so a preview cannot differ."""
+    preview, fingerprints, warnings = [], {}, []
+    for snapshot in _with_progress(job, files):
+        with transaction.atomic():
+            merged = _merge(job, files, snapshot)
+            transaction.set_rollback(True)
+        preview.append(previews.describe(merged, len(files.snapshots)))
+        fingerprints[snapshot.account_id] = previews.fingerprint(merged)
+        warnings += merged.warnings
+    job.preview, job.fingerprints = storable(preview), fingerprints
+    _finish(job, files, warnings)
+
+
+@transaction.atomic
+def _store(actor: Actor, job: IamImport, files: Files) -> None:
+    job.hold()
+    warnings = []
+    for snapshot in _with_progress(job, files):
+        merged = _merge(job, files, snapshot)
+        previewed = job.fingerprints.get(snapshot.account_id)
+        if job.fingerprints and previewed != previews.fingerprint(merged):
+            raise ValidationError(
+                f"The mirror of {snapshot.account_id} has changed since this preview, so nothing "
+                "was imported. Upload the files again to see what they would do now."
             )
-            files.notices += [
-                f"{PARTS[part]} of {account_id} were not pruned. {problem}"
-                for part, problem in snapshot.parts.items()
-                if problem not in ("", TRUNCATED)
-            ]
-            job.report_progress(30 + 70 * done // len(files.snapshots))
-        job.notices = storable(files.notices[:100])
-        job.discard_file()
-        jobs.finish(job)
+        mirrors.record(actor, merged, job.source, job)
+        warnings += merged.warnings
+    # The readings list the changes from here on.
+    job.preview = []
+    job.discard_file()
+    _finish(job, files, warnings)
+
+
+def _with_progress(job: IamImport, files: Files) -> Iterator[Snapshot]:
+    for done, account_id in enumerate(sorted(files.snapshots), 1):
+        yield files.snapshots[account_id]
+        job.report_progress(30 + 70 * done // len(files.snapshots))
+
+
+def _merge(job: IamImport, files: Files, snapshot: Snapshot) -> mirrors.Merged:
+    aws_policies.drop_copies(snapshot)
+    is_paged = snapshot.account_id in files.paged
+    return mirrors.merge_in(job.client_id, snapshot, is_upload=True, is_paged=is_paged)
+
+
+def _finish(job: IamImport, files: Files, warnings: list[str]) -> None:
+    notices = files.notices + [
+        f"{PARTS[part]} of {account_id} were not pruned. {problem}"
+        for account_id, snapshot in sorted(files.snapshots.items())
+        for part, problem in snapshot.parts.items()
+        if problem not in ("", TRUNCATED)
+    ]
+    if (left_off := len(notices) - _MOST_NOTICES) > 0:
+        notices[_MOST_NOTICES:] = [f"Not shown: {counted(left_off, 'more notice')}."]
+    job.warnings, job.notices = storable(warnings), storable(warnings + notices)
+    jobs.finish(job)
 
 
 def _members(job: IamImport) -> Iterator[tuple[str, bytes]]:

@@ -1,8 +1,10 @@
 """Stores what a sync or an import has read."""
 
+import json
 import uuid
 from collections import Counter
 from collections.abc import Callable
+from typing import NamedTuple
 
 from django.db import transaction
 from django.utils import timezone
@@ -14,7 +16,7 @@ from accounts.services.syncing import Outcome
 from common.locks import lock
 from iam.models import PARTS, IamImport, Identity, Reading, ReadingChange, Store
 from iam.services import aws_policies
-from iam.sync import details, files, identity_center, organization
+from iam.sync import details, files, identity_center, organization, suspicions
 from iam.sync.merging import Merge
 from iam.sync.reading import Reader
 from iam.sync.snapshot import SSO_MODELS, Snapshot, contents
@@ -59,6 +61,21 @@ def _store_synced(run: SyncRun, snapshot: Snapshot, source: str) -> Outcome:
     return Outcome(counts, gaps)
 
 
+class Merged(NamedTuple):
+    """What a snapshot did to its mirror."""
+
+    mirror: Store
+    is_new: bool
+    changes: list[ReadingChange]
+    warnings: list[str]
+    # The state that the mirror was in. Empty for a new one.
+    basis: str
+
+    @property
+    def counts(self) -> Counter[str]:
+        return Counter(str(change.action) for change in self.changes)
+
+
 def store(
     actor: Actor,
     client_id: uuid.UUID,
@@ -68,17 +85,26 @@ def store(
     is_paged: bool = False,
 ) -> Reading:
     """For a caller that has authorized, in a transaction."""
+    return record(actor, merge_in(client_id, snapshot, bool(upload), is_paged), source, upload)
+
+
+def merge_in(client_id: uuid.UUID, snapshot: Snapshot, is_upload: bool, is_paged: bool) -> Merged:
+    """Write the mirror's rows. In the same transaction, `record` that or roll it back."""
     lock("iam mirror", client_id, snapshot.account_id)
-    mirror, _ = Store.objects.select_for_update(no_key=True).get_or_create(
+    mirror, is_new = Store.objects.select_for_update(no_key=True).get_or_create(
         client_id=client_id,
         account_id=snapshot.account_id,
         mode=Store.Mode.MIRROR,
         defaults={"partition": snapshot.partition},
     )
-    if upload:
+    state = [str(mirror.revision), mirror.root, mirror.page_sample]
+    basis = "" if is_new else json.dumps(state, sort_keys=True)
+    given = suspicions.entities(snapshot.rows, snapshot.settings.get("root"))
+    if is_upload:
         _follow_pages(mirror, snapshot, is_paged)
     _recognise(mirror, snapshot)
     merge = Merge(mirror, contents(mirror, snapshot.kinds))
+    held = suspicions.entities(merge.stored, mirror.root)
     whole = {part for part, problem in snapshot.parts.items() if not problem}
     # A doubtful list is believed only where it agrees with what is stored.
     for part in whole & snapshot.doubts.keys():
@@ -86,16 +112,31 @@ def store(
             snapshot.parts[part] = snapshot.doubts[part]
             whole.remove(part)
     merge.apply(snapshot.rows, whole)
-    _update(mirror, snapshot, merge.wrote, is_upload=bool(upload))
-    counts = Counter(str(change.action) for change in merge.changes)
+    warnings = []
+    if is_upload:
+        kept = suspicions.entities(merge.stored, mirror.root)
+        known = set(filter(mirror.knows, PARTS))
+        comparison = suspicions.Comparison(held, given, kept, known, snapshot.reported_at)
+        warnings = comparison.warnings(mirror.account_id, may_be_last_page=is_paged)
+    _update(mirror, snapshot, merge.wrote, is_upload)
+    return Merged(mirror, is_new, merge.changes, warnings, basis)
+
+
+def record(actor: Actor, merged: Merged, source: str, upload: IamImport | None) -> Reading:
+    mirror, counts = merged.mirror, merged.counts
     reading = Reading.objects.create(store=mirror, upload=upload, source=source, **counts)
-    for change in merge.changes:
+    for change in merged.changes:
         change.reading = reading
-    ReadingChange.objects.bulk_create(merge.changes, batch_size=500)
-    if upload or counts:
-        audit.record(actor, "iam.imported" if upload else "iam.synced", mirror, counts=counts)
+    ReadingChange.objects.bulk_create(merged.changes, batch_size=500)
+    action = "iam.imported" if upload else "iam.synced"
+    if merged.warnings:
+        audit.record(
+            actor, action, mirror, severity=audit.WARNING, counts=counts, warnings=merged.warnings
+        )
+    elif upload or counts:
+        audit.record(actor, action, mirror, counts=counts)
     for then in AFTER_READING:
-        then(client_id)
+        then(mirror.client_id)
     return reading
 
 

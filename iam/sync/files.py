@@ -6,6 +6,7 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from datetime import datetime
 from typing import Any
 
 from django.core.exceptions import ValidationError
@@ -18,6 +19,7 @@ from iam.sync.snapshot import Snapshot
 
 TRUNCATED = "The dump is one page of several."
 _ARN = re.compile(r"arn:([a-z-]{1,20}):iam::([0-9]{12}|aws):")
+_GENERATED = re.compile(r'"GeneratedTime":\s{0,9}"([^"]{1,40})"')
 _UNKNOWN_KIND = (
     "This is neither the JSON from `aws iam get-account-authorization-details` nor a credential "
     "report's CSV"
@@ -57,6 +59,14 @@ def decode(content: bytes) -> dict[str, Any] | str:
     return storable(found) if re.search(r"\\u(0000|[dD])", text) else found
 
 
+def _generated_at(report: bytes) -> datetime | None:
+    """The CLI's JSON says when a report was generated. The console's CSV does not."""
+    found = _GENERATED.search(report.decode(encoding_of(report), "replace"))
+    with suppress(ValueError):
+        return details.moment(found[1]) if found else None
+    return None
+
+
 def entries(dump: dict[str, Any]) -> Iterator[tuple[str, str, details.Entry]]:
     """Each entity's place in the dump, its part, and itself."""
     for field, part in details.LISTS.items():
@@ -75,15 +85,15 @@ class Files:
             for name, content in files:
                 with _at(name):
                     if isinstance(found := decode(content), str):
-                        waiting.append((name, found))
+                        waiting.append((name, found, _generated_at(content)))
                     else:
                         self._add_dump(name, found)
             for snapshot in self.snapshots.values():
                 _check_groups(snapshot)
             # After the dumps, whose users they add to.
-            for name, report in waiting:
+            for name, report, generated_at in waiting:
                 with _at(name):
-                    self._add_report(name, report)
+                    self._add_report(name, report, generated_at)
         except ValueError as error:
             raise ValidationError(storable(f"{error}. Nothing was imported.")) from None
 
@@ -150,7 +160,7 @@ class Files:
                 f"ID, such as {strays[0]['Arn']}: {fate}."
             )
 
-    def _add_report(self, name: str, content: str) -> None:
+    def _add_report(self, name: str, content: str, generated_at: datetime | None) -> None:
         if (lines := reports.lines(content)) is None:
             raise ValueError(_UNKNOWN_KIND)
         accounts = {}
@@ -159,6 +169,7 @@ class Files:
                 if snapshot := self._snapshot(line["arn"]):
                     reports.add(snapshot, line, may_add_user=True)
                     snapshot.parts["credential_report"] = ""
+                    snapshot.reported_at = generated_at
                     accounts[snapshot.account_id] = snapshot
         if not accounts:
             raise ValueError("The report has no users")

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cache
 from typing import Any
 
@@ -59,6 +60,8 @@ class Snapshot:
     settings: Values = field(default_factory=dict)
     # For a part that looks whole: why nothing may be removed from it even so.
     doubts: dict[str, str] = field(default_factory=dict)
+    # When its credential report was generated, if the file says.
+    reported_at: datetime | None = None
 
     def add(self, model: type[Item], **values: Any) -> str:
         key = key_of(model, values)

@@ -84,6 +84,9 @@ def test_editing_a_policy_adds_a_version_that_can_be_compared(web, api, store):
 def test_files_are_imported_and_found_by_name_or_arn(web):
     files = [as_file(dump([user("<b>ann")])), as_file(dump([user("anna", account="444455556666")]))]
     page = web.post(admin_url(models.IamImport, "add"), {"file": files}, follow=True).text
+    assert ("To be added" in page, "&lt;b&gt;ann" in page) == (True, True)
+    assert not models.Store.objects.exists()
+    page = web.post(admin_url(models.IamImport.objects.get(), "confirm"), follow=True).text
     assert "444455556666 (mirror)" in page
     found = web.get(admin_url(models.Store, "search", text="ANN")).text
     assert ("&lt;b&gt;ann" in found, "anna" in found) == (True, True)

@@ -1,4 +1,5 @@
 import json
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,11 @@ from django.core.serializers.json import DjangoJSONEncoder
 
 from common.text import printable
 from iam.api.readings import ImportSerializer
+from iam.models import IamImport
 from iam.services import imports
 from tenants.management.base import SystemCommand
+
+_SIGNS = {"added": "+", "changed": "~", "removed": "-"}
 
 
 class Command(SystemCommand):
@@ -19,6 +23,7 @@ class Command(SystemCommand):
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("files", nargs="+", type=Path, metavar="FILE")
+        parser.add_argument("--dry-run", action="store_true", help="Only show what would change.")
         parser.add_argument("--json", action="store_true", help="Print the record as the API does.")
         parser.add_argument("--client", help="A name or an ID, if there are several clients.")
 
@@ -27,18 +32,35 @@ class Command(SystemCommand):
         try:
             with ExitStack() as stack:
                 opened = [File(stack.enter_context(path.open("rb"))) for path in files]
-                job = imports.start(self.actor, opened, client, wait=True)
+                job = imports.start(
+                    self.actor, opened, client, wait=True, dry_run=options["dry_run"]
+                )
         except (OSError, ValidationError) as error:
             raise self.refusal(error, options["json"]) from None
         if options["json"]:
             self.stdout.write(json.dumps(ImportSerializer(job).data, cls=DjangoJSONEncoder))
-        else:
-            for notice in job.notices:
-                self.stdout.write(printable(notice))
-            for each in job.readings.order_by("store__account_id"):
-                self.stdout.write(
-                    f"{each.store.account_id}: {each.added:,} added, {each.changed:,} changed, "
-                    f"{each.removed:,} removed."
-                )
+        elif not job.detail:
+            for line in _summary(job):
+                self.stdout.write(printable(line))
         if job.detail:
             raise CommandError(printable(job.detail))
+
+
+def _summary(job: IamImport) -> Iterator[str]:
+    for notice in job.notices:
+        yield f"Warning: {notice}" if notice in job.warnings else notice
+    for reading in job.readings.order_by("store__account_id"):
+        yield (
+            f"{reading.store.account_id}: {reading.added:,} added, {reading.changed:,} changed, "
+            f"{reading.removed:,} removed."
+        )
+    for each in job.preview:
+        added, changed, removed = each["added"], each["changed"], each["removed"]
+        counts = f"{added:,} to add, {changed:,} to change, {removed:,} to remove"
+        yield f"{each['account_id']}: {counts}."
+        for change in each["changes"]:
+            yield f"  {_SIGNS[change['action']]} {change['kind']} {change['name']}"
+        if rest := added + changed + removed - len(each["changes"]):
+            yield f"  and {rest:,} more"
+    if job.dry_run:
+        yield "This was a dry run: nothing was imported."
