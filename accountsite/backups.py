@@ -1,7 +1,7 @@
 """A backup is a zip of every table's rows and every stored file, for either database.
 
 It names the migrations that it was made under. Restoring builds that schema, loads the rows, and
-then migrates, so a later version can always restore an earlier one's backup.
+then migrates, so an earlier version's backup is upgraded just as its database would be.
 """
 
 import contextlib
@@ -11,7 +11,7 @@ import shutil
 import tempfile
 import zlib
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, datetime
 from itertools import islice
 from pathlib import Path
 from typing import IO, Any
@@ -19,33 +19,31 @@ from uuid import UUID
 from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 
 from django.apps import apps
-from django.core.exceptions import ValidationError
+from django.core.exceptions import FieldDoesNotExist, SuspiciousFileOperation, ValidationError
 from django.core.files import File
 from django.core.files.storage import default_storage
 from django.core.management import call_command
 from django.core.management.color import no_style
-from django.db import connection, connections, models, transaction
-from django.db.migrations.executor import MigrationExecutor
+from django.db import DataError, IntegrityError, connection, connections, models, transaction
+from django.db.migrations.loader import MigrationLoader
 from django.utils import timezone
 
+from accountsite import rebuilding
+from accountsite.revivals import Survey
 from common import encryption
 from common.bulk import insert_rows
+from common.text import printable
 from tenants.access.actor import Actor
 from tenants.models import AuditLog, User
 from tenants.services import audit
 
 FORMAT = 1
 _MANIFEST = "manifest.json"
-
-
-def _tables(registry: Any) -> list[Any]:
-    """Clients come first: PostgreSQL checks a mapping's at once, and the other keys at the end."""
-    found = [
-        m
-        for m in registry.get_models(include_auto_created=True)
-        if m._meta.managed and not m._meta.proxy
-    ]
-    return sorted(found, key=lambda model: model._meta.label != "tenants.Client")
+_AUDITED_NAMES = 100
+_DAMAGE = (
+    *(BadZipFile, EOFError, zlib.error, KeyError, TypeError, ValueError, StopIteration),
+    *(FieldDoesNotExist, ValidationError, SuspiciousFileOperation, DataError, IntegrityError),
+)
 
 
 def _as_json(value: object) -> str:
@@ -76,7 +74,7 @@ def back_up(actor: Actor, path: Path) -> dict[str, Any]:
     manifest: dict[str, Any] = {
         "format": FORMAT,
         "made_at": timezone.now().isoformat(),
-        "migrations": MigrationExecutor(connection).loader.graph.leaf_nodes(),
+        "migrations": MigrationLoader(None).graph.leaf_nodes(),
         "rows": {},
         "files": [],
         "missing_files": [],
@@ -88,7 +86,7 @@ def back_up(actor: Actor, path: Path) -> dict[str, Any]:
         with ZipFile(draft, "w", ZIP_DEFLATED, compresslevel=3) as archive:
             names: set[str] = set()
             with _one_moment():
-                for model in _tables(apps):
+                for model in rebuilding.tables(apps):
                     with archive.open(
                         f"tables/{model._meta.db_table}.jsonl", "w", force_zip64=True
                     ) as table:
@@ -127,25 +125,49 @@ def _write_table(model: Any, table: IO[bytes], file_names: set[str]) -> int:
 
 
 def restore(actor: Actor, path: Path, replace: bool = False) -> dict[str, Any]:
-    """Returns the manifest. The rows are all restored, or none."""
+    """Returns the manifest. If anything fails, the database keeps its schema and its rows.
+
+    `revived` is added to the manifest: the access that came back, or None if that is unknown.
+    """
     actor.require_operator("Only an operator can restore a backup.")
-    try:
-        with ZipFile(path) as archive:
-            manifest = json.loads(archive.read(_MANIFEST))
-            if manifest["format"] > FORMAT:
-                raise _too_new()
-            if damaged := archive.testzip():
-                raise BadZipFile(damaged)
-            tables = _build_schema([tuple(each) for each in manifest["migrations"]], replace)
-            with transaction.atomic():
-                _load(archive, tables, manifest)
-    except (BadZipFile, KeyError, EOFError, ValueError, zlib.error):
-        raise ValidationError(
-            f"{path} is not a backup, or is damaged. Nothing was restored."
-        ) from None
-    call_command("migrate", verbosity=0, skip_checks=True)
-    audit.record(actor, "backup.restored", severity=audit.CRITICAL, made_at=manifest["made_at"])
+    manifest = _checked_manifest(path)
+    has_data = _holds_data()
+    if has_data and not replace:
+        raise ValidationError("This installation has data. Add --replace to delete all of it.")
+    with ZipFile(path) as archive, rebuilding.all_or_nothing():
+        present = _survey() if has_data else None
+        with _explaining("The database could not be prepared for the backup"):
+            tables = rebuilding.build([tuple(step) for step in manifest["migrations"]])
+        try:
+            _load_rows(archive, tables, manifest["rows"])
+            # Before migrating, because a migration may read them.
+            _load_files(archive, manifest["files"])
+        except _DAMAGE:
+            raise _damaged(path) from None
+        with _explaining("The backup could not be upgraded to this version"):
+            rebuilding.migrate()
+            # Nothing is left to apply. This runs what follows every migration.
+            call_command("migrate", verbosity=0, skip_checks=True)
+        manifest["revived"] = present.revived() if present else None
+        _audit_restore(actor, manifest)
     return manifest
+
+
+def what_came_back(manifest: dict[str, Any]) -> list[str]:
+    """Lines that tell whoever restored a backup which ended access works again."""
+    since = f"{manifest['made_at'][:19]} UTC"
+    if manifest["revived"] is None:
+        return [
+            f"Whatever was ended after {since} is back: disabled people, old passwords, revoked "
+            "tokens, sessions and keys, and removed roles, memberships and mappings. There was no "
+            "readable data here to compare with, so they cannot be listed. End them again."
+        ]
+    if not manifest["revived"]:
+        return [f"Compared with the data that was here, no access ended after {since} is back."]
+    lines = [f"What was ended after {since} is back. End it again before people use the server."]
+    for heading, names in manifest["revived"].items():
+        lines += [f"{heading} ({len(names):,}):", *(f"  {printable(name)}" for name in names)]
+    return lines
 
 
 def has_the_key(manifest: dict[str, Any]) -> bool:
@@ -155,57 +177,112 @@ def has_the_key(manifest: dict[str, Any]) -> bool:
         return False
 
 
-def _too_new() -> ValidationError:
-    return ValidationError("This backup is from a later version of Accountsite. Upgrade first.")
-
-
-def _build_schema(targets: list[Any], replace: bool) -> list[Any]:
-    """Returns the models as they were when the backup was made."""
-    executor = MigrationExecutor(connection)
-    graph = executor.loader.graph
-    if any(target not in graph.nodes for target in targets):
-        raise _too_new()
-    wanted = {step for target in targets for step in graph.forwards_plan(target)}
-    if executor.loader.applied_migrations.keys() - wanted:
+def _checked_manifest(path: Path) -> dict[str, Any]:
+    known = MigrationLoader(None).graph.nodes
+    try:
+        with ZipFile(path) as archive:
+            manifest = json.loads(archive.read(_MANIFEST))
+            is_later = manifest["format"] > FORMAT or any(
+                tuple(step) not in known for step in manifest["migrations"]
+            )
+            if not is_later:
+                datetime.fromisoformat(manifest["made_at"])
+                if archive.testzip() or not {"rows", "files", "key_check"} <= manifest.keys():
+                    raise BadZipFile
+    except _DAMAGE:
+        raise _damaged(path) from None
+    if is_later:
         raise ValidationError(
-            "This backup is from an earlier version. Restore it into an empty database."
+            "This backup is from a later version of Accountsite. Upgrade first. "
+            "Nothing was restored."
         )
-    is_built = User._meta.db_table in connection.introspection.table_names()
-    if is_built and not replace and _holds_data():
-        raise ValidationError("This installation has data. Add --replace to delete all of it.")
-    executor.migrate(targets)
-    return _tables(executor.loader.project_state(targets).apps)
+    return manifest
+
+
+def _damaged(path: Path) -> ValidationError:
+    return ValidationError(f"{path} is not a backup, or is damaged. Nothing was restored.")
+
+
+@contextlib.contextmanager
+def _explaining(failure: str) -> Iterator[None]:
+    try:
+        yield
+    except ValidationError:
+        raise
+    except Exception as error:
+        # PostgreSQL's further lines quote the row, which may hold a password's hash.
+        reason = str(error).partition("\n")[0]
+        raise ValidationError(
+            f"{failure} ({type(error).__name__}: {reason}). Nothing was restored."
+        ) from error
 
 
 def _holds_data() -> bool:
     """Every change is audited, and a new installation has made none."""
-    return User.objects.exists() or AuditLog.objects.exists()
+    built = connection.introspection.table_names()
+    return any(m._meta.db_table in built and m.objects.exists() for m in (User, AuditLog))
 
 
-def _load(archive: ZipFile, tables: list[Any], manifest: dict[str, Any]) -> None:
-    database = connections["default"]
-    quote, style = database.ops.quote_name, no_style()
-    database.ops.execute_sql_flush(
-        database.ops.sql_flush(style, [m._meta.db_table for m in tables])
+def _survey() -> Survey | None:
+    """None if the present data cannot be migrated or read, which may be why it is replaced."""
+    try:
+        with transaction.atomic():
+            rebuilding.migrate()
+            survey = Survey()
+            transaction.set_rollback(True)
+    except Exception:
+        return None
+    return survey
+
+
+def _audit_restore(actor: Actor, manifest: dict[str, Any]) -> None:
+    revived = manifest["revived"] and {
+        heading: {"count": len(names), "first": names[:_AUDITED_NAMES]}
+        for heading, names in manifest["revived"].items()
+    }
+    made_at = manifest["made_at"]
+    audit.record(
+        actor, "backup.restored", severity=audit.CRITICAL, made_at=made_at, revived=revived
     )
-    for model in tables:
-        with archive.open(f"tables/{model._meta.db_table}.jsonl") as table:
-            fields = [model._meta.get_field(name) for name in json.loads(next(table))]
-            columns = ", ".join(quote(field.column) for field in fields)
-            while lines := list(islice(table, 2000)):
-                rows = [
-                    [
-                        f.get_db_prep_save(f.to_python(v), database)
-                        for f, v in zip(fields, json.loads(line), strict=True)
-                    ]
-                    for line in lines
-                ]
-                insert_rows(quote(model._meta.db_table), columns, rows)
+
+
+def _load_rows(archive: ZipFile, tables: list[Any], counts: dict[str, int]) -> None:
+    database = connections["default"]
+    names, style = [model._meta.db_table for model in tables], no_style()
+    if set(names) != set(counts):
+        raise ValueError("The backup's tables are not those of its migrations.")
+    database.ops.execute_sql_flush(database.ops.sql_flush(style, names))
+    for name, model in zip(names, tables, strict=True):
+        with archive.open(f"tables/{name}.jsonl") as table:
+            if _load_table(model, table) != counts[name]:
+                raise ValueError(f"Rows of {name} are missing.")
     with database.cursor() as cursor:
         for sql in database.ops.sequence_reset_sql(style, tables):
             cursor.execute(sql)
-    # A file's name is never used again for other content, so one that is there is the same.
-    for name in manifest["files"]:
+    database.check_constraints()
+
+
+def _load_table(model: Any, table: IO[bytes]) -> int:
+    database = connections["default"]
+    quote, count = database.ops.quote_name, 0
+    fields = [model._meta.get_field(name) for name in json.loads(next(table))]
+    columns = ", ".join(quote(field.column) for field in fields)
+    while lines := list(islice(table, 2000)):
+        rows = [
+            [
+                f.get_db_prep_save(f.to_python(v), database)
+                for f, v in zip(fields, json.loads(line), strict=True)
+            ]
+            for line in lines
+        ]
+        insert_rows(quote(model._meta.db_table), columns, rows)
+        count += len(rows)
+    return count
+
+
+def _load_files(archive: ZipFile, names: list[str]) -> None:
+    """A file's name is never used again for other content, so one that is there is the same."""
+    for name in names:
         if default_storage.exists(name):
             if default_storage.size(name) == archive.getinfo(f"files/{name}").file_size:
                 continue
