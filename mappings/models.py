@@ -174,6 +174,8 @@ class UserMapping(Record):
     created_at = models.DateTimeField("created", auto_now_add=True)
     updated_at = models.DateTimeField("updated", auto_now=True)
     deleted_at = models.DateTimeField("deleted", null=True, blank=True, editable=False)
+    # When someone last restored it by hand, which counts as intending the access anew.
+    restored_at = models.DateTimeField("restored", null=True, blank=True, editable=False)
 
     objects = MappingQuerySet.as_manager()
     access = Access("mapping")

@@ -8,12 +8,16 @@ from tenants.services.records import Change, Rules, rules_for
 
 @rules_for(UserMapping)
 class MappingRules(Rules[UserMapping]):
+    """Takes the option `as_it_was`, for a restoration that only undoes a deletion."""
+
     def lock(self, row: UserMapping) -> None:
         lock("mappings", row.client_id)
 
     def check(self, change: Change[UserMapping]) -> None:
         if change.touches("deleted_at"):
             change.action = "mapping.restored"
+            if not change.options.get("as_it_was"):
+                change.row.restored_at = timezone.now()
         elif change.before and change.before.deleted_at:
             raise ValidationError("This mapping is deleted. Restore it first.")
 

@@ -7,11 +7,11 @@ from huey.contrib.djhuey import db_periodic_task
 
 from iam.services import mirrors
 from reviews.models import Finding
-from reviews.services import refreshing
+from reviews.services import acceptances, links, refreshing
 from tenants.services import audit
 
 audit.LISTENERS.append(refreshing.after_audit)
-mirrors.AFTER_READING.append(refreshing.request)
+mirrors.AFTER_READING.extend([links.reattach, refreshing.request])
 
 
 @db_periodic_task(crontab(minute="*"), expires=60, priority=-1)
@@ -22,4 +22,4 @@ def refresh_findings() -> None:
 @db_periodic_task(crontab(minute="57"))
 def remove_old_findings() -> None:
     long_ago = timezone.now() - timedelta(settings.AUDIT_RETENTION_DAYS)
-    Finding.objects.filter(closed_at__lt=long_ago).delete()
+    Finding.objects.filter(closed_at__lt=long_ago).exclude(acceptances.lasting()).delete()

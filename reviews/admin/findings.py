@@ -209,13 +209,25 @@ class SettingsAdmin(ScopedAdmin[ReviewSettings]):
 
 @admin.register(UserLink)
 class LinkAdmin(ScopedAdmin[UserLink]):
-    list_display = ["user", "email", "is_service_account"]
+    list_display = ["name", "account", "email", "is_service_account", "is_present"]
     list_filter = ["is_service_account"]
     list_select_related = ["user"]
-    search_fields = ["email", "user__name"]
+    search_fields = ["email", "user__name", "reference"]
     fields = ["user", "email", "is_service_account"]
     fixed_fields = ("user",)
     empty_text = "None yet. Link an IAM user from its own page."
+
+    @admin.display(description="IAM user", ordering="user__key")
+    def name(self, link: UserLink) -> str:
+        return link.user_name
+
+    @admin.display(description="account ID")
+    def account(self, link: UserLink) -> str:
+        return link.account_id
+
+    @admin.display(description="in use")
+    def is_present(self, link: UserLink) -> str:
+        return "Yes" if link.user_id else "Not until the user returns to the mirror"
 
     def formfield_for_foreignkey(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
         """There may be too many users for a list: the link from a user's page names one."""
@@ -223,9 +235,9 @@ class LinkAdmin(ScopedAdmin[UserLink]):
         if "user" in request.GET:
             named = find_or_404(actor, actor.visible(IamUser), pk=request.GET["user"])
             kwargs.update(queryset=users.filter(pk=named.pk), empty_label=None)
-        return super().formfield_for_foreignkey(db_field, request, **kwargs)
+        return super().formfield_for_foreignkey(db_field, request, required=True, **kwargs)
 
     def response_add(
         self, request: HttpRequest, obj: UserLink, post_url_continue: Any = None
     ) -> HttpResponse:
-        return self.done(request, f"{obj}.", admin_url(obj.user))
+        return self.done(request, f"{obj}.", admin_url(obj.user or obj))

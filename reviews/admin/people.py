@@ -11,12 +11,12 @@ from django.urls import reverse
 from accounts.models import AwsAccount
 from common import validators
 from common.sheets.values import ungrouped
-from common.text import reason_of
+from common.text import reason_of, storable
 from iam.models import IamUser, Store
 from reviews.models import Finding, UserLink
-from reviews.services import holdings, offboarding, refreshing
+from reviews.services import holdings, offboarding, refreshing, reinstating
 from tenants.access.actor import Actor
-from tenants.access.requests import actor_of
+from tenants.access.requests import actor_of, find_or_404
 from tenants.admin.base import MORE_TOOLS
 from tenants.admin.pages import Tool
 from tenants.models import User
@@ -93,11 +93,45 @@ def offboard_page(request: HttpRequest, email: str) -> HttpResponse:
     return render_page(request, "reviews/offboard.html", title, **context)
 
 
+@site_page("look-up/people/<path:email>/reinstate/", permission="review.write")
+def reinstate_page(request: HttpRequest, email: str) -> HttpResponse:
+    actor, back, is_done = actor_of(request), person_url(email), request.method == "POST"
+    client = None
+    if "client" in request.GET:
+        client = find_or_404(actor, actor.clients("review.write"), pk=request.GET["client"])
+    try:
+        run = reinstating.reinstate_person if is_done else reinstating.preview
+        outcome = run(actor, email, client)
+    except ValidationError as error:
+        messages.error(request, f"Nothing was changed. {reason_of(error)}")
+        return HttpResponseRedirect(back)
+    title = f"Reinstate {email}?"
+    if is_done:
+        is_partial = any(each.can_retry for each in outcome.not_restored)
+        title = f"{email} is {'partly ' if is_partial else ''}reinstated"
+    trail = [*_trail(), Tool(email, back)]
+    context = {"outcome": outcome, "is_done": is_done, "back": back, "trail": trail}
+    return render_page(request, "reviews/reinstate.html", title, **context)
+
+
+def _reinstate_tools(actor: Actor, email: str) -> list[Tool]:
+    """One for the last offboarding, and one for each client whose own last was an earlier one."""
+    url, last = person_url(email, "reinstate_page"), reinstating.undoable(actor, email)
+    tools = [Tool("Reinstate", url)] if last else []
+    offboarded_in = reinstating.offboardings(actor, email).values("client")
+    for client in actor.clients("review.write").filter(pk__in=offboarded_in):
+        if any(each not in last for each in reinstating.undoable(actor, email, client)):
+            tools.append(Tool(f"Reinstate in {client}", f"{url}?client={client.pk}"))
+    return tools
+
+
 @site_page("look-up/people/<path:email>/", permission="review.read")
 def person_page(request: HttpRequest, email: str) -> HttpResponse:
     actor = actor_of(request)
-    offered = actor.can_somewhere("review.write") and email.lower() != actor.person.email
-    tools = [Tool("Offboard", person_url(email, "offboard_page"), "danger")] * offered
+    tools = []
+    if actor.can_somewhere("review.write") and email.lower() != actor.person.email:
+        offboard = Tool("Offboard", person_url(email, "offboard_page"), "danger")
+        tools = [*_reinstate_tools(actor, storable(validators.lower(email))), offboard]
     return _show(request, "", holdings.of_person, email, tools=tools, trail=_trail())
 
 

@@ -31,7 +31,7 @@ class FindingSerializer(RecordSerializer):
 
     class Meta:
         model = Finding
-        exclude = ["key", "rank", "is_unknown"]
+        exclude = ["key", "topic", "holders", "rank", "is_unknown"]
 
 
 class WholeFindingSerializer(FindingSerializer):
@@ -131,8 +131,12 @@ class FindingViewSet(ScopedReadViewSet):
 class LinkSerializer(RecordSerializer):
     fixed_fields = ("user",)
 
+    user_name = serializers.CharField(read_only=True)
+    account_id = serializers.CharField(read_only=True)
+
     class Meta:
-        model, fields = UserLink, "__all__"
+        model, exclude = UserLink, ["reference"]
+        extra_kwargs = {"user": {"help_text": "Null while the user is not in the mirror."}}
 
 
 class LinkViewSet(ScopedViewSet):
@@ -140,7 +144,8 @@ class LinkViewSet(ScopedViewSet):
 
     model, serializer_class = UserLink, LinkSerializer
     filterset_fields = ["user", "email", "is_service_account"]
-    search_fields = ["email", "user__name"]
+    search_fields = ["email", "user__name", "reference"]
+    select_related = ("user",)
     ordering_fields = ["email", "created_at"]
 
 

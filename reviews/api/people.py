@@ -9,9 +9,9 @@ from common.api import refuse_unknown
 from mappings.api.mappings import MappingSerializer
 from memberships.models import Membership
 from reviews.api.findings import FindingSerializer
-from reviews.services import holdings, offboarding, refreshing
-from tenants.api.base import ActorView, QuestionView
-from tenants.models import AuditLog, RoleAssignment, User
+from reviews.services import holdings, offboarding, refreshing, reinstating
+from tenants.api.base import ActorView, QuestionView, ScopedRelatedField
+from tenants.models import AuditLog, Client, RoleAssignment, User
 
 
 class LoginSerializer(serializers.ModelSerializer):
@@ -127,6 +127,34 @@ class OffboardingSerializer(serializers.Serializer):
     commands = serializers.ListField(child=serializers.CharField())
 
 
+class RestoredSerializer(serializers.Serializer):
+    kind = serializers.CharField(help_text="login, role, membership, mapping or credentials")
+    label = serializers.CharField()  # type: ignore[assignment]
+
+
+class NotRestoredSerializer(RestoredSerializer):
+    reason = serializers.CharField()
+    can_retry = serializers.BooleanField(help_text="It stays on record for another attempt.")
+
+
+class ReinstatementSerializer(serializers.Serializer):
+    email = serializers.CharField()
+    offboarded_at = serializers.DateTimeField()
+    offboarded_by = serializers.CharField()
+    restored = RestoredSerializer(many=True)
+    not_restored = NotRestoredSerializer(many=True)
+    revocations_withdrawn = serializers.IntegerField()
+
+
+class WhereSerializer(serializers.Serializer):
+    client = ScopedRelatedField(
+        queryset=Client.objects.all(),
+        required=False,
+        allow_null=True,
+        help_text="Undo the last offboarding in this client only.",
+    )
+
+
 class PersonView(ActorView):
     """Everything that an address holds. Anyone may ask about their own."""
 
@@ -163,3 +191,28 @@ class OffboardView(QuestionView):
         # Someone who sends dry_run must not offboard anyone.
         refuse_unknown([*request.data, *request.query_params], [])
         return Response(OffboardingSerializer(offboarding.offboard_person(self.actor, email)).data)
+
+
+class ReinstateView(QuestionView):
+    """GET says what undoing the last offboarding would restore, and POST does it."""
+
+    purpose, serializer_class = "review.write", WhereSerializer
+
+    @extend_schema(parameters=[WhereSerializer], responses=ReinstatementSerializer)
+    def get(self, request: Request, email: str) -> Response:
+        outcome = reinstating.preview(self.actor, email, self._client(request.query_params))
+        return Response(ReinstatementSerializer(outcome).data)
+
+    @extend_schema(responses=ReinstatementSerializer)
+    def post(self, request: Request, email: str) -> Response:
+        client = self._client(request.data)
+        # Someone who sends dry_run must not reinstate anyone.
+        refuse_unknown(request.data, ["client"])
+        refuse_unknown(request.query_params, [])
+        outcome = reinstating.reinstate_person(self.actor, email, client)
+        return Response(ReinstatementSerializer(outcome).data)
+
+    def _client(self, given: Any) -> Client | None:
+        serializer = self.get_serializer(data=given)
+        serializer.is_valid(raise_exception=True)
+        return serializer.validated_data.get("client")

@@ -15,6 +15,7 @@ urlpatterns = [
     path("who-can/export/", who_can.WhoCanExportView.as_view(), name="who-can-export"),
     path("me/access/", people.PersonView.as_view(), name="my-access"),
     path("people/<path:email>/offboard/", people.OffboardView.as_view(), name="offboard"),
+    path("people/<path:email>/reinstate/", people.ReinstateView.as_view(), name="reinstate"),
     path("people/<path:email>/", people.PersonView.as_view(), name="person"),
     path(
         "account-access/<str:account_id>/",

@@ -2,12 +2,17 @@
 
 from collections import Counter, defaultdict
 from datetime import datetime, timedelta
+from typing import Any
+
+from django.db.models.functions import Coalesce
 
 from common.text import counted, some
 from mappings.models import UserMapping
+from reviews import references
 from reviews.checks.facts import Facts
 from reviews.models import Revocation
 from reviews.models.campaigns import Source
+from reviews.services import revocations
 from reviews.services.grants import Grant
 from tenants.models import User
 
@@ -26,11 +31,18 @@ class _Intended:
     """The mappings, by email and account."""
 
     def __init__(self, facts: Facts) -> None:
+        # For those in force: when the latest was made, or restored by hand.
         self.made: dict[Pair, datetime] = {}
         self.expired: dict[Pair, datetime] = {}
         self.counts: Counter[str] = Counter()
         rows = UserMapping.objects.live().filter(client=facts.client_id).order_by()
-        fields = ("email", "aws_account_id", "valid_from", "valid_to", "created_at")
+        fields: tuple[Any, ...] = (
+            "email",
+            "aws_account_id",
+            "valid_from",
+            "valid_to",
+            Coalesce("restored_at", "created_at"),
+        )
         for email, account, start, end, made in rows.values_list(*fields).iterator(10_000):
             self.counts[account] += 1
             # A mapping holds through its last second.
@@ -82,21 +94,39 @@ def _note_unknown(facts: Facts) -> None:
             facts.cannot_tell(account, reason, ["mapping_without_access"])
 
 
+def _follow_revocations(facts: Facts, intended: _Intended) -> dict[str, Revocation]:
+    """The latest revocation that stands against each grant. Notes what has become of the rest."""
+    revoked, standing, seen = revocations.Revoked(facts.client_id), {}, {}
+    for grant in facts.grants if revoked.all else ():
+        mapped_at = intended.made.get((grant.email, grant.account_id))
+        for each in sorted(revoked.of(grant), key=lambda each: each.updated_at):
+            seen[each.pk] = grant.store.account_id
+            # A mapping made or restored since says that the access is wanted after all.
+            if mapped_at and mapped_at > each.updated_at:
+                facts.overruled.append(each.pk)
+            else:
+                standing[grant.reference] = each
+    for each in revoked.all:
+        seen_in = seen.get(each.pk, "")
+        if each.seen_in and not seen_in and not revocations.is_read_in_full(each, facts.stores):
+            reason = "No complete reading has shown that revoked access is gone."
+            facts.cannot_tell(each.account_id, reason, ["revoked_access", "disabled_with_access"])
+        elif seen_in != each.seen_in:
+            facts.sightings[seen_in].append(each.pk)
+    return standing
+
+
 def _check_grants(facts: Facts, intended: _Intended) -> None:
     """A grant is in one finding at most: the gravest that applies."""
     people = User.objects.filter(client=facts.client_id, status=User.Status.DISABLED)
     disabled = set(people.values_list("email", flat=True))
-    revoked = {each.reference: each for each in Revocation.objects.filter(client=facts.client_id)}
+    revoked = _follow_revocations(facts, intended)
     unjustified: dict[tuple[str, str, str], list[Grant]] = defaultdict(list)
     for grant in facts.grants:
         pair, is_iam = (grant.email, grant.account_id), grant.source == Source.IAM_USER
-        revocation = revoked.pop(grant.reference, None)
         if not grant.store.knows("users" if is_iam else "identity_center"):
             continue
-        # A mapping made since says that the access is wanted after all.
-        if revocation and pair in intended.made and intended.made[pair] > revocation.updated_at:
-            facts.spent_revocations.append(revocation.pk)
-            revocation = None
+        revocation = revoked.get(grant.reference)
         identity = grant.user_id if is_iam else None
         if grant.email in disabled:
             unjustified["disabled_with_access", *pair].append(grant)
@@ -106,7 +136,8 @@ def _check_grants(facts: Facts, intended: _Intended) -> None:
                 grant.account_id,
                 grant.email or grant.user_name,
                 f"{revocation.reason} AWS still has: {grant.description}.",
-                about=grant.reference,
+                about=references.by_name(grant.reference),
+                through=[grant],
                 email=grant.email,
                 identity_id=identity,
             )
@@ -122,12 +153,12 @@ def _check_grants(facts: Facts, intended: _Intended) -> None:
                 grant.user_name,
                 evidence,
                 about=grant.source,
+                through=[grant],
                 identity_id=identity,
             )
         elif grant.email and pair not in intended.made:
             kind = "expired_mapping" if pair in intended.expired else "unmapped_access"
             unjustified[kind, *pair].append(grant)
-    facts.spent_revocations += [each.pk for each in revoked.values()]
     for (kind, email, account), grants in unjustified.items():
         why = {
             "disabled_with_access": "The person is disabled.",
@@ -137,4 +168,4 @@ def _check_grants(facts: Facts, intended: _Intended) -> None:
             why.get(kind) or f"The mapping ended on {intended.expired[email, account]:%Y-%m-%d}."
         )
         evidence = f"{because} AWS has: {some([each.description for each in grants], 10)}."
-        facts.report(kind, account, email, evidence, email=email)
+        facts.report(kind, account, email, evidence, email=email, through=grants)

@@ -9,9 +9,10 @@ from uuid import UUID
 from django.utils import timezone
 
 from accounts.models import AwsAccount
-from iam.models import Store
+from iam.models import Identity, Store
 from iam.services import subjects, worlds
 from iam.services.subjects import StoredAccount
+from reviews import references
 from reviews.kinds import KINDS, SEVERITIES
 from reviews.models import ReviewSettings
 from reviews.services import grants
@@ -25,7 +26,13 @@ class Found(NamedTuple):
     subject: str
     evidence: str
     email: str
+    topic: str
+    holders: str | None
     identity_id: UUID | None
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.blake2b(repr(parts).encode(), digest_size=16).hexdigest()
 
 
 class Facts:
@@ -41,7 +48,10 @@ class Facts:
         self.unknown: dict[str, dict[str, list[str]]] = defaultdict(dict)
         # When the passing of time alone may next change the findings.
         self.next_change = self.now + timedelta(hours=1)
-        self.spent_revocations: list[UUID] = []
+        # The revocations that a later mapping has overruled.
+        self.overruled: list[UUID] = []
+        # Revocations by their new `seen_in`, which is empty for those that are spent.
+        self.sightings: dict[str, list[UUID]] = defaultdict(list)
 
     @cached_property
     def grants(self) -> list[Grant]:
@@ -50,6 +60,16 @@ class Facts:
     @cached_property
     def owners(self) -> dict[UUID, str]:
         return {each.user_id: each.email for each in self.grants}
+
+    @cached_property
+    def identities(self) -> dict[UUID, str]:
+        """The reference of each user, role and group."""
+        others = Identity.objects.filter(store__in=self.stores.values()).exclude(kind="user")
+        fields = ("pk", "store__account_id", "kind", "name", "aws_id", "create_date")
+        return {
+            **{each.user_id: each.holder for each in self.grants},
+            **{pk: references.of_identity(*r) for pk, *r in others.order_by().values_list(*fields)},
+        }
 
     @cached_property
     def evaluated(self) -> dict[Store, StoredAccount]:
@@ -66,13 +86,23 @@ class Facts:
         email: str = "",
         identity_id: UUID | None = None,
         severity: str = "",
+        through: Iterable[Grant] = (),
     ) -> None:
-        """`about` tells apart findings of one kind on one subject."""
-        name = repr((kind, account_id, subject, about, severity))
+        """`about` tells apart findings of one kind on one subject. `through` are its grants."""
         rank = SEVERITIES.index(severity or KINDS[kind].severity)
         email = email or (self.owners.get(identity_id, "") if identity_id else "")
-        key = hashlib.blake2b(name.encode(), digest_size=16).hexdigest()
-        self.found[key] = Found(kind, account_id, rank, subject, evidence, email, identity_id)
+        key = topic = _digest(kind, account_id, subject, about, severity)
+        holders = {each.holder for each in through}
+        if holder := self.identities.get(identity_id) if identity_id else None:
+            if aws_id := references.aws_id_in(holder):
+                topic = _digest(kind, account_id, aws_id, "" if holders else about, severity)
+            holders.add(holder)
+        if earlier := self.found.get(key):
+            holders.update((earlier.holders or "").split("\n"))
+        lines = "\n".join(sorted(holders))
+        self.found[key] = Found(
+            kind, account_id, rank, subject, evidence, email, topic, lines, identity_id
+        )
 
     def cannot_tell(self, account_id: str, reason: str, kinds: Iterable[str]) -> None:
         reason = reason if account_id in self.stores else "Its IAM has never been read."

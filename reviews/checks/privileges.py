@@ -82,7 +82,12 @@ def check_administrators(facts: Facts) -> None:
         if grant.email and (why := permission_sets.get((grant.account_id, grant.permission_set))):
             evidence = f"Holds {grant.description}. {why}"
             facts.report(
-                "administrator", grant.account_id, grant.email, evidence, email=grant.email
+                "administrator",
+                grant.account_id,
+                grant.email,
+                evidence,
+                email=grant.email,
+                through=[grant],
             )
 
 

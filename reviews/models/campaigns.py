@@ -93,16 +93,23 @@ class CampaignItem(Entity):
 
 
 class Revocation(Entity):
-    """A grant in AWS that should go. It is a finding until a sync shows that it has."""
+    """One decision that a grant in AWS should go. It is a finding whenever the grant is there."""
 
     client = models.ForeignKey(Client, models.CASCADE, related_name="+")
     reference = models.CharField()
     reason = models.CharField()
+    offboarding = models.ForeignKey(
+        "reviews.Offboarding", models.CASCADE, null=True, related_name="+"
+    )
+    # The account whose mirror last showed the grant. Empty while the revocation is spent: a
+    # complete reading has shown the grant gone.
+    seen_in = models.CharField(default="")
 
     access = Access("review")
 
-    class Meta:
-        constraints = [models.UniqueConstraint(fields=["client", "reference"], name="revoked_once")]
-
     def __str__(self) -> str:
         return self.reason
+
+    @property
+    def account_id(self) -> str:
+        return self.reference.partition(" ")[0]

@@ -1,4 +1,5 @@
 from datetime import date
+from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
@@ -7,7 +8,8 @@ from django.db.models import Q
 from django.utils import timezone
 
 from common.validators import clean_email
-from iam.models import IamUser
+from iam.models import IamUser, Store
+from reviews import references
 from reviews.kinds import KINDS, SEVERITIES
 from tenants.access.scope import Access
 from tenants.models import Client, Entity, Record
@@ -26,6 +28,11 @@ class Finding(Entity):
     )
     # A digest of what it is about, which stays the same from one refresh to the next.
     key = models.CharField(max_length=32)
+    # Like the key, with an IAM user's or role's ID in place of its name, which can change.
+    # Empty if a later decision has superseded its acceptance.
+    topic = models.CharField(max_length=32, default="")
+    # The references of the users or roles that it is about, one to a line. Null if not recorded.
+    holders = models.TextField(null=True)  # noqa: DJ001
     # An index into SEVERITIES, so that the worst sort first.
     rank = models.SmallIntegerField("severity", choices=list(enumerate(map(str.title, SEVERITIES))))
     account_id = models.CharField("account ID")
@@ -137,12 +144,25 @@ class RefreshRequest(Record):
         return f"Refresh at {self.due_at}"
 
 
+def keep_if_mirrored(collector: Any, field: Any, links: Any, using: str) -> None:
+    """A user that leaves a mirror may return. One deleted from a native store never does."""
+    models.CASCADE(collector, field, list(links.filter(user__store__mode=Store.Mode.NATIVE)), using)
+    models.SET_NULL(
+        collector, field, list(links.filter(user__store__mode=Store.Mode.MIRROR)), using
+    )
+
+
 class UserLink(Entity):
     """Says by hand whose an IAM user is, in place of its name or its tag."""
 
+    client = models.ForeignKey(Client, models.CASCADE, related_name="+", editable=False)
+    # Finds the user again, if it leaves the mirror and returns. Meanwhile `user` is empty.
+    reference = models.CharField(editable=False)
     user = models.OneToOneField(
         IamUser,
-        models.CASCADE,
+        keep_if_mirrored,
+        null=True,
+        blank=True,
         related_name="link",
         verbose_name="IAM user",
         error_messages={"unique": "This user is linked already. Change that link."},
@@ -154,7 +174,7 @@ class UserLink(Entity):
         "service account", default=False, help_text="It is no person's, and needs no mapping."
     )
 
-    access = Access("review", client="user__store__client")
+    access = Access("review")
 
     class Meta:
         verbose_name = "IAM user link"
@@ -169,7 +189,26 @@ class UserLink(Entity):
         ]
 
     def __str__(self) -> str:
-        return f"{self.user} is {self.email or 'a service account'}"
+        return f"{self.user_name} is {self.email or 'a service account'}"
+
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        self.describe_user()
+        super().save(*args, **kwargs)
+
+    def describe_user(self) -> None:
+        if user := self.user:
+            self.client_id = user.store.client_id
+            self.reference = references.of_identity(
+                user.store.account_id, user.kind, user.name, user.aws_id, user.create_date
+            )
+
+    @property
+    def account_id(self) -> str:
+        return self.reference.partition(" ")[0]
+
+    @property
+    def user_name(self) -> str:
+        return self.user.name if self.user else self.reference.split(" ", 2)[-1]
 
     def clean(self) -> None:
         try:

@@ -7,12 +7,13 @@ from django.core.files.base import ContentFile
 from django.db import transaction
 from django.utils import timezone
 
+from common.locks import lock
 from common.sheets.writing import csv_chunks
 from common.validators import clean_domain
 from mappings.models import MappingUpload, UserMapping
 from mappings.services import uploads
-from reviews.models import Finding, Revocation
-from reviews.services import commands, grants
+from reviews.models import Finding
+from reviews.services import acceptances, commands, grants, revocations
 from tenants.access.actor import Actor
 from tenants.models import Client, User
 from tenants.services import audit
@@ -44,9 +45,11 @@ def reopen(actor: Actor, finding: Finding) -> Finding:
 
 
 def _set(finding: Finding, **values: object) -> None:
+    lock("findings", finding.client_id)
     if not Finding.objects.filter(pk=finding.pk, closed_at=None).update(**values):
         raise ValidationError("This finding has closed.")
     vars(finding).update(values)
+    acceptances.supersede(finding)
 
 
 def commands_for(finding: Finding) -> list[str]:
@@ -66,11 +69,11 @@ def unmapped(actor: Actor, client: Client) -> list[tuple[str, str]]:
         UserMapping.objects.live().filter(client=client).values_list("email", "aws_account_id")
     )
     disabled = set(client.users.filter(status=User.Status.DISABLED).values_list("email", flat=True))
-    revoked = set(Revocation.objects.filter(client=client).values_list("reference", flat=True))
+    revoked = revocations.Revoked(client.pk)
     held = {
         (each.email, each.account_id)
         for each in grants.actual(grants.mirrors([client]))
-        if each.email and each.email not in disabled and each.reference not in revoked
+        if each.email and each.email not in disabled and not revoked.of(each)
     }
     return sorted(held - mapped)
 

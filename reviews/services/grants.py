@@ -8,13 +8,14 @@ from uuid import UUID
 from django.db.models import Q, QuerySet
 
 from iam.models import IamUser, SsoAssignment, SsoMember, SsoUser, Store
-from reviews.models import Revocation, UserLink
+from reviews import references
+from reviews.models import Offboarding, Revocation, UserLink
 from reviews.models.campaigns import Source
 
 
 class Grant(NamedTuple):
     source: str
-    # Tells it from every other grant, from one sync to the next.
+    # Tells it from every other grant, from one sync to the next. Compare with `References`.
     reference: str
     store: Store
     account_id: str
@@ -29,6 +30,11 @@ class Grant(NamedTuple):
     group: str = ""
     # What AWS calls the user, the permission set and the group membership.
     aws_ids: tuple[str, ...] = ()
+
+    @property
+    def holder(self) -> str:
+        """The reference of its user."""
+        return self.reference if self.source == Source.IAM_USER else self.aws_ids[0]
 
     @property
     def description(self) -> str:
@@ -68,11 +74,12 @@ def _iam_users(stores: dict[UUID, Store], email: str) -> list[Grant]:
             IamUser.objects.filter(email=email, link=None).order_by().values_list("pk", flat=True)
         )
         users = IamUser.objects.filter(pk__in=[*linked, *named])
-    fields = ("pk", "store", "name", "arn", "email", "link__email", "link__is_service_account")
+    fields = ("pk", "store", "name", "arn", "aws_id", "create_date", "email")
+    rows = users.values_list(*fields, "link__email", "link__is_service_account")
     return [
         Grant(
             Source.IAM_USER.value,
-            f"{store.account_id} user {name.lower()}",
+            references.of_identity(store.account_id, "user", name, aws_id, created),
             store,
             store.account_id,
             own if by_hand is None else by_hand,
@@ -81,7 +88,7 @@ def _iam_users(stores: dict[UUID, Store], email: str) -> list[Grant]:
             arn,
             bool(is_service),
         )
-        for pk, store_id, name, arn, own, by_hand, is_service in users.values_list(*fields)
+        for pk, store_id, name, arn, aws_id, created, own, by_hand, is_service in rows
         if (store := stores.get(store_id))
     ]
 
@@ -131,14 +138,16 @@ def _assignments(stores: dict[UUID, Store], email: str, accounts: set[str]) -> l
     return found
 
 
-def revoke(grants: Iterable[Grant], reason: str) -> None:
+def revoke(grants: Iterable[Grant], reason: str, offboarding: Offboarding | None = None) -> None:
     """For a caller that has authorized. AWS itself is never changed."""
-    Revocation.objects.bulk_create(
-        [
-            Revocation(client_id=g.store.client_id, reference=g.reference, reason=reason)
-            for g in grants
-        ],
-        update_conflicts=True,
-        unique_fields=["client", "reference"],
-        update_fields=["reason", "updated_at"],
-    )
+    rows = [
+        Revocation(
+            client_id=each.store.client_id,
+            reference=each.reference,
+            reason=reason,
+            seen_in=each.store.account_id,
+            offboarding=offboarding,
+        )
+        for each in grants
+    ]
+    Revocation.objects.bulk_create(rows, batch_size=500)

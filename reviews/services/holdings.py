@@ -100,7 +100,8 @@ def of_person(actor: Actor, email: str) -> Holdings:
     # An address can have been someone else's, in another client.
     activity = [entries.filter(user=user) if is_own else entries.filter(actor=email)]
     if not is_own:
-        activity.append(entries.filter(action="person.offboarded", metadata__email=email))
+        actions = ["person.offboarded", "person.reinstated"]
+        activity.append(entries.filter(action__in=actions, metadata__email=email))
         activity += [entries.filter(entity_id=str(user.pk))] if user else []
     mappings = list(seen(UserMapping).filter(email=email, deleted_at=None))
     held = grants.actual(seen(Store), email)

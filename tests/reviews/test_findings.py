@@ -67,6 +67,17 @@ def test_a_mapping_expires_with_no_other_change(acme, found, map_to, clock):
     assert (found("expired_mapping"), found("unmapped_access")) == ([ANN], [])
 
 
+def test_a_mapping_that_has_not_started_is_not_in_force(acme, api, found, map_to, clock):
+    upload(acme, dump([user(ANN)]))
+    identity_center(acme, {})
+    start = timezone.now() + timedelta(minutes=5)
+    map_to(ANN, valid_from=start)
+    map_to(BOB, valid_from=start)
+    assert (found("unmapped_access"), found("mapping_without_access")) == ([ANN], [])
+    clock(start)
+    assert (found("unmapped_access"), found("mapping_without_access")) == ([], [BOB])
+
+
 def test_users_are_linked_by_name_tag_or_hand_and_never_by_a_guess(acme, api, found, map_to):
     map_to(ANN)
     upload(acme, dump([user("ann"), tagged("b", BOB), tagged("cy@acme.example", BOB), user("ci")]))

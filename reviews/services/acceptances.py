@@ -1,0 +1,66 @@
+"""An acceptance is for the users or roles that the finding was about. It waits while they are away.
+
+It stays on its finding, which is closed meanwhile, and opened again when they return.
+"""
+
+from collections import defaultdict
+from uuid import UUID
+
+from django.db.models import Q, QuerySet
+from django.utils import timezone
+
+from reviews.checks.facts import Found
+from reviews.models import Finding
+from reviews.references import References
+
+
+def covers(accepted: str | None, holders: str | None) -> bool:
+    """Whether everyone that a finding is about now was among those that it was accepted for."""
+    if accepted is None:
+        return True
+    known = References(accepted.split("\n"))
+    return all(each in known for each in (holders or "").split("\n"))
+
+
+def lasting() -> Q:
+    return Q(accepted_until__gte=timezone.now().date())
+
+
+def _waiting(client_id: UUID) -> QuerySet[Finding]:
+    closed = Finding.objects.filter(lasting(), client=client_id, closed_at__isnull=False)
+    return closed.exclude(topic="")
+
+
+class Waiting:
+    """One client's closed findings whose acceptance has not run out."""
+
+    def __init__(self, client_id: UUID) -> None:
+        self._holders: dict[UUID, str | None] = {}
+        self._by_digest: dict[str, list[UUID]] = defaultdict(list)
+        rows = _waiting(client_id).order_by("closed_at")
+        for row in rows.values_list("pk", "key", "topic", "holders"):
+            self.add(*row)
+
+    def add(self, pk: UUID, key: str, topic: str, holders: str | None) -> None:
+        self._holders[pk] = holders
+        for digest in {key, topic}:
+            self._by_digest[digest].insert(0, pk)
+
+    def find(self, key: str, found: Found) -> UUID | None:
+        """The finding to open again in place of a new one, if there is one."""
+        for pk in (*self._by_digest.get(found.topic, ()), *self._by_digest.get(key, ())):
+            if pk in self._holders and covers(self._holders[pk], found.holders):
+                return pk
+        return None
+
+    def take(self, pk: UUID) -> str | None:
+        """Stop waiting for it. Returns the holders that it was accepted for."""
+        return self._holders.pop(pk)
+
+
+def supersede(finding: Finding) -> None:
+    """After a new decision on a finding, no earlier acceptance of the same thing may come back."""
+    earlier = _waiting(finding.client_id).filter(Q(topic=finding.topic) | Q(key=finding.key))
+    for pk, holders in earlier.values_list("pk", "holders"):
+        if covers(holders, finding.holders) or covers(finding.holders, holders):
+            Finding.objects.filter(pk=pk).update(topic="")
