@@ -2,17 +2,18 @@ from typing import Any
 
 import django_filters
 from drf_spectacular.utils import extend_schema
-from rest_framework import mixins, serializers
+from rest_framework import serializers
 from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import LIST_PARAMETERS, refuse_unknown
+from common.api import refuse_unknown, refuse_unknown_filters
 from mappings.api.uploads import UploadSerializer
 from reviews.kinds import SEVERITIES
 from reviews.models import Finding, ReviewSettings, UserLink
 from reviews.services import findings, refreshing
 from tenants.api.base import (
+    EditableViewSet,
     RecordSerializer,
     ScopedReadViewSet,
     ScopedRelatedField,
@@ -87,10 +88,6 @@ class FindingViewSet(ScopedReadViewSet):
         if request.method == "GET" and refreshing.catch_up(self.actor):
             self.headers["Findings-Refreshing"] = "true"
 
-    def list(self, request: Request, *args: Any, **kwargs: Any) -> Response:
-        refuse_unknown(request.query_params, [*FindingFilters.base_filters, *LIST_PARAMETERS])
-        return super().list(request, *args, **kwargs)
-
     def get_serializer_class(self) -> Any:
         return FindingSerializer if self.action == "list" else super().get_serializer_class()
 
@@ -114,6 +111,7 @@ class FindingViewSet(ScopedReadViewSet):
     @action(detail=False, pagination_class=None, filter_backends=[])
     def unknown(self, request: Request) -> Response:
         """The checks that cannot be made in each account, and why."""
+        refuse_unknown_filters(request)
         return Response(refreshing.unknown(self.actor))
 
     @extend_schema(responses={201: UploadSerializer, 202: UploadSerializer})
@@ -155,7 +153,7 @@ class SettingsSerializer(RecordSerializer):
         read_only_fields = ["client"]
 
 
-class SettingsViewSet(mixins.UpdateModelMixin, ScopedReadViewSet):
+class SettingsViewSet(EditableViewSet):
     """One for each client."""
 
     model, serializer_class = ReviewSettings, SettingsSerializer

@@ -146,10 +146,13 @@ class RefreshRequest(Record):
 
 def keep_if_mirrored(collector: Any, field: Any, links: Any, using: str) -> None:
     """A user that leaves a mirror may return. One deleted from a native store never does."""
-    models.CASCADE(collector, field, list(links.filter(user__store__mode=Store.Mode.NATIVE)), using)
-    models.SET_NULL(
-        collector, field, list(links.filter(user__store__mode=Store.Mode.MIRROR)), using
-    )
+    for mode, on_delete in [
+        (Store.Mode.NATIVE, models.CASCADE),
+        (Store.Mode.MIRROR, models.SET_NULL),
+    ]:
+        # Read now: by the time that the links are written, their store may have gone.
+        ids = list(links.filter(user__store__mode=mode).values_list("pk", flat=True))
+        on_delete(collector, field, links.model.objects.filter(pk__in=ids), using)
 
 
 class UserLink(Entity):
