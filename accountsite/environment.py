@@ -3,39 +3,36 @@
 import contextlib
 import ipaddress
 import os
+import re
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
 import environ
+import redis
 from botocore.config import Config
 from django.core.exceptions import ImproperlyConfigured
+
+from accountsite.variables import WARNINGS, number, read_file, refusing, text
 
 PACKAGE = Path(__file__).resolve().parent
 IS_CHECKOUT = (PACKAGE.parent / "manage.py").exists()
 HOME = PACKAGE.parent if IS_CHECKOUT else Path.cwd()
 
+_ESCAPING = "Percent-encode any punctuation in the password."
+# Options in DATABASE_URL that are for Django and psycopg, and never reach PostgreSQL.
+_DJANGO_OPTIONS = {"assume_role", "isolation_level", "prepare_threshold", "server_side_binding"}
+
 env = environ.Env()
 if (HOME / ".env").is_file():
-    env.read_env(HOME / ".env")
-
-
-def text(name: str, default: str = "") -> str:
-    # Not env.str, which takes a value that starts with $ for another variable's name.
-    return os.environ.get(name) or default
-
-
-def number(name: str, default: int, least: int = 1) -> int:
-    value = text(name, str(default)).strip()
-    if not value.isdecimal() or int(value) < least:
-        raise ImproperlyConfigured(f"{name} must be a whole number, {least} or more.")
-    return int(value)
+    read_file(HOME / ".env")
 
 
 def data_dir() -> Path:
-    folder = (HOME / Path(text("DATA_DIR", "data")).expanduser()).resolve()
+    with refusing("DATA_DIR must be the path of a folder."):
+        folder = (HOME / Path(text("DATA_DIR", "data")).expanduser()).resolve()
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     except OSError as error:
@@ -81,25 +78,77 @@ def require_shared_secrets() -> None:
 def secret(name: str, folder: Path, generate: Callable[[], str]) -> str:
     """The variable if it is set, or else a value made once and kept in the data folder."""
     if value := text(name):
+        with refusing(f"{name} must be UTF-8 text."):
+            value.encode()
         return value
     path = folder / name.lower()
-    if not path.exists():
-        # Linked into place whole, so that processes starting together agree on one value.
-        with tempfile.NamedTemporaryFile("w", dir=folder) as draft:
-            draft.write(generate())
-            draft.flush()
-            os.fsync(draft.fileno())
-            with contextlib.suppress(FileExistsError):
-                os.link(draft.name, path)
-    return path.read_text().strip()
+    with _using(path):
+        if not path.exists():
+            # Linked into place whole, so that processes starting together agree on one value.
+            with tempfile.NamedTemporaryFile("w", dir=folder) as draft:
+                draft.write(generate())
+                draft.flush()
+                os.fsync(draft.fileno())
+                with contextlib.suppress(FileExistsError):
+                    os.link(draft.name, path)
+        value = path.read_text().strip()
+    if not value:
+        raise ImproperlyConfigured(f"{path} is empty. Set {name}, or delete it to get a new one.")
+    return value
+
+
+def base_url() -> str:
+    if not (url := text("BASE_URL").strip().rstrip("/")):
+        return ""
+    with refusing("BASE_URL must look like https://access.example.com."):
+        parts = urlsplit(url)
+        _require(parts.scheme in ("http", "https") and parts.hostname and parts.port != 0)
+        _require(not re.search(r"[\s@?#,*]", url))
+    return parts.geturl()
+
+
+def email() -> dict[str, Any]:
+    if not (url := text("EMAIL_URL")):
+        return {}
+    example = "smtp+tls://user:password@mail.example.com:587"
+    with refusing(f"EMAIL_URL must look like {example}. {_ESCAPING}"):
+        config = env.email_url_config(url)
+        if ".smtp." in config["EMAIL_BACKEND"]:
+            _require(config["EMAIL_HOST"] and not _has_split_password(url))
+            _require(not (config.get("EMAIL_USE_TLS") and config.get("EMAIL_USE_SSL")))
+    return config
+
+
+def _database_from(url: str) -> dict[str, Any]:
+    examples = "postgres://user:password@host/name, or sqlite:////path/to/file"
+    with refusing(f"DATABASE_URL must look like {examples}. {_ESCAPING}"):
+        scheme = url.partition(":")[0].lower()
+        _require(scheme in ("postgres", "postgresql", "sqlite"))
+        config = env.db_url_config(url)
+        if scheme != "sqlite":
+            _require(config["NAME"] or "service" in config.get("OPTIONS", {}))
+            _require(len(config["NAME"]) < 64)
+            # A bare / in the password makes the rest of it the name, which errors would show.
+            _require(config["USER"] or "@" not in config["NAME"])
+    if scheme == "sqlite":
+        path = Path(config["NAME"])
+        if not path.parent.is_dir() or path.is_dir():
+            raise ImproperlyConfigured("DATABASE_URL must name a file, in a folder that exists.")
+        if config["NAME"] == ":memory:":
+            WARNINGS.append("DATABASE_URL names no file, so nothing will be kept.")
+    elif options := config.get("OPTIONS", {}).keys() - _DJANGO_OPTIONS:
+        # Imported here: it is slow to load, and SQLite does without it.
+        from psycopg.conninfo import make_conninfo
+
+        with refusing("DATABASE_URL has an option, after its ?, that PostgreSQL does not know."):
+            make_conninfo(**{name: config["OPTIONS"][name] for name in options})
+    return config
 
 
 def database(folder: Path) -> dict[str, Any]:
     url = text("DATABASE_URL")
-    if url and urlsplit(url).scheme not in ("postgres", "postgresql", "sqlite"):
-        raise ImproperlyConfigured("DATABASE_URL must start with postgres:// or sqlite://.")
     config: dict[str, Any] = (
-        env.db_url_config(url)
+        _database_from(url)
         if url
         else {
             "ENGINE": "django.db.backends.sqlite3",
@@ -128,19 +177,30 @@ def storage(folder: Path) -> dict[str, Any]:
                 "directory_permissions_mode": 0o700,
             },
         }
-    parts = urlsplit(url)
-    if parts.scheme != "s3" or not parts.netloc:
-        raise ImproperlyConfigured("STORAGE_URL must look like s3://bucket/prefix.")
+    with refusing("STORAGE_URL must look like s3://bucket/prefix."):
+        parts = urlsplit(url)
+        _require(parts.scheme == "s3" and re.fullmatch(r"[\w.-]+|arn:[\w:.-]+", parts.netloc))
+        _require(".." not in parts.path.split("/"))
     patience = Config(connect_timeout=3, read_timeout=10, retries={"total_max_attempts": 2})
     options = {"bucket_name": parts.netloc, "location": parts.path.strip("/")}
     return {
-        "BACKEND": "storages.backends.s3.S3Storage",
+        "BACKEND": "accountsite.storage.Bucket",
         "OPTIONS": {**options, "max_memory_size": 1 << 20, "client_config": patience},
     }
 
 
-def cache(folder: Path) -> dict[str, Any]:
+def _redis_url() -> str:
     if url := text("REDIS_URL"):
+        with refusing(f"REDIS_URL must look like redis://:password@host:6379/0. {_ESCAPING}"):
+            # This checks the options, and does not connect.
+            redis.ConnectionPool.from_url(url).make_connection()
+            # Django's cache would take a comma or a semicolon to begin another address.
+            _require(not re.search("[,;]", url) and not _has_split_password(url))
+    return url
+
+
+def cache(folder: Path) -> dict[str, Any]:
+    if url := _redis_url():
         return {
             "BACKEND": "django.core.cache.backends.redis.RedisCache",
             "LOCATION": url,
@@ -150,7 +210,7 @@ def cache(folder: Path) -> dict[str, Any]:
 
 
 def queue(folder: Path) -> dict[str, Any]:
-    if url := text("REDIS_URL"):
+    if url := _redis_url():
         backend = {
             "huey_class": "common.queues.SharedQueue",
             "url": f"{url}{'&' if '?' in url else '?'}socket_connect_timeout=2&socket_timeout=5",
@@ -158,7 +218,7 @@ def queue(folder: Path) -> dict[str, Any]:
     else:
         filename = str(_private_file(folder / "queue.sqlite3"))
         backend = {"huey_class": "huey.SqliteHuey", "filename": filename}
-    consumer = {"workers": number("WORKER_THREADS", 4), "max_delay": 0.5}
+    consumer = {"workers": number("WORKER_THREADS", 4, most=1000), "max_delay": 0.5}
     return {
         **backend,
         "name": "accountsite",
@@ -202,6 +262,27 @@ def _provider(key: str, name: str, issuer: str, client_id: str, secret: str) -> 
 
 
 def _private_file(path: Path) -> Path:
-    if not path.exists():
-        path.touch(mode=0o600)
+    with _using(path):
+        if not path.exists():
+            path.touch(mode=0o600)
     return path
+
+
+@contextlib.contextmanager
+def _using(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise ImproperlyConfigured(
+            f"{path}, in DATA_DIR, cannot be used: {error.strerror}"
+        ) from None
+
+
+def _require(condition: object) -> None:
+    if not condition:
+        raise ValueError
+
+
+def _has_split_password(url: str) -> bool:
+    """A bare /, ? or # in a password ends the host early, and the rest would show in errors."""
+    return re.match(r"[^/]+//[^/?#@:]*:[^/?#@]*[/?#][^=]*@", url) is not None

@@ -1,12 +1,12 @@
 """Health checks, and metrics for Prometheus."""
 
 import contextlib
+import logging
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from django.apps import apps
 from django.core.cache import cache
-from django.core.files.storage import default_storage
 from django.db import connection
 from django.db.models import Count, Max, Min
 from django.http import HttpRequest, HttpResponse, JsonResponse
@@ -16,6 +16,8 @@ from rest_framework.request import Request
 from rest_framework.views import APIView
 
 from accounts.models import SyncRun
+from accountsite import storage
+from common import encryption
 from common.api import FileNegotiation
 from common.jobs import Job
 from common.middleware import View
@@ -24,7 +26,15 @@ from reviews.models import Finding
 from tenants.access.actor import FAILURES
 from tenants.access.requests import actor_of
 
+log = logging.getLogger("accountsite.probes")
+
 Samples = Iterable[tuple[dict[str, str], float]]
+_VARIABLES = {
+    "database": "DATABASE_URL or DATA_DIR",
+    "cache": "REDIS_URL or DATA_DIR",
+    "file storage": "STORAGE_URL or DATA_DIR",
+    "encryption key": "ENCRYPTION_KEY",
+}
 
 
 def admit_probes(get_response: View) -> View:
@@ -46,9 +56,14 @@ def _database() -> None:
 def _report(checks: dict[str, Callable[[], object]]) -> HttpResponse:
     failed = []
     for name, check in checks.items():
+        # The key is tried on secrets in the database.
+        if name == "encryption key" and "database" in failed:
+            continue
         try:
             check()
-        except Exception:
+        except Exception as error:
+            # Anyone may call a probe, so the reason goes only to the log.
+            log.warning("The %s cannot be used. Check %s. %s", name, _VARIABLES[name], error)
             failed.append(name)
     if failed:
         return JsonResponse(
@@ -70,7 +85,8 @@ def readyz(request: HttpRequest) -> HttpResponse:
         {
             "database": _database,
             "cache": lambda: cache.set("ready", True, 5),
-            "file storage": lambda: default_storage.exists("ready"),
+            "file storage": storage.check,
+            "encryption key": encryption.spot_check,
         }
     )
 

@@ -4,23 +4,28 @@ import secrets
 from urllib.parse import urlsplit
 
 import django_stubs_ext
+from django.http.request import split_domain_port
 
 from accountsite import environment
-from accountsite.environment import IS_CHECKOUT, PACKAGE, env, number, text
+from accountsite.environment import IS_CHECKOUT, PACKAGE
+from accountsite.variables import flag, log_level, number, text
 
 django_stubs_ext.monkeypatch()
 
+# A thousand years. Python's dates do not reach much further back.
+_MOST_DAYS = 365_000
+
 environment.require_shared_secrets()
 DATA_DIR = environment.data_dir()
-DEBUG = env.bool("DEBUG", default=False)
+DEBUG = flag("DEBUG")
 SECRET_KEY = environment.secret("SECRET_KEY", DATA_DIR, lambda: secrets.token_urlsafe(50))
 ADMIN_EMAIL = text("ADMIN_EMAIL")
 ADMIN_PASSWORD = text("ADMIN_PASSWORD")
 
-BASE_URL = text("BASE_URL").rstrip("/")
+BASE_URL = environment.base_url()
 ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]"]
-ALLOWED_HOSTS += [host.strip() for host in env.list("ALLOWED_HOSTS", default=[])]
-ALLOWED_HOSTS += [urlsplit(BASE_URL).hostname or ""] if BASE_URL else []
+ALLOWED_HOSTS += [host.strip() for host in text("ALLOWED_HOSTS").split(",") if host.strip()]
+ALLOWED_HOSTS += [split_domain_port(urlsplit(BASE_URL).netloc)[0]] if BASE_URL else []
 CSRF_TRUSTED_ORIGINS = [BASE_URL] if BASE_URL else []
 if BASE_URL.startswith("https://"):
     SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = True
@@ -30,7 +35,8 @@ if BASE_URL.startswith("https://"):
     # From anyone: we serve no HTTPS ourselves, and whoever lies about it exposes only themselves.
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
 RATE_LIMIT_PER_MINUTE = number("RATE_LIMIT_PER_MINUTE", 18_000)
-WEB_WORKERS = number("WEB_WORKERS", 2)
+WEB_WORKERS = number("WEB_WORKERS", 2, most=1000)
+KEEP_ALIVE_SECONDS = number("KEEP_ALIVE_SECONDS", 75, most=86_400)
 
 DATABASES = {"default": environment.database(DATA_DIR)}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
@@ -54,21 +60,20 @@ UPLOAD_INLINE_ROWS = number("UPLOAD_INLINE_ROWS", 5000, least=0)
 ENCRYPTION_KEY = text("ENCRYPTION_KEY")
 KMS_KEY_ID = text("KMS_KEY_ID")
 SERVER_PRINCIPAL_ARN = text("SERVER_PRINCIPAL_ARN")
-SYNC_MINUTES = number("SYNC_MINUTES", 60)
+SYNC_MINUTES = number("SYNC_MINUTES", 60, most=_MOST_DAYS * 24 * 60)
 TRUSTED_PROXIES = environment.networks(text("TRUSTED_PROXIES"))
 PROXY_LOCATION_HEADER = text("PROXY_LOCATION_HEADER")
-SESSION_COOKIE_AGE = number("SESSION_HOURS", 168) * 3600
-API_TOKEN_DAYS = number("API_TOKEN_DAYS", 365)
-JWT_MINUTES = number("JWT_MINUTES", 15)
-INVITATION_DAYS = number("INVITATION_DAYS", 7)
+SESSION_COOKIE_AGE = number("SESSION_HOURS", 168, most=_MOST_DAYS * 24) * 3600
+API_TOKEN_DAYS = number("API_TOKEN_DAYS", 365, most=_MOST_DAYS)
+JWT_MINUTES = number("JWT_MINUTES", 15, most=_MOST_DAYS * 24 * 60)
+INVITATION_DAYS = number("INVITATION_DAYS", 7, most=_MOST_DAYS)
 PASSWORD_RESET_TIMEOUT = 3600
-AUDIT_RETENTION_DAYS = number("AUDIT_RETENTION_DAYS", 365)
-TOKEN_RETENTION_DAYS = number("TOKEN_RETENTION_DAYS", 30)
-SESSION_RETENTION_DAYS = number("SESSION_RETENTION_DAYS", 90)
+AUDIT_RETENTION_DAYS = number("AUDIT_RETENTION_DAYS", 365, most=_MOST_DAYS)
+TOKEN_RETENTION_DAYS = number("TOKEN_RETENTION_DAYS", 30, most=_MOST_DAYS)
+SESSION_RETENTION_DAYS = number("SESSION_RETENTION_DAYS", 90, most=_MOST_DAYS)
 
 EMAIL_IS_SET = bool(text("EMAIL_URL"))
-if EMAIL_IS_SET:
-    vars().update(env.email_url_config(text("EMAIL_URL")))
+vars().update(environment.email())
 EMAIL_TIMEOUT = 10
 DEFAULT_FROM_EMAIL = text("EMAIL_FROM", "accountsite@localhost")
 
@@ -119,6 +124,7 @@ MIDDLEWARE = [
     "tenants.middleware.use_client_time_zone",
 ]
 ROOT_URLCONF = "accountsite.urls"
+WSGI_APPLICATION = "accountsite.wsgi.application"
 TEMPLATES = [
     {
         "BACKEND": "django.template.backends.django.DjangoTemplates",
@@ -213,7 +219,7 @@ LOGGING = {
     "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json"}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {
-        "accountsite": {"level": text("LOG_LEVEL", "INFO").upper()},
+        "accountsite": {"level": log_level()},
         # It logs a traceback for every role that cannot be assumed, which we report ourselves.
         "botocore.credentials": {"level": "ERROR"},
         "django": {"handlers": [], "level": "WARNING"},

@@ -7,6 +7,7 @@ every use, so that running processes follow a rotation.
 import fcntl
 import os
 import re
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -26,7 +27,8 @@ class Store(NamedTuple):
     """One place where encrypted values are kept."""
 
     name: str
-    values: Callable[[], Iterable[str]]
+    # Takes, optionally, the most rows to read.
+    values: Callable[..., Iterable[str]]
     # Passes each value through the function, saves the result, and returns how many there were.
     rewrite: Callable[[Callable[[str], str]], int]
 
@@ -34,6 +36,10 @@ class Store(NamedTuple):
 STORES: list[Store] = []
 # Fernet takes only this kind of base64, and openssl writes the other.
 _URL_SAFE = bytes.maketrans(b"+/", b"-_")
+_SAMPLE_SIZE = 20
+_SPOT_CHECK_SECONDS = 30
+# The keys that last passed a spot check, and when.
+_passed: tuple[list[str], float] | None = None
 
 
 def encrypt(text: str) -> str:
@@ -57,6 +63,30 @@ def check_keys() -> None:
         for store in STORES:
             for value in store.values():
                 _opened(cipher, value)
+
+
+def spot_check() -> None:
+    """Raise KeyProblem unless the key opens most of a sample of the stored secrets.
+
+    Cheap enough for a probe. Not all of the sample, because one lost secret must not take every
+    server out of use.
+    """
+    global _passed
+    keys = _keys()
+    if _passed and _passed[0] == keys and time.monotonic() < _passed[1] + _SPOT_CHECK_SECONDS:
+        return
+    sample = [value for store in STORES for value in store.values(_SAMPLE_SIZE)]
+    if keys or sample:
+        cipher, problems = _cipher(), []
+        for value in sample:
+            try:
+                _opened(cipher, value)
+            except KeyProblem as problem:
+                problems.append(problem)
+        if problems and 2 * len(problems) >= len(sample):
+            raise problems[0]
+    if sample:
+        _passed = keys, time.monotonic()
 
 
 def _opened(cipher: MultiFernet, ciphertext: str) -> str:

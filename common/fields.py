@@ -98,8 +98,8 @@ class EncryptedField(models.TextField):
     def _filled(self) -> models.QuerySet:
         return self.model._base_manager.exclude(**{self.name: ""})
 
-    def _values(self) -> list[str]:
-        return list(self._filled().values_list(self.name, flat=True))
+    def _values(self, limit: int | None = None) -> list[str]:
+        return list(self._filled().order_by().values_list(self.name, flat=True)[:limit])
 
     def _rewrite(self, change: Callable[[str], str]) -> int:
         stored = list(self._filled().values_list("pk", self.name))

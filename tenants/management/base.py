@@ -32,7 +32,9 @@ class SystemCommand(BaseCommand):
         try:
             executor = MigrationExecutor(connection)
         except OperationalError as error:
-            raise CommandError(f"The database cannot be used: {error}") from None
+            raise CommandError(
+                f"The database cannot be used. Check DATABASE_URL or DATA_DIR. {error}"
+            ) from None
         if self.needs_schema and executor.migration_plan(executor.loader.graph.leaf_nodes()):
             raise CommandError("The database is not set up, or is older. Run `serve` or `migrate`.")
         # The system is always allowed, and a shell's output is for its results.

@@ -30,8 +30,8 @@ def reset(actor: Actor, user: User) -> None:
     user.refresh_from_db()
 
 
-def _values() -> list[str]:
-    stored = Authenticator.objects.values_list("data", flat=True)
+def _values(limit: int | None = None) -> list[str]:
+    stored = Authenticator.objects.values_list("data", flat=True)[:limit]
     return [data[name] for data in stored for name in _ENCRYPTED if name in data]
 
 

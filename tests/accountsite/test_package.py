@@ -29,11 +29,13 @@ def test_the_installed_package_serves_outside_the_checkout(programs, source, tmp
     pip("uninstall", "--yes", "accountsite")
     pip("install", "--constraint", ROOT / "requirements.txt", package)
 
+    (tmp_path / "iam.py").write_text("raise SystemExit('Imported from the current folder.')")
     with Server(
         tmp_path, program=[programs / "accountsite"], UPLOAD_INLINE_ROWS="0", **UNATTENDED
     ) as server:
         assert "accountsite/theme.css" in requests.get(f"{server.url}/admin/").text
         assert requests.get(f"{server.url}/static/accountsite/theme.css").status_code == 200
+        assert server.run("--version").stdout.startswith("accountsite ")
         api = server.api()
         api("POST", "mapping-uploads/", files={"file": (SHEETS / "clean.xlsx").read_bytes()})
         wait_for(lambda: api("GET", "mappings/").json()["count"] == 3)

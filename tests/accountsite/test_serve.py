@@ -1,6 +1,11 @@
+import http.client
 import os
 import re
+import shutil
 import stat
+import sys
+import time
+import tomllib
 
 import pytest
 import requests
@@ -24,6 +29,37 @@ def test_a_first_run_offers_a_set_up_link_serves_static_files_and_stops_cleanly(
         assert server.process.wait(30) == 0
         with pytest.raises(ProcessLookupError):
             os.killpg(server.process.pid, 0)
+
+
+def test_an_installed_server_runs_nothing_from_its_folder_and_keeps_idle_connections(tmp_path):
+    site, folder = tmp_path / "site", tmp_path / "folder"
+    build = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["hatch"]["build"]
+    packages = build["targets"]["wheel"]["packages"]
+    for name in packages:
+        shutil.copytree(ROOT / name, site / name)
+    shutil.copytree(ROOT / "templates", site / "accountsite/templates")
+    shutil.copy(ROOT / "manage.py", tmp_path / "accountsite-script")
+    folder.mkdir()
+    for name in [*packages, "csv", "json", "django", "gunicorn", "gunicorn.conf"]:
+        (folder / f"{name}.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
+    (folder / ".env").write_text("UPLOAD_INLINE_ROWS=0\n")
+
+    program = [sys.executable, tmp_path / "accountsite-script"]
+    with Server(folder, program=program, PYTHONPATH=str(site), **UNATTENDED) as server:
+        idle = http.client.HTTPConnection(server.url.removeprefix("http://"))
+        idle.request("GET", "/livez")
+        idle.getresponse().read()
+        # gunicorn's own limit is two seconds, and it looks once a second.
+        long_enough = time.monotonic() + 4
+        api = server.api()
+        sheet = csv_of(("ann@example.com", "111111111111", "example.com"))
+        assert api("POST", "mapping-uploads/", files={"file": sheet}).status_code == 202
+        wait_for(lambda: api("GET", "mappings/").json()["count"] == 1)
+        wait_for(lambda: time.monotonic() > long_enough)
+        idle.request("GET", "/livez")
+        assert idle.getresponse().status == 200
+        idle.close()
+    assert not (tmp_path / "ran").exists()
 
 
 @pytest.mark.cluster
@@ -72,9 +108,10 @@ def test_a_mistake_in_starting_is_named(tmp_path, variables, arguments, words):
 
 def test_env_example_lists_every_variable():
     source = "".join(
-        (ROOT / "accountsite" / name).read_text() for name in ("settings.py", "environment.py")
+        (ROOT / "accountsite" / name).read_text()
+        for name in ("settings.py", "environment.py", "variables.py")
     )
-    read = set(re.findall(r'(?:text|number|secret|env\.\w+)\(\s*"([A-Z_]+)"', source))
+    read = set(re.findall(r'(?:text|number|flag|secret)\(\s*"([A-Z_]+)"', source))
     assert read == set(re.findall(r"^# ?([A-Z_]+)=", (ROOT / ".env.example").read_text(), re.M))
 
 
@@ -86,7 +123,8 @@ def test_the_deployment_check_is_clean_behind_https(tmp_path):
 
 def test_a_key_can_be_made_before_anything_is_set_up_and_a_malformed_one_is_named(tmp_path):
     assert len(Server(tmp_path).run("rotate_keys", "--print-key").stdout.strip()) == 44
-    with Server(tmp_path, ENCRYPTION_KEY="bad") as server:
+    with Server(tmp_path, ENCRYPTION_KEY="bad", SECRET_KEY="x") as server:
+        assert "Warning: SECRET_KEY is short" in server.banner
         assert "The encryption key is malformed" in server.banner
 
 
@@ -97,3 +135,4 @@ def test_starting_with_another_key_than_the_secrets_is_warned_of(tmp_path):
         assert "Warning" not in server.banner
     with Server(tmp_path, ENCRYPTION_KEY=Fernet.generate_key().decode()) as server:
         assert "a key that this server does not have" in server.banner
+        assert requests.get(f"{server.url}/readyz").status_code == 503

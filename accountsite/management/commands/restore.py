@@ -3,7 +3,7 @@ from typing import Any
 
 from django.core.management import CommandError, CommandParser
 
-from accountsite import backups
+from accountsite import backups, occupancy
 from common.text import counted
 from tenants.management.base import SystemCommand
 
@@ -19,7 +19,8 @@ class Command(SystemCommand):
     def handle(self, *args: Any, file: Path, replace: bool, **options: Any) -> None:
         if not file.is_file():
             raise CommandError(f"There is no file {file}.")
-        found = backups.restore(self.actor, file, replace)
+        with occupancy.alone():
+            found = backups.restore(self.actor, file, replace)
         self.stdout.write(
             f"Restored {sum(found['rows'].values()):,} rows and "
             f"{counted(len(found['files']), 'file')}, "

@@ -6,9 +6,10 @@ from typing import Any
 from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.core.management import BaseCommand, CommandError, CommandParser, call_command
-from django.db import OperationalError, connections
+from django.db import DatabaseError, connections
 
-from accountsite import demo
+from accountsite import cautions, demo, occupancy
+from accountsite.environment import HOME, IS_CHECKOUT
 from accountsite.supervisor import supervise
 from common import encryption
 from common.locks import one_machine_at_a_time
@@ -27,13 +28,16 @@ class Command(BaseCommand):
         parser.allow_abbrev = False
 
     def handle(self, *args: Any, bind: str, **options: Any) -> None:
+        occupancy.join()
         host, listener = _listen(bind)
         try:
             with one_machine_at_a_time("migrate"):
                 call_command("migrate", interactive=False, verbosity=0)
                 has_operator = _ensure_operator()
-        except OperationalError as error:
-            raise CommandError(f"The database cannot be used: {error}") from None
+        except DatabaseError as error:
+            raise CommandError(
+                f"The database cannot be used. Check DATABASE_URL or DATA_DIR. {error}"
+            ) from None
         if options["demo"]:
             demo.load()
         shown_host = "127.0.0.1" if host in ("0.0.0.0", "[::]") else host
@@ -41,6 +45,7 @@ class Command(BaseCommand):
         lines = [f"Accountsite is at {url}/admin/", f"Its data is in {settings.DATA_DIR}"]
         if not has_operator:
             lines.append(f"Create the first administrator at {url}{first_run.setup_path()}")
+        lines += [f"Warning: {caution}" for caution in cautions.find()]
         try:
             encryption.check_keys()
         except encryption.KeyProblem as problem:
@@ -49,18 +54,32 @@ class Command(BaseCommand):
         self.stdout.write("\n".join(lines))
         self.stdout.flush()
 
-        hosts = ",".join(filter(None, [os.environ.get("ALLOWED_HOSTS"), shown_host]))
-        environment = {**os.environ, "ALLOWED_HOSTS": hosts, "DATA_DIR": str(settings.DATA_DIR)}
+        # -P keeps the current folder off the import path.
+        python = [sys.executable, "-P", "-m"]
         web = [
-            *(sys.executable, "-m", "gunicorn", "accountsite.wsgi"),
+            *(*python, "accountsite.run_gunicorn", "accountsite.wsgi"),
             f"--bind=fd://{listener.fileno()}",
             f"--workers={settings.WEB_WORKERS}",
             *("--threads=8", "--graceful-timeout=5", "--log-level=warning"),
             *("--forwarded-allow-ips=", "--no-control-socket"),
         ]
-        worker = [sys.executable, "-m", "accountsite.cli", "run_huey", "--skip-checks"]
-        if status := supervise(web, worker, environment, listener):
+        worker = [*python, "accountsite.cli", "run_huey", "--skip-checks"]
+        if status := supervise(web, worker, _environment(shown_host), listener):
             raise CommandError(f"The web server stopped with status {status}.")
+
+
+def _environment(host: str) -> dict[str, str]:
+    """For the web server and the worker."""
+    variables = {**os.environ, "DATA_DIR": str(settings.DATA_DIR)}
+
+    def prepend(name: str, value: str, separator: str) -> None:
+        variables[name] = separator.join(filter(None, [value, variables.get(name)]))
+
+    prepend("ALLOWED_HOSTS", host, ",")
+    prepend("GUNICORN_CMD_ARGS", f"--keep-alive={settings.KEEP_ALIVE_SECONDS}", " ")
+    if IS_CHECKOUT:
+        prepend("PYTHONPATH", str(HOME), os.pathsep)
+    return variables
 
 
 def _listen(bind: str) -> tuple[str, socket.socket]:
