@@ -7,7 +7,7 @@ import time
 from botocore.exceptions import ClientError
 from django.core.files.base import ContentFile
 from django.core.files.storage import FileSystemStorage, storages
-from storages.backends.s3 import S3Storage
+from storages.backends.s3 import S3Storage  # type: ignore[import-untyped]
 
 _MARKER = "ready"
 _REWRITE_SECONDS = 300

@@ -20,7 +20,7 @@ from tests.server import ROOT, Server, wait_for
 pytestmark = pytest.mark.django_db(transaction=True)
 WITHOUT_SERVE = {
     "web": ["gunicorn", "accountsite.wsgi", "--bind=127.0.0.1:0", "--no-control-socket"],
-    "worker": ["django", "run_huey", "--skip-checks", "--settings=accountsite.settings"],
+    "worker": ["django", "run_huey", "--skip-checks"],
 }
 
 
@@ -32,7 +32,7 @@ def machine(tmp_path, monkeypatch):
     url = f"sqlite:///{name}"
     if connection.vendor == "postgresql":
         url = urlsplit(os.environ["TEST_DATABASE_URL"])._replace(path=f"/{name}").geturl()
-    return Server(tmp_path, DATABASE_URL=url)
+    return Server(tmp_path, DATABASE_URL=url, DJANGO_SETTINGS_MODULE="accountsite.settings")
 
 
 def is_occupied():

@@ -26,6 +26,7 @@ class Command(SystemCommand):
             f"{counted(len(found['files']), 'file')}, "
             f"as of {found['made_at'][:19]} UTC."
         )
+        self.stdout.write("\n".join(backups.what_came_back(found)))
         if not backups.has_the_key(found):
             self.stdout.write(
                 "This server does not have the backup's encryption key, so AWS keys and two-factor "
