@@ -2,7 +2,7 @@ from typing import Any
 
 from django.http import StreamingHttpResponse
 from drf_spectacular.utils import extend_schema, inline_serializer
-from rest_framework import mixins, serializers
+from rest_framework import serializers
 from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -10,9 +10,8 @@ from rest_framework.response import Response
 from common.api import FILE, FileNegotiation
 from reviews.models import Campaign, CampaignItem
 from reviews.services import campaigns
-from tenants.api.base import RecordSerializer, ScopedReadViewSet, ScopedRelatedField, post_action
+from tenants.api.base import DeletableViewSet, RecordSerializer, ScopedReadViewSet, ScopedRelatedField, post_action
 from tenants.models import User
-from tenants.services import records
 
 _COUNT = inline_serializer("Count", {"count": serializers.IntegerField()})
 _COMMANDS = inline_serializer(
@@ -51,7 +50,7 @@ class AssigningSerializer(ItemsSerializer):
     reviewer = ScopedRelatedField(queryset=User.objects.all())
 
 
-class CampaignViewSet(mixins.DestroyModelMixin, ScopedReadViewSet):
+class CampaignViewSet(DeletableViewSet):
     """Freezes the grants of `account_ids` for `reviewers`. The grants are in `review-items/`."""
 
     model, serializer_class = Campaign, CampaignSerializer
@@ -63,9 +62,6 @@ class CampaignViewSet(mixins.DestroyModelMixin, ScopedReadViewSet):
 
     def create(self, request: Request) -> Response:
         return self._show(campaigns.start(self.actor, **self.read(CampaignSerializer)), 201)
-
-    def perform_destroy(self, instance: Campaign) -> None:
-        records.delete(self.actor, instance)
 
     @post_action(_COUNT, body=DecisionSerializer)
     def decide(self, request: Request, pk: str) -> Response:

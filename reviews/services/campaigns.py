@@ -22,7 +22,8 @@ from memberships.services import members
 from reviews.checks.facts import Facts
 from reviews.models import Campaign, CampaignItem
 from reviews.models.campaigns import Source, Verdict, clients_reviewed_by
-from reviews.services import commands, freezing, grants, refreshing
+from reviews.references import References
+from reviews.services import commands, freezing, grants, refreshing, revocations
 from tenants.access.actor import Actor, Refused
 from tenants.models import Client, User
 from tenants.services import audit, records
@@ -164,9 +165,9 @@ def decide(
         "Some of these are another reviewer's.",
     )
     # A user may have been linked to them since the freeze.
-    now_theirs = [
-        each.reference for each in grants.actual(grants.mirrors([campaign.client_id]), person.email)
-    ]
+    held = grants.actual(grants.mirrors([campaign.client_id]), person.email)
+    theirs = References(each.reference for each in held)
+    now_theirs = [each for each in items.values_list("reference", flat=True) if each in theirs]
     actor.decide(
         not items.filter(Q(email=person.email) | Q(reference__in=now_theirs)).exists(),
         "self",
@@ -195,7 +196,12 @@ def apply(actor: Actor, campaign: Campaign) -> Campaign:
         revoked.filter(source=Source.MAPPING).update(outcome="Deleted.")
     for item in revoked.filter(source=Source.MEMBERSHIP):
         revoked.filter(pk=item.pk).update(outcome=_remove_membership(actor, item))
-    grants.revoke(_in_aws(campaign), reason)
+    held = _in_aws(campaign)
+    grants.revoke(held, reason)
+    # A grant that is out of the mirror just now is revoked too, in case it returns.
+    present = References(each.reference for each in held)
+    absent = [each for each in _revoked_in_aws(campaign) if each not in present]
+    revocations.revoke(campaign.client_id, absent, reason)
     revoked.filter(outcome="").update(outcome=IN_AWS)
     campaign.applied_at, campaign.applied_by = now, str(actor)
     campaign.save()
@@ -224,11 +230,15 @@ def _remove_membership(actor: Actor, item: CampaignItem) -> str:
     return "Removed."
 
 
+def _revoked_in_aws(campaign: Campaign) -> list[str]:
+    sources = [Source.IAM_USER, Source.IDENTITY_CENTER]
+    items = campaign.items.filter(decision=Verdict.REVOKE, source__in=sources)
+    return list(items.values_list("reference", flat=True))
+
+
 def _in_aws(campaign: Campaign) -> list[grants.Grant]:
     """The revoked grants that AWS still has, as far as we know."""
-    revoked = set(
-        campaign.items.filter(decision=Verdict.REVOKE).values_list("reference", flat=True)
-    )
+    revoked = References(_revoked_in_aws(campaign))
     held = grants.actual(grants.mirrors([campaign.client_id]), accounts=campaign.account_ids)
     return [each for each in held if each.reference in revoked]
 
@@ -241,7 +251,8 @@ def commands_for(actor: Actor, campaign: Campaign) -> list[str]:
 def export(actor: Actor, campaign: Campaign) -> StreamingHttpResponse:
     actor.require("review.read", campaign)
     audit.record(actor, "campaign.exported", campaign)
-    remaining = {each.reference for each in _in_aws(campaign)}
+    held = [each.reference for each in _in_aws(campaign)]
+    remaining = References([*held, *revocations.unconfirmed(campaign.client_id)])
 
     def when(moment: datetime | None) -> str:
         return f"{moment.astimezone(UTC):%Y-%m-%d %H:%M:%S}" if moment else ""

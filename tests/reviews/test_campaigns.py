@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 from django.utils import timezone
 
-from iam.models import IamUser
+from iam.models import IamUser, Store
 from mappings.models import UserMapping
 from reviews.models import Campaign, CampaignItem
 from reviews.services import campaigns, freezing
@@ -15,6 +15,7 @@ from tests.accounts.helpers import add_account
 from tests.iam.helpers import ACCOUNT, dump, upload, user
 from tests.memberships.helpers import add_server, join
 from tests.people import SYSTEM, add_client, add_person, api_as, at_once, browser_as, grant
+from tests.reviews.test_decisions import beside_bob
 
 ANN, BOB = "ann@acme.example", "bob@acme.example"
 
@@ -167,3 +168,23 @@ def test_the_limit_counts_every_grant_and_no_expired_mapping(acme, api, ann, map
     for number in range(5):
         map_to(f"b{number}@acme.example")
     assert "have 7 grants" in api.post("review-campaigns/", body).json()["account_ids"][0]
+
+
+def test_a_campaign_revokes_a_grant_that_is_out_of_the_mirror(acme, admin, api, found):
+    def outcome():
+        content = campaigns.export(SYSTEM, Campaign.objects.get()).getvalue()
+        rows = openpyxl.load_workbook(io.BytesIO(content))["Grants"].values
+        return next(row[-1] for row in rows if row[0] == ANN)
+
+    upload(acme, beside_bob(user(ANN)))
+    made = api.create("review-campaigns/", name="Q1", account_ids=[ACCOUNT], reviewers=[admin.pk])
+    path = f"review-campaigns/{made['id']}/"
+    items = [each["id"] for each in api.results("review-items/") if each["email"] == ANN]
+    api.post(f"{path}decide/", {"items": items, "decision": "revoke"})
+    api.delete(f"iam/stores/{Store.objects.get().pk}/")
+    api.post(f"{path}apply/")
+    assert outcome() == "To be removed in AWS."
+    upload(acme, beside_bob(user(ANN, UserId="ANOTHER")))
+    assert (found("revoked_access"), outcome()) == ([], "No longer in AWS.")
+    upload(acme, beside_bob(user(ANN, UserName="ANN@acme.example")))
+    assert (found("revoked_access"), outcome()) == ([ANN], "To be removed in AWS.")
