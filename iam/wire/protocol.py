@@ -28,9 +28,9 @@ def read(operation: Any, form: Mapping[str, str]) -> dict[str, Any]:
     """The operation's parameters, typed and nested. Raises AWS's ValidationError."""
     reader = _Reader(form)
     values = reader.structure(operation.input_shape, "") if operation.input_shape else {}
-    if faults := reader.faults[:_MOST_FAULTS]:
+    if faults := reader.faults:
         count = f"{len(faults)} validation error{'s' * (len(faults) > 1)} detected"
-        raise InvalidValue(f"{count}: {'; '.join(faults)}")
+        raise InvalidValue(f"{count}: {'; '.join(faults[:_MOST_FAULTS])}")
     return values
 
 
