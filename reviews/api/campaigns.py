@@ -10,7 +10,13 @@ from rest_framework.response import Response
 from common.api import FILE, FileNegotiation
 from reviews.models import Campaign, CampaignItem
 from reviews.services import campaigns
-from tenants.api.base import DeletableViewSet, RecordSerializer, ScopedReadViewSet, ScopedRelatedField, post_action
+from tenants.api.base import (
+    DeletableViewSet,
+    RecordSerializer,
+    ScopedReadViewSet,
+    ScopedRelatedField,
+    post_action,
+)
 from tenants.models import User
 
 _COUNT = inline_serializer("Count", {"count": serializers.IntegerField()})
