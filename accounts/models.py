@@ -40,6 +40,11 @@ class ExternalId(Entity):
     def of(cls, client_id: uuid.UUID) -> str:
         return cls.objects.get_or_create(client_id=client_id)[0].value
 
+    @staticmethod
+    def wrong() -> str:
+        """Nobody's, and shaped like the rest, so that a role that trusts a pattern accepts it."""
+        return _new_external_id()
+
 
 class AccountStatus(models.TextChoices):
     PENDING = "pending"
@@ -84,6 +89,15 @@ class AwsAccount(Entity):
     last_sync = models.DateTimeField("last reached", null=True, editable=False)
     alias = models.CharField(max_length=100, blank=True, editable=False)
     enabled_regions = models.JSONField(default=list, editable=False)
+    accepts_wrong_external_id = models.BooleanField(
+        "accepts a wrong external ID",
+        null=True,
+        editable=False,
+        help_text="How the role last answered a wrong external ID. Null if it never has.",
+    )
+    external_id_checked_at = models.DateTimeField("external ID checked", null=True, editable=False)
+    # Null until something decides it: see `may_use_role`.
+    role_admitted = models.BooleanField(null=True, editable=False)
     created_by = optional_person()
 
     access = Access("aws_account")
@@ -126,6 +140,21 @@ class AwsAccount(Entity):
     def is_deployed(self) -> bool:
         return self.status == AccountStatus.ACTIVE
 
+    def was_ever_deployed(self) -> bool:
+        return bool(self.deployed_at) or self.is_deployed()
+
+    def may_use_role(self) -> bool:
+        """An account that came here deployed, by an upgrade or an import, keeps its role."""
+        return self.was_ever_deployed() if self.role_admitted is None else self.role_admitted
+
+    def admit_role(self) -> None:
+        self._set_for_this_role(role_admitted=True)
+
+    def record_probe(self, accepted: bool) -> None:
+        self._set_for_this_role(
+            accepts_wrong_external_id=accepted, external_id_checked_at=timezone.now()
+        )
+
     def is_pending_deployment(self) -> bool:
         return self.status in (AccountStatus.PENDING, AccountStatus.DEPLOYING)
 
@@ -166,6 +195,11 @@ class AwsAccount(Entity):
         """Store just these, so that a job's old copy of the row cannot undo an edit."""
         values["updated_at"] = timezone.now()
         AwsAccount.objects.filter(pk=self.pk).update(**values)
+        vars(self).update(values)
+
+    def _set_for_this_role(self, **values: Any) -> None:
+        """What was learnt about one role must not be stored for a role that has replaced it."""
+        AwsAccount.objects.filter(pk=self.pk, role_arn=self.role_arn).update(**values)
         vars(self).update(values)
 
 

@@ -2,7 +2,8 @@ import re
 
 from django.core.exceptions import ValidationError
 
-from accounts.models import REDACTED, AwsAccount, ExternalId
+from accounts.aws.admission import server_is_shared
+from accounts.models import REDACTED, AwsAccount, ExternalId, SyncRun
 from tenants.services import audit
 from tenants.services.records import Change, Rules, rules_for
 
@@ -39,7 +40,20 @@ class AccountRules(Rules[AwsAccount]):
     def write(self, change: Change[AwsAccount]) -> None:
         if change.touches("account_id"):
             raise ValidationError({"account_id": "This cannot be changed."})
+        if change.touches("role_arn"):
+            _replace_role(change)
         if change.after is None:
             change.severity = audit.WARNING
         ExternalId.of(change.row.client_id)
         super().write(change)
+
+
+def _replace_role(change: Change[AwsAccount]) -> None:
+    """What was known about the old role, or allowed for it, does not pass to the new one."""
+    row, is_operator = change.row, change.actor.is_operator
+    waiting = row.runs.filter(status__in=SyncRun.UNFINISHED)
+    # An operator's run would connect a role that they never saw.
+    if not is_operator and server_is_shared() and waiting.exists():
+        raise ValidationError({"role_arn": "A sync is under way. Change the role when it ends."})
+    row.accepts_wrong_external_id = row.external_id_checked_at = None
+    row.role_admitted = is_operator and row.was_ever_deployed()

@@ -3,7 +3,9 @@ from typing import Any
 from django import forms
 from django.contrib import admin
 from django.http import HttpRequest, HttpResponse, StreamingHttpResponse
+from django.utils.html import format_html
 
+from accounts.aws import admission
 from accounts.aws.identifiers import partitions
 from accounts.models import REDACTED, AccountImport, AwsAccount, SyncRun
 from accounts.services import lifecycle, roles
@@ -46,7 +48,7 @@ class AccountForm(RecordForm):
 class AwsAccountAdmin(ScopedAdmin[AwsAccount]):
     form = AccountForm
     list_display = ["account_name", "account_id", "state", "region", "last_sync", "client"]
-    list_filter = ["status"]
+    list_filter = ["status", "accepts_wrong_external_id"]
     list_select_related = ["client"]
     search_fields = ["account_name", "account_id", "alias"]
     readonly_fields = ["stored_keys", "alias", "regions", "deployed_at", "created_by", "created_at"]
@@ -56,6 +58,9 @@ class AwsAccountAdmin(ScopedAdmin[AwsAccount]):
 
     @admin.display(description="status", ordering="status")
     def state(self, account: AwsAccount) -> str:
+        if account.accepts_wrong_external_id:
+            warning = badge("warning", "Accepts a wrong external ID")
+            return format_html("{} {}", badge(account.status), warning)
         return badge(account.status)
 
     def stored_keys(self, account: AwsAccount) -> str:
@@ -105,7 +110,12 @@ class AwsAccountAdmin(ScopedAdmin[AwsAccount]):
         ]
         if actor.can("aws_account.operate", row):
             buttons.insert(0, Tool("Test connection", admin_url(row, "test_connection")))
-        return {"leads": ["accounts/status.html"], "buttons": buttons, "run": row.runs.first()}
+        return {
+            "leads": ["accounts/status.html"],
+            "buttons": buttons,
+            "run": row.runs.first(),
+            "role_warning": admission.warning(row),
+        }
 
     def add_view(
         self, request: HttpRequest, form_url: str = "", extra_context: Any = None

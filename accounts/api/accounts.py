@@ -1,13 +1,16 @@
 from typing import Any
 
+from django.db import transaction
 from django.db.models import OuterRef, QuerySet, Subquery
 from django.http import StreamingHttpResponse
 from drf_spectacular.utils import extend_schema, inline_serializer
 from rest_framework import serializers
 from rest_framework.decorators import action
+from rest_framework.fields import empty
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from accounts.aws import admission
 from accounts.models import AwsAccount, ExternalId, SyncRun
 from accounts.services import lifecycle, roles
 from common.api import FILE, FileNegotiation
@@ -42,19 +45,54 @@ class KeyField(serializers.CharField):
         )
 
 
+class MonitoringField(serializers.BooleanField):
+    """A form that leaves it out changes nothing, so the browsable API shows no checkbox for it."""
+
+    default_empty_html = empty
+
+    def __init__(self) -> None:
+        super().__init__(
+            required=False,
+            style={"template": "parts/nothing.html"},
+            help_text="Changing it does what `enable/` or `disable/` does.",
+        )
+
+
 class AccountSerializer(RecordSerializer):
+    is_active = MonitoringField()
     role_arn = serializers.CharField(required=False, allow_blank=True, allow_null=True)
     access_key_id = KeyField()
     secret_access_key = KeyField()
     external_id = serializers.SerializerMethodField()
+    warning = serializers.SerializerMethodField(help_text="What is unsafe about the role, if any.")
     fixed_fields = ("client", "account_id")
 
     class Meta:
         model = AwsAccount
-        exclude = ["masked_key_id"]
+        exclude = ["masked_key_id", "role_admitted"]
 
     def get_external_id(self, account: AwsAccount) -> str:
         return getattr(account, "external_id", None) or ExternalId.of(account.client_id)
+
+    def get_warning(self, account: AwsAccount) -> str:
+        return admission.warning(account)
+
+    @transaction.atomic
+    def create(self, validated_data: dict[str, Any]) -> Any:
+        is_active = validated_data.pop("is_active", None)
+        return self._monitor(super().create(validated_data), is_active)
+
+    @transaction.atomic
+    def update(self, instance: Any, validated_data: dict[str, Any]) -> Any:
+        is_active = validated_data.pop("is_active", None)
+        if validated_data:
+            instance = super().update(instance, validated_data)
+        return self._monitor(instance, is_active)
+
+    def _monitor(self, account: Any, is_active: bool | None) -> AwsAccount:
+        if is_active is not None:
+            lifecycle.set_monitoring(self.context["view"].actor, account, is_active)
+        return account
 
     def to_representation(self, instance: Any) -> dict[str, Any]:
         data = super().to_representation(instance)
@@ -78,6 +116,7 @@ _TESTED = inline_serializer(
         "ok": serializers.BooleanField(),
         "arn": serializers.CharField(),
         "last_sync": serializers.DateTimeField(),
+        "warning": serializers.CharField(),
     },
 )
 
@@ -87,7 +126,7 @@ class AccountViewSet(ScopedViewSet):
 
     model = AwsAccount
     serializer_class = AccountSerializer
-    filterset_fields = ["account_id", "region", "status", "is_active"]
+    filterset_fields = ["account_id", "region", "status", "is_active", "accepts_wrong_external_id"]
     search_fields = ["account_id", "account_name", "alias"]
     ordering_fields = ["account_name", "account_id", "status", "last_sync", "created_at"]
 
@@ -95,12 +134,23 @@ class AccountViewSet(ScopedViewSet):
         ids = ExternalId.objects.filter(client=OuterRef("client")).values("value")
         return super().get_queryset().annotate(external_id=Subquery(ids))
 
+    def check_object_permissions(self, request: Request, obj: Any) -> None:
+        """Whoever may use `disable/` and `enable/` may PATCH `is_active`, and nothing else."""
+        may_switch = request.method == "PATCH" and self.actor.can("aws_account.operate", obj)
+        if not (may_switch and self._fields_written() == {"is_active"}):
+            super().check_object_permissions(request, obj)
+
+    def _fields_written(self) -> set[str]:
+        fields = AccountSerializer(context=self.get_serializer_context()).fields
+        return {name for name in fields if name in self.request.data and not fields[name].read_only}
+
     @post_action(_TESTED, url_path="test-connection")
     def test_connection(self, request: Request, pk: str) -> Response:
         """Call STS. A failure is a 400 whose `detail` says what to mend."""
         account = self.get_object()
         arn = lifecycle.test_connection(self.actor, account)
-        return Response({"ok": True, "arn": arn, "last_sync": account.last_sync})
+        found = {"arn": arn, "last_sync": account.last_sync, "warning": admission.warning(account)}
+        return Response({"ok": True, **found})
 
     @post_action({202: SyncRunSerializer})
     def deploy(self, request: Request, pk: str) -> Response:

@@ -10,7 +10,8 @@ from botocore import credentials, exceptions, loaders
 from botocore.config import Config
 from botocore.parsers import ResponseParserError
 
-from accounts.aws import policy
+from accounts.aws import admission, policy
+from accounts.aws.admission import Waiver
 from accounts.aws.problems import AwsProblem, explain
 from accounts.models import AwsAccount, ExternalId
 
@@ -27,11 +28,22 @@ _LOADER = loaders.create_loader()
 _CREATING = threading.Lock()
 # Services whose IAM prefix is not their endpoint's.
 _PREFIXES = {"monitoring": "cloudwatch"}
+_FAILURES = (exceptions.BotoCoreError, exceptions.ClientError, ResponseParserError)
 
 
 class Connection:
-    def __init__(self, account: AwsAccount, config: Config = BRISK) -> None:
-        self.account, self.config = account, config
+    """A role that has not been admitted is probed before its first use. `probe` probes any role."""
+
+    def __init__(
+        self,
+        account: AwsAccount,
+        config: Config = BRISK,
+        *,
+        probe: bool = False,
+        waiver: Waiver = Waiver.NONE,
+    ) -> None:
+        self.account, self.config, self._waiver = account, config, waiver
+        self._role_to_probe: _AssumedRole | None = None
         self._clients: dict[tuple[str, str], Any] = {}
         session = _new_session()
         if account.uses_role_auth():
@@ -39,6 +51,8 @@ class Connection:
             session.register_component(
                 "credential_provider", credentials.CredentialResolver([role])
             )
+            if probe or not account.may_use_role():
+                self._role_to_probe = role
         else:
             session.set_credentials(*account.reveal_keys())
         session.register("before-parameter-build", _refuse_undeclared)
@@ -49,11 +63,12 @@ class Connection:
         """A client. Whatever goes wrong with AWS inside the block is raised as an AwsProblem."""
         key = service, region or self.account.region
         try:
+            self._admit()
             with _CREATING:
                 if key not in self._clients:
                     self._clients[key] = self._session.create_client(*key, config=self.config)
             yield self._clients[key]
-        except (exceptions.BotoCoreError, exceptions.ClientError, ResponseParserError) as error:
+        except _FAILURES as error:
             raise explain(error, self.account.role_arn) from None
 
     def read_all(
@@ -75,6 +90,14 @@ class Connection:
             )
         return identity["Arn"]
 
+    def _admit(self) -> None:
+        if not self._role_to_probe:
+            return
+        # The right ID goes first: AWS also refuses a wrong one for a role that does not exist.
+        self._session.get_credentials().get_frozen_credentials()
+        admission.check(self.account, self._role_to_probe.accepts_wrong_id, self._waiver)
+        self._role_to_probe = None
+
 
 class _AssumedRole(credentials.CredentialProvider):
     """Assumes the role on first use, and again shortly before the credentials expire."""
@@ -92,9 +115,21 @@ class _AssumedRole(credentials.CredentialProvider):
     def load(self) -> credentials.DeferredRefreshableCredentials:
         return credentials.DeferredRefreshableCredentials(self._assume, self.METHOD)
 
+    def accepts_wrong_id(self) -> bool:
+        """Only the ID differs from the real request, so that only the ID can be what is refused."""
+        try:
+            self._sts().assume_role(**{**self.request, "ExternalId": ExternalId.wrong()})
+        except _FAILURES as error:
+            if (problem := explain(error, self.request["RoleArn"])).is_denial:
+                return False
+            raise problem from None
+        return True
+
+    def _sts(self) -> Any:
+        return _new_session().create_client("sts", self.region, config=self.config)
+
     def _assume(self) -> dict[str, str]:
-        sts = _new_session().create_client("sts", self.region, config=self.config)
-        given = sts.assume_role(**self.request)["Credentials"]
+        given = self._sts().assume_role(**self.request)["Credentials"]
         return {
             "access_key": given["AccessKeyId"],
             "secret_key": given["SecretAccessKey"],

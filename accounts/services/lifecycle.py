@@ -8,6 +8,7 @@ from django.db import transaction
 from django.http import Http404
 from django.utils import timezone
 
+from accounts.aws import admission
 from accounts.aws.connection import Connection
 from accounts.aws.problems import AwsProblem
 from accounts.models import AwsAccount, SyncRun
@@ -30,7 +31,7 @@ def test_connection(actor: Actor, account: AwsAccount) -> str:
     actor.require("aws_account.operate", account)
     action = "aws_account.connection_tested"
     try:
-        arn = Connection(account).verify()
+        arn = Connection(account, probe=True, waiver=admission.for_one_look(actor)).verify()
     except AwsProblem as problem:
         audit.record(actor, action, account, status=audit.FAILURE, reason=problem.messages[0])
         raise
@@ -69,6 +70,14 @@ def enable(actor: Actor, account: AwsAccount) -> None:
     _begin(actor, account, "enable")
     account.enable_monitoring()
     audit.record(actor, "aws_account.enabled", account)
+
+
+def set_monitoring(actor: Actor, account: AwsAccount, is_active: bool) -> None:
+    """Enable or disable it, unless it is so already."""
+    if is_active and not account.is_active:
+        enable(actor, account)
+    elif account.is_active and not is_active:
+        disable(actor, account)
 
 
 def sync_due(actor: Actor) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from django.core.exceptions import ValidationError
 
+from accounts.aws import admission
 from accounts.aws.connection import PATIENT, Connection
 from accounts.models import AccountImport
 from common.jobs import TooLongForARequest
@@ -17,6 +18,7 @@ from common.sheets.known_columns import ACCOUNT_ID
 from common.sheets.stored import open_table
 from common.sheets.table import Table, find_table
 from common.sheets.workbook import MB, Workbook
+from tenants.access.actor import Actor
 
 MOST_ACCOUNTS = 20_000
 _LARGEST_JSON = 16 * MB
@@ -38,7 +40,8 @@ def read(job: AccountImport, in_request: bool) -> list[Listed]:
             raise TooLongForARequest
         if not job.management_account:
             raise ValidationError("The management account is no longer registered.")
-        aws = Connection(job.management_account, PATIENT)
+        waiver = admission.for_one_look(Actor.thaw(job.requester))
+        aws = Connection(job.management_account, PATIENT, waiver=waiver)
         return list(_from_api(aws.read_all("organizations", "list_accounts", "Accounts")))
     with job.file.open("rb") as file:
         content = file.read(_LARGEST_JSON + 1)

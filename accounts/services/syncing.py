@@ -4,11 +4,15 @@ import logging
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import timedelta
+from functools import partial
 from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
+from django.utils import timezone
 
+from accounts.aws.admission import Waiver
 from accounts.aws.connection import PATIENT, Connection
 from accounts.models import AwsAccount, SyncRun
 from common.jobs import ClaimLost
@@ -18,6 +22,9 @@ from tenants.access.actor import Actor
 from tenants.services import audit, jobs
 
 log = logging.getLogger("accountsite.sync")
+
+# Each refused probe is an AccessDenied in CloudTrail, which many teams are alerted to.
+_A_REFUSAL_HOLDS_FOR = timedelta(days=1)
 
 
 @dataclass
@@ -64,9 +71,9 @@ def _sync(actor: Actor, run: SyncRun) -> None:
     actor.require("aws_account.write" if is_deploy else "aws_account.operate", account)
     if not account.is_active:
         raise ValidationError("Monitoring was disabled before this sync began.")
-    aws = Connection(account, PATIENT)
+    aws = _connect(actor, run)
     run.steps = []
-    if _take(run, aws, "connection", _verify):
+    if _take(run, aws, "connection", partial(_verify, actor)):
         for done, (name, work) in enumerate(STEPS.items(), 1):
             run.report_progress(100 * done // (len(STEPS) + 1))
             _take(run, aws, name, work)
@@ -79,9 +86,27 @@ def _sync(actor: Actor, run: SyncRun) -> None:
             audit.record(actor, "aws_account.deployed", account)
 
 
-def _verify(run: SyncRun, aws: Connection) -> Outcome:
-    aws.verify()
-    run.account.update_last_sync(success=True)
+def _connect(actor: Actor, run: SyncRun) -> Connection:
+    account = run.account
+    # The schedule and `sync_accounts` act as operators, but nobody there has looked at the role.
+    is_routine = run.kind == run.Kind.SYNC and not actor.user
+    waiver = Waiver.FROM_NOW_ON if actor.is_operator and not is_routine else Waiver.NONE
+    refused_at = None if account.accepts_wrong_external_id else account.external_id_checked_at
+    refused_lately = refused_at and timezone.now() - refused_at < _A_REFUSAL_HOLDS_FOR
+    return Connection(account, PATIENT, probe=not (is_routine and refused_lately), waiver=waiver)
+
+
+def _verify(actor: Actor, run: SyncRun, aws: Connection) -> Outcome:
+    account = run.account
+    was_admitted = account.may_use_role()
+    try:
+        aws.verify()
+    finally:
+        is_new = account.may_use_role() and not was_admitted
+        if is_new and account.accepts_wrong_external_id is not False:
+            action = "aws_account.unguarded_role_connected"
+            audit.record(actor, action, account, severity=audit.WARNING, role_arn=account.role_arn)
+    account.update_last_sync(success=True)
     return Outcome({})
 
 
