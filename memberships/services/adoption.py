@@ -46,8 +46,9 @@ class Adopter:
 
     def _one(self, server: Server, member: Member, present: set[uuid.UUID]) -> Result:
         try:
-            user = self.people.get(member.sub) or self._person(member)
-            self._check(member, user)
+            with self._logging_failure(server, member):
+                user = self.people.get(member.sub) or self._person(member, present)
+                self._check(member, user, present)
         except ValidationError as error:
             return Result(PROBLEM, error.messages[0])
         if not self.job.dry_run:
@@ -58,19 +59,24 @@ class Adopter:
                 members.add(self.actor, server, user, ADMIN)
         if user.pk in present:
             return Result(SKIPPED, "Already a member: their role is kept")
-        notes = {
-            "Disabled": user.status == User.Status.DISABLED,
-            "Cognito has not verified the email address": not member.is_verified,
-        }
-        return Result(NEW, ". ".join(note for note, applies in notes.items() if applies))
+        return Result(
+            NEW, "" if member.is_verified else "Cognito has not verified the email address"
+        )
 
-    def _check(self, member: Member, user: User) -> None:
+    def _logging_failure(self, server: Server, member: Member) -> contextlib.AbstractContextManager:
+        if self.job.dry_run:
+            return contextlib.nullcontext()
+        return members.logging_failure(self.actor, "add", server, member.email or member.username)
+
+    def _check(self, member: Member, user: User, present: set[uuid.UUID]) -> None:
         if user.client_id != self.client.pk:
             raise ValidationError("This person belongs to another client")
         if not member.is_enabled and user.status == User.Status.ACTIVE:
             raise ValidationError("Disabled or unconfirmed in Cognito, but active here")
+        if user.pk not in present:
+            members.check_not_disabled(user)
 
-    def _person(self, member: Member) -> User:
+    def _person(self, member: Member, present: set[uuid.UUID]) -> User:
         if not member.sub or not member.email:
             raise ValidationError(f"The user has no {'email address' if member.sub else 'sub'}")
         if clean_email(member.email) in self.taken:
@@ -80,7 +86,7 @@ class Adopter:
                 raise ValidationError(
                     "Someone here has this address, and Cognito has not verified it"
                 )
-            self._check(member, user)
+            self._check(member, user, present)
             # Otherwise their first sign-in links them, by the verified address.
             with contextlib.suppress(Refused):
                 self.actor.require("user.write", user)

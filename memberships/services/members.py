@@ -1,5 +1,8 @@
+import contextlib
 import copy
+import logging
 import uuid
+from collections.abc import Iterator
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
@@ -7,6 +10,7 @@ from django.db.models import QuerySet
 from django.http import Http404
 
 from common.locks import lock
+from common.text import reason_of
 from common.validators import lower
 from memberships.models import MemberRole, Membership, Server
 from memberships.services.authorization import ADMIN, VIEWER, require
@@ -14,7 +18,27 @@ from tenants.access.actor import Actor
 from tenants.models import User
 from tenants.services import audit
 
+log = logging.getLogger("accountsite.memberships")
+
 INVALID_ROLE = "Invalid role. Must be one of: admin, moderator, viewer"
+DISABLED = "This person is disabled, so they cannot be added to a server. Enable them first."
+
+
+@contextlib.contextmanager
+def logging_failure(actor: Actor, operation: str, server: Server, member: object) -> Iterator[None]:
+    """Log why a write was refused or failed. `member` is an address or an ID, as it was given."""
+    try:
+        yield
+    except Exception as error:
+        fields = {
+            "actor": str(actor),
+            "operation": operation,
+            "server": server.server_id,
+            "member": str(member)[:255],
+            "reason": reason_of(error) or type(error).__name__,
+        }
+        log.warning("Membership not changed", extra={"fields": fields})
+        raise
 
 
 def list_user_memberships(actor: Actor) -> QuerySet[Membership]:
@@ -41,8 +65,14 @@ def find_member(actor: Actor, server: Server, user_id: str | uuid.UUID) -> Membe
 
 @transaction.atomic
 def create_membership(actor: Actor, server: Server, email: str, role: str = VIEWER) -> Membership:
-    lock("members", server.pk)
-    require(actor, server, "manage_users")
+    with logging_failure(actor, "add", server, email):
+        lock("members", server.pk)
+        require(actor, server, "manage_users")
+        user = _newcomer(actor, server, email, role)
+    return add(actor, server, user, role)
+
+
+def _newcomer(actor: Actor, server: Server, email: str, role: str) -> User:
     if not email:
         raise ValidationError("Required fields missing: email")
     _valid(role)
@@ -53,15 +83,24 @@ def create_membership(actor: Actor, server: Server, email: str, role: str = VIEW
         )
     if server.memberships.filter(user=user).exists():
         raise ValidationError("Membership record already exists")
-    return add(actor, server, user, role)
+    return user
+
+
+def check_not_disabled(user: User) -> None:
+    """By what is stored now, if anything is: a long job's copy of the person may be old."""
+    stored = User.objects.filter(pk=user.pk).values_list("status", flat=True).first()
+    if (stored or user.status) == User.Status.DISABLED:
+        raise ValidationError(DISABLED)
 
 
 def add(actor: Actor, server: Server, user: User, role: str) -> Membership:
-    """For a caller that has locked, authorized and checked."""
-    membership = Membership.objects.create(
-        server=server, user=user, role=role, created_by=str(actor)
-    )
-    _audit(actor, "membership.created", None, membership)
+    """For a caller that has locked and authorized, and knows that they are not a member."""
+    with logging_failure(actor, "add", server, user.email):
+        check_not_disabled(user)
+        membership = Membership.objects.create(
+            server=server, user=user, role=role, created_by=str(actor)
+        )
+        _audit(actor, "membership.created", None, membership)
     return membership
 
 
@@ -69,35 +108,38 @@ def add(actor: Actor, server: Server, user: User, role: str) -> Membership:
 def update_user_role(
     actor: Actor, server: Server, user_id: str | uuid.UUID, role: str
 ) -> Membership:
-    lock("members", server.pk)
-    membership = find_member(actor, server, user_id)
-    if not role:
-        raise ValidationError("Required fields missing: role")
-    if _valid(role) != membership.role:
-        _check_losing_role(actor, membership)
-        before, membership.role = copy.copy(membership), role
-        membership.save()
-        _audit(actor, "membership.updated", before, membership)
+    with logging_failure(actor, "change role", server, user_id):
+        lock("members", server.pk)
+        membership = find_member(actor, server, user_id)
+        if not role:
+            raise ValidationError("Required fields missing: role")
+        if _valid(role) != membership.role:
+            _check_losing_role(actor, membership)
+            before, membership.role = copy.copy(membership), role
+            membership.save()
+            _audit(actor, "membership.updated", before, membership)
     return membership
 
 
 @transaction.atomic
 def remove_membership(actor: Actor, server: Server, user_id: str | uuid.UUID) -> None:
-    lock("members", server.pk)
-    membership = find_member(actor, server, user_id)
-    _check_losing_role(actor, membership)
-    _audit(actor, "membership.removed", membership, None)
-    membership.delete()
+    with logging_failure(actor, "remove", server, user_id):
+        lock("members", server.pk)
+        membership = find_member(actor, server, user_id)
+        _check_losing_role(actor, membership)
+        _audit(actor, "membership.removed", membership, None)
+        membership.delete()
 
 
 @transaction.atomic
 def remove_all(actor: Actor, memberships: QuerySet[Membership]) -> None:
     """For someone who leaves: their servers may be left without an admin."""
     for membership in memberships.order_by("server"):
-        lock("members", membership.server_id)
-        actor.require("server.write", membership)
-        _audit(actor, "membership.removed", membership, None)
-        membership.delete()
+        with logging_failure(actor, "remove", membership.server, membership.user_id):
+            lock("members", membership.server_id)
+            actor.require("server.write", membership)
+            _audit(actor, "membership.removed", membership, None)
+            membership.delete()
 
 
 def left_without_admin(memberships: QuerySet[Membership]) -> list[Server]:

@@ -89,8 +89,9 @@ def _migrate(actor: Actor, job: CognitoMigration) -> None:
         server.server_id: server for server in job.account.servers.exclude(state=Server.TERMINATED)
     }
     groups = pool.groups()
+    is_accounted_for = True
     for done, group in enumerate(groups, 1):
-        _migrate_group(job, pool, adopter, group, servers.get(group))
+        is_accounted_for &= _migrate_group(job, pool, adopter, group, servers.get(group))
         job.report_progress(100 * done // len(groups))
         log.info(
             "Finished group %s of %s",
@@ -105,7 +106,7 @@ def _migrate(actor: Actor, job: CognitoMigration) -> None:
         for name in ("source_count", "created", "skipped", "problems", "verified")
     }
     log.info("Migration finished", extra={"fields": {"migration": job.pk, **counts}})
-    if job.verified is False:
+    if not (job.dry_run or is_accounted_for):
         raise ValidationError(UNVERIFIED)
     has_errors = not job.dry_run and (job.problems or any(each["note"] for each in job.servers))
     with transaction.atomic():
@@ -118,8 +119,11 @@ def _migrate(actor: Actor, job: CognitoMigration) -> None:
 
 def _migrate_group(
     job: CognitoMigration, pool: Pool, adopter: Adopter, group: str, server: Server | None
-) -> None:
-    """One transaction a group, so that an interrupted run keeps what it did."""
+) -> bool:
+    """One transaction a group, so that an interrupted run keeps what it did.
+
+    Returns whether the group was read, and each member either stored or reported as left out.
+    """
     try:
         members, unread = pool.members(group), ""
     except AwsProblem as problem:
@@ -130,6 +134,7 @@ def _migrate_group(
         with contextlib.nullcontext() if job.dry_run else _writing(job, server):
             results = adopter.adopt(server, members)
     counts = Counter(result.outcome for result in results)
+    missing = len(members) - _stored(job, server, members)
     place = {"group": group, "server": server.name if server else ""}
     job.servers.append(
         {
@@ -139,9 +144,7 @@ def _migrate_group(
             "skipped": counts[SKIPPED],
             "problems": counts[PROBLEM],
             "note": note,
-            "verified": None
-            if job.dry_run
-            else not unread and _stored(job, server, members) + counts[PROBLEM] == len(members),
+            "verified": None if job.dry_run else not unread and not missing,
         }
     )
     job.members += [
@@ -158,6 +161,7 @@ def _migrate_group(
     job.created += counts[NEW]
     job.skipped += counts[SKIPPED]
     job.problems += counts[PROBLEM]
+    return not unread and missing == counts[PROBLEM]
 
 
 @contextlib.contextmanager

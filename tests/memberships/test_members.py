@@ -255,6 +255,33 @@ def test_property_36_allowed_and_denied_attempts_are_logged(server, boss, caplog
     assert logged == [(outcome, f"server:{server.pk}") for outcome in ("allowed", "denied")]
 
 
+def test_property_37_a_refused_write_logs_its_reason(api, server, boss, viewer, caplog):
+    _, theirs = member(server, "viewer")
+    for who, method, path, body in [
+        (boss[1], "post", MEMBERS, {"email": boss[0].email}),
+        (boss[1], "patch", f"{MEMBERS}{viewer.pk}/", {"role": "admin"}),
+        (api, "delete", f"{MEMBERS}{boss[0].pk}/", None),
+        (theirs, "post", MEMBERS, {"email": viewer.email}),
+    ]:
+        caplog.clear()
+        detail = getattr(who, method)(path, body).json()["detail"]
+        (logged,) = [r.fields for r in caplog.records if r.name == "accountsite.memberships"]
+        assert (logged["reason"], logged["server"]) == (detail, server.server_id)
+    assert (logged["actor"], logged["member"]) == ("viewer-member@acme.example", viewer.email)
+
+
+def test_a_disabled_person_cannot_be_added(api, web, acme, server):
+    body = {
+        "email": add_person(acme, "gone@acme.example", status="disabled").email,
+        "role": "admin",
+    }
+    assert "is disabled" in api.post(MEMBERS, body).json()["detail"]
+    assert (
+        "is disabled" in web.post(f"/admin/memberships/server/{server.pk}/add-member/", body).text
+    )
+    assert not server.memberships.exists()
+
+
 def test_a_clients_admin_manages_members_and_controls_nothing(api, operator, server, boss):
     for each in (api, api_as(operator)):
         assert [row["role"] for row in each.results("servers/")] == [None]

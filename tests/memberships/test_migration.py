@@ -1,16 +1,19 @@
 """The Cognito migration. The numbers are those of the design's correctness properties."""
 
 import logging
+from importlib import import_module
+from types import SimpleNamespace
 
 import boto3
 import pytest
 from allauth.socialaccount.models import SocialAccount
+from django.apps import apps
 from django.core.management import CommandError, call_command
-from django.db import transaction
+from django.db import connection, transaction
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from memberships.models import Membership, MigratedMember
+from memberships.models import CognitoMigration, Membership, MigratedMember
 from memberships.services.adoption import Adopter, Result
 from tenants.models import User
 from tests.mappings.helpers import sheet_of
@@ -68,9 +71,9 @@ def test_properties_11_15_38_everyone_is_read_reported_and_logged(
     preview = migrate(dry_run=True)
     with caplog.at_level(logging.INFO, "accountsite.migration"):
         record = migrate()
-    assert counts(record) == counts(preview) == [8, 3, 0, 5]
+    assert counts(record) == counts(preview) == [8, 1, 0, 7]
     assert (record["verified"], record["detail"]) == (
-        True,
+        False,
         "Migration completed with errors. See migration report for details",
     )
     assert set(User.objects.filter(status="disabled").values_list("email", flat=True)) == {
@@ -103,6 +106,36 @@ def test_property_14_verification_fails_if_a_member_is_not_stored(
         "failed",
         "Migration verification failed. Manual review required",
     )
+
+
+def test_property_14_it_is_verified_only_once_everyone_is_migrated(
+    acme, server, calls, migrate, caplog
+):
+    def verdicts(record):
+        return record["status"], record["verified"], record["servers"][0]["verified"]
+
+    cat = add_person(acme, "cat@pool.example", status="disabled")
+    serve_pool(calls, {server.server_id: [ANN, BOB, cognito_user("cat")]})
+    record = migrate()
+    assert (counts(record), verdicts(record)) == ([3, 2, 0, 1], ("done", False, False))
+    assert not (cat.memberships.exists() or SocialAccount.objects.filter(user=cat).exists())
+    (logged,) = [r.fields for r in caplog.records if r.name == "accountsite.memberships"]
+    assert (logged["member"], "is disabled" in logged["reason"]) == (cat.email, True)
+    User.objects.update(status="active")
+    record = migrate()
+    assert (counts(record), verdicts(record)) == ([3, 1, 2, 0], ("done", True, True))
+
+
+def test_upgrading_corrects_a_partial_migration_that_was_stored_as_verified(account):
+    for problems in (0, 1):
+        verdict = {"problems": problems, "verified": True}
+        CognitoMigration.objects.create(
+            account=account, requester={}, dry_run=False, servers=[verdict], **verdict
+        )
+    upgrade = import_module("memberships.migrations.0002_unverify_partial_migrations")
+    upgrade.unverify(apps, SimpleNamespace(connection=connection))
+    jobs = CognitoMigration.objects.order_by("problems")
+    assert [(j.verified, j.servers[0]["verified"]) for j in jobs] == [(True, True), (False, False)]
 
 
 # Feature: user-membership-migration, Property 16: Migration idempotency
