@@ -141,7 +141,7 @@ class AccountViewSet(ScopedViewSet):
             super().check_object_permissions(request, obj)
 
     def _fields_written(self) -> set[str]:
-        fields = AccountSerializer(context=self.get_serializer_context()).fields
+        fields = AccountSerializer(context=self.get_serializer_context()).get_fields()
         return {name for name in fields if name in self.request.data and not fields[name].read_only}
 
     @post_action(_TESTED, url_path="test-connection")
