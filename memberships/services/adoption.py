@@ -15,7 +15,7 @@ from memberships.services.cognito import Member
 from tenants.access.actor import Actor, Refused
 from tenants.access.escalation import require_authority_over
 from tenants.models import User
-from tenants.services import audit
+from tenants.services import audit, domains
 from tenants.signin.sso import pool_provider
 
 NEW, SKIPPED, PROBLEM = "new", "already migrated", "not migrated"
@@ -81,6 +81,9 @@ class Adopter:
             raise ValidationError(f"The user has no {'email address' if member.sub else 'sub'}")
         if clean_email(member.email) in self.taken:
             raise ValidationError("Another Cognito user has this email address")
+        # Before any look-up, so that the answer is the same whether or not the person exists.
+        if domains.is_reserved_against(self.client.pk, member.email):
+            raise ValidationError(domains.RESERVED)
         if user := User.objects.filter(email=member.email).first():
             if not member.is_verified:
                 raise ValidationError(

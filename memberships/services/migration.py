@@ -39,6 +39,7 @@ _REPORT = {
 def start(
     actor: Actor, account: AwsAccount, user_pool_id: str, dry_run: bool = True
 ) -> CognitoMigration:
+    """If the same migration is under way, that one is the answer."""
     job = CognitoMigration(account=account, user_pool_id=user_pool_id, dry_run=dry_run)
     _authorize(actor, job)
     records.validate(job)
@@ -46,6 +47,12 @@ def start(
         raise ValidationError(
             {"account": "Deploy this account first, so that its servers are known."}
         )
+    lock("cognito migration", account.pk)
+    same = CognitoMigration.objects.filter(
+        account=account, user_pool_id=job.user_pool_id, dry_run=dry_run
+    )
+    if under_way := same.filter(status__in=job.UNFINISHED).first():
+        return under_way
     job.request(actor)
     job.save()
     audit.record(actor, "cognito_migration.requested", job, dry_run=dry_run)

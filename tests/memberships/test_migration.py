@@ -214,6 +214,11 @@ def test_members_of_the_configured_pool_sign_in_by_sub(
     assert client.get(f"/api/v1/servers/{server.server_id}/").status_code == status
 
 
+def test_a_double_submit_starts_one_migration(api, account):
+    body = {"account": account.pk, "user_pool_id": POOL}
+    assert len({api.post("cognito-migrations/", body).json()["id"] for _ in range(2)}) == 1
+
+
 def test_the_command(server, calls, capsys, tmp_path):
     serve_pool(calls, {server.server_id: [ANN]})
     call_command("migrate_cognito", POOL, "--dry-run")
