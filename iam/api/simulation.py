@@ -1,8 +1,10 @@
+from collections.abc import Iterable
 from typing import Any
 
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_field
 from rest_framework import serializers
+from rest_framework.exceptions import ParseError
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -11,8 +13,10 @@ from iam.api.base import DocumentField
 from iam.evaluator import catalogue
 from iam.evaluator.conditions import as_text
 from iam.models import Store
-from iam.services import simulation
+from iam.services import questions, simulation
 from tenants.api.base import QuestionView, ScopedRelatedField
+
+_MOST_BYTES = 4_000_000
 
 
 @extend_schema_field(OpenApiTypes.ANY)
@@ -26,6 +30,10 @@ class ContextValue(serializers.Field):
                 "Give a text of up to 2,048 characters, or up to 100."
             )
         return [as_text(each) for each in data] if isinstance(data, list) else as_text(data)
+
+
+def _count(items: Iterable[Any]) -> int:
+    return sum(max(len(each), 1) if isinstance(each, list) else 1 for each in items)
 
 
 def _documents() -> serializers.ListField:
@@ -48,6 +56,16 @@ class SimulationSerializer(serializers.Serializer):
     service_control_policies = serializers.ListField(
         child=serializers.ListField(child=DocumentField()), required=False, allow_null=True
     )
+
+    def to_internal_value(self, data: Any) -> Any:
+        """Counts first, because a field reads every item before it checks how many there are."""
+        for name, value in data.items() if isinstance(data, dict) else ():
+            if isinstance(value, list):
+                questions.check_count(name, _count(value), questions.MOST_POLICIES, "policies")
+            elif name == "context" and isinstance(value, dict):
+                count = _count(value.values())
+                questions.check_count(name, count, questions.MOST_CONTEXT_VALUES, "values")
+        return super().to_internal_value(data)
 
 
 class MatchSerializer(serializers.Serializer):
@@ -76,6 +94,8 @@ class SimulateView(QuestionView):
 
     @extend_schema(responses=SimulatedSerializer)
     def post(self, request: Request) -> Response:
+        if int(request.META.get("CONTENT_LENGTH") or 0) > _MOST_BYTES:
+            raise ParseError(f"The request exceeds the limit of {_MOST_BYTES:,} bytes.")
         refuse_unknown(request.data, SimulationSerializer().fields)
         given = self.read(SimulationSerializer)
         return Response(simulation.simulate(self.actor, **{k: v for k, v in given.items() if v}))

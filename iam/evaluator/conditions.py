@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from iam.evaluator import wildcards
 from iam.evaluator.context import MAYBE, NO, YES, Context, Verdict
+from iam.evaluator.limits import Cost
 
 _NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]{1,4})?")
 
@@ -37,6 +38,14 @@ def _bytes(text: str) -> bytes:
     return base64.b64decode(text, validate=True)
 
 
+_short_address = lru_cache(256)(ipaddress.ip_address)
+
+
+def _address(text: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address:
+    """An IPv6 address may end in a zone of any length, which is not one to remember."""
+    return _short_address(text) if len(text) < 100 else ipaddress.ip_address(text)
+
+
 def _matches(value: str, pattern: wildcards.Matcher) -> object:
     return pattern(value)
 
@@ -48,6 +57,15 @@ class Test(NamedTuple):
     actual: Callable[[str], Any]
     holds: Callable[[Any, Any], object]
     takes_variables: bool = False
+    reading_steps: int = 2000
+
+    def cost(self, texts: list[str]) -> Cost:
+        """Of reading one of the request's values, and comparing it with these of the policy's."""
+        if self.holds is _matches:
+            fixed, per_character = wildcards.cost(texts)
+        else:
+            fixed, per_character = 400 * len(texts) + sum(map(len, texts)), 0
+        return Cost(self.reading_steps + fixed, 10 + per_character)
 
 
 _ORDERS = {
@@ -70,8 +88,9 @@ _TESTS = {
     "BinaryEquals": Test(_bytes, _bytes, operator.eq),
     "IpAddress": Test(
         lambda text: ipaddress.ip_network(text, strict=False),
-        lru_cache(256)(ipaddress.ip_address),
+        _address,
         lambda address, network: address in network,
+        reading_steps=10_000,
     ),
     "ArnEquals": _ARN,
     "ArnLike": _ARN,
@@ -99,6 +118,7 @@ class Operator(NamedTuple):
     is_null: bool
 
 
+# It holds only the names of real operators, because any other raises.
 @lru_cache(512)
 def find_operator(name: str) -> Operator:
     found = _OPERATOR.fullmatch(name)
@@ -127,14 +147,16 @@ def _read(reader: Callable[[str], Any], texts: Any) -> list[Any]:
 class Condition:
     """One operator, one key and its values."""
 
-    __slots__ = ("expected", "key", "operator", "templates")
+    __slots__ = ("cost", "expected", "key", "operator", "templates")
 
     def __init__(self, name: str, key: str, values: list[Any], with_variables: bool) -> None:
         self.operator, self.key = find_operator(name), key
         texts, test = [as_text(value) for value in values], self.operator.test
         fills = with_variables and test.takes_variables
         self.templates = [text for text in texts if fills and "${" in text]
-        self.expected = _read(test.expected, (t for t in texts if not (fills and "${" in t)))
+        if self.templates:
+            texts = [text for text in texts if "${" not in text]
+        self.expected, self.cost = _read(test.expected, texts), test.cost(texts)
 
     def holds(self, context: Context) -> Verdict:
         test, is_negated, quantifier, if_exists, is_null = self.operator
@@ -143,14 +165,18 @@ class Condition:
             return MAYBE
         values = [given] if isinstance(given, str) else given or ()
         if is_null:
+            context.budget.spend(self.cost.fixed)
             return YES if (not values) in self.expected else NO
         if not values or (quantifier == "ForAllValues" and given == ""):
             passes = if_exists or (quantifier == "ForAllValues" if quantifier else is_negated)
             return YES if passes else NO
         expected, otherwise = self.expected, NO
+        context.budget.spend(sum(map(self.cost.on, values)))
         if self.templates:
             filled = [context.fill(text) for text in self.templates]
-            expected = expected + _read(test.expected, (f for f in filled if isinstance(f, str)))
+            texts = [each for each in filled if isinstance(each, str)]
+            context.budget.spend(3000 * len(texts) + sum(map(test.cost(texts).on, values)))
+            expected = expected + _read(test.expected, texts)
             otherwise = MAYBE if MAYBE in filled else NO
         matched = [
             YES

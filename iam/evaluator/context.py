@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import Final, Literal
 
 from iam.evaluator import wildcards
+from iam.evaluator.limits import LONGEST_FILLED, Budget, TooCostly
 from iam.evaluator.principals import OWN_KEYS, TAG_KEY, Principal
 
 # A truth value. `min` is "and", `max` is "or", and `YES - value` is "not".
@@ -23,6 +25,7 @@ class Context:
     """With `is_open`, a key that nobody gave may have any value. Otherwise it is absent."""
 
     __slots__ = (
+        "budget",
         "given",
         "is_open",
         "is_personal",
@@ -33,8 +36,14 @@ class Context:
     )
 
     def __init__(
-        self, given: Given, principal: Principal, resource_account: str, is_open: bool
+        self,
+        given: Given,
+        principal: Principal,
+        resource_account: str,
+        is_open: bool,
+        budget: Budget | None = None,
     ) -> None:
+        self.budget = budget or Budget()
         self.resource_account = resource_account
         # None when they are not known.
         self.resource_tags: Mapping[str, str] | None = None
@@ -51,6 +60,7 @@ class Context:
         if key in ("aws:resourceaccount", "s3:resourceaccount") and self.resource_account:
             return self.resource_account
         if self.resource_tags is not None and key.startswith(_RESOURCE_TAG_KEYS):
+            self.budget.spend(sum(200 + len(each) for each in self.resource_tags))
             tag = key.partition("/")[2]
             return next((v for k, v in self.resource_tags.items() if k.lower() == tag), None)
         if key == "aws:principalorgid" and self.principal.organization:
@@ -66,9 +76,10 @@ class Context:
 
     def fill(self, text: str) -> str | Literal[1] | None:
         """The text with its variables replaced. None if one has no value, or MAYBE."""
+        self.budget.spend(20 * len(text) + 1500 * text.count("${"))
         pieces = _VARIABLE.split(text)
-        filled, is_known = [pieces[0]], True
-        for name, default, after in zip(pieces[1::3], pieces[2::3], pieces[3::3], strict=True):
+        values, is_known = [], True
+        for name, default in zip(pieces[1::3], pieces[2::3], strict=True):
             name = name.strip()
             value = name if name in ("*", "?", "$") else self.get(name)
             if isinstance(value, int):
@@ -78,8 +89,16 @@ class Context:
                 value = value[0] if len(value) == 1 else None
             if value is None and (value := default) is None:
                 return None
-            filled += [wildcards.literal(value), after]
-        return "".join(filled) if is_known else MAYBE
+            values.append(value)
+        if not is_known:
+            return MAYBE
+        if (length := sum(map(len, pieces[::3])) + sum(map(len, values))) > LONGEST_FILLED:
+            raise TooCostly(
+                f"With its variables replaced, a value exceeds {LONGEST_FILLED:,} characters."
+            )
+        self.budget.spend(20 * length)
+        rest = zip(map(wildcards.literal, values), pieces[3::3], strict=True)
+        return pieces[0] + "".join(chain.from_iterable(rest))
 
 
 def variables_in(text: str) -> list[str]:

@@ -1,12 +1,13 @@
 """Decides a request, following AWS's "Policy evaluation logic"."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from iam.evaluator import catalogue
 from iam.evaluator.context import MAYBE, NO, YES, Context, Given, Verdict
+from iam.evaluator.limits import MOST_STEPS, Budget, TooCostly
 from iam.evaluator.policies import Policy, Statement
 from iam.evaluator.principals import Kind, Named, Principal
 
@@ -19,6 +20,8 @@ IDENTITY, BOUNDARY, SESSION, SCP, RESOURCE = (
 )
 # No policy can allow or deny these.
 _ALWAYS = ("sts:getcalleridentity", "sts:getsessiontoken")
+# In a survey: the steps that every decision may take, and those that all share beyond that.
+_ORDINARY_STEPS, _SHARED_STEPS = 300_000, 2_000_000_000
 
 
 class Level(NamedTuple):
@@ -108,6 +111,8 @@ class Decision:
     unknown_policies: list[str] = field(default_factory=list)
     # Whether another principal of the account, with the same policies, could get another answer.
     is_personal: bool = False
+    # The limit that stopped the evaluation. If there is one, the verdict is MAYBE.
+    past_limit: str = ""
 
     @property
     def name(self) -> str:
@@ -116,18 +121,44 @@ class Decision:
         return "allowed" if self.verdict == YES else "conditional"
 
 
-def decide(subject: Subject, request: Request, is_open: bool = False) -> Decision:
-    """As AWS would. With `is_open`, what is not known is not taken for absent, and gives MAYBE."""
-    return _Evaluation(subject, request, is_open).run()
+def decide(
+    subject: Subject, request: Request, is_open: bool = False, budget: Budget | None = None
+) -> Decision:
+    """As AWS would. With `is_open`, what is not known is not taken for absent, and gives MAYBE.
+
+    Past a limit the answer is not known: it raises TooCostly or, with `is_open`, gives MAYBE.
+    """
+    try:
+        return _Evaluation(subject, request, is_open, budget or Budget()).run()
+    except TooCostly as error:
+        if not is_open:
+            raise
+        return Decision(MAYBE, past_limit=str(error))
+
+
+class Survey:
+    """Open decisions about many principals. Costly ones share a budget, and spoil no others."""
+
+    def __init__(self) -> None:
+        self._shared = _SHARED_STEPS
+        self._paid: dict[Hashable, Any] = {}
+
+    def decide(self, subject: Subject, request: Request) -> Decision:
+        steps = min(MOST_STEPS, _ORDINARY_STEPS + self._shared)
+        budget = Budget(steps, self._paid)
+        decision = decide(subject, request, True, budget)
+        self._shared -= max(0, steps - budget.left - _ORDINARY_STEPS)
+        return decision
 
 
 class _Evaluation:
-    __slots__ = ("context", "decision", "denied", "is_open", "request", "subject")
+    __slots__ = ("budget", "context", "decision", "denied", "is_open", "request", "subject")
 
-    def __init__(self, subject: Subject, request: Request, is_open: bool) -> None:
-        self.subject, self.request, self.is_open = subject, request, is_open
+    def __init__(self, subject: Subject, request: Request, is_open: bool, budget: Budget) -> None:
+        budget.spend(10_000 + 1000 * len(subject.scps))
+        self.subject, self.request, self.is_open, self.budget = subject, request, is_open, budget
         account = request.account or subject.principal.account
-        self.context = Context(request.context, subject.principal, account, is_open)
+        self.context = Context(request.context, subject.principal, account, is_open, budget)
         self.context.resource_tags = request.resource_tags
         self.decision = Decision()
         self.denied: Verdict = NO
@@ -193,20 +224,35 @@ class _Evaluation:
         return gates
 
     def _allows(self, layer: str, policies: Sequence[Policy]) -> Verdict:
-        allowed, action = NO, self.request.action
+        allowed = NO
         for policy in policies:
             if not policy.is_known:
                 self.decision.unknown_policies.append(policy.name)
                 allowed = max(allowed, MAYBE if self.is_open else NO)
-            for statement in policy.document.about(action):
+            for statement in self._about(policy):
                 allowed = max(allowed, self._apply(layer, policy, statement))
         return allowed
+
+    def _about(self, policy: Policy) -> list[Statement]:
+        """Its statements about the action, paid for once however many resources follow."""
+        if policy.excess:
+            raise TooCostly(policy.excess)
+        budget, document, action = self.budget, policy.document, self.request.action
+        last = budget.paid.get(document)
+        if last and last[0] == action:
+            budget.spend(400)
+            return last[1]
+        budget.spend(document.steps_about(action))
+        statements = document.about(action)
+        budget.paid[document] = action, statements
+        return statements
 
     def _resource_policy(self) -> dict[Named, Verdict]:
         found = {Named.BY_ACCOUNT: NO, Named.BY_ROLE: NO, Named.DIRECTLY: NO}
         request, subject = self.request, self.subject
         if not (policy := request.resource_policy):
             return found
+        statements = self._about(policy)
         if not policy.is_known:
             is_needed = request.needs_resource_policy or request.account not in (
                 "",
@@ -215,7 +261,8 @@ class _Evaluation:
             if is_needed:
                 self.decision.unknown_policies.append(policy.name)
             return {**found, Named.BY_ACCOUNT: MAYBE if self.is_open else NO}
-        for statement in policy.document.about(request.action):
+        self.budget.spend((1000 + len(subject.principal.arn)) * len(statements))
+        for statement in statements:
             named = statement.principals.names(subject.principal)
             if statement.not_principal:
                 # A Deny with NotPrincipal spares nobody who has a boundary.
@@ -241,6 +288,7 @@ class _Evaluation:
     ) -> Verdict:
         """Note the statement if it applies, and return what it allows."""
         context = self.context
+        self.budget.spend(statement.steps)
         asked = len(context.missing)
         verdict = statement.reaches(self.request.resource, context)
         if unknown:

@@ -36,6 +36,8 @@ def explain(decision: Decision) -> str:
 
 def doubts(decision: Decision) -> list[str]:
     """Why a decision is conditional."""
+    if decision.past_limit:
+        return ["Unknown: its policies are too large or too costly to evaluate."]
     unsure = [each for each in decision.matches if each.verdict == MAYBE]
     found = []
     if decision.missing_context:

@@ -8,6 +8,7 @@ from typing import Any
 from common.text import storable
 from iam.evaluator import catalogue
 from iam.evaluator.conditions import as_text, find_operator
+from iam.evaluator.limits import Budget, TooCostly, values_in
 from iam.evaluator.policies import listed, parse
 
 _ELEMENTS = {"Sid", "Effect", "Condition"} | {
@@ -35,8 +36,13 @@ def size(text: str) -> int:
     return len("".join(text.split()))
 
 
-def check(text: str, use: Use = Use.IDENTITY, is_strict: bool = True) -> None:
-    """Without `is_strict`, let pass what does not affect a decision: Sids, and having nothing."""
+def check(
+    text: str, use: Use = Use.IDENTITY, is_strict: bool = True, budget: Budget | None = None
+) -> None:
+    """Without `is_strict`, let pass what does not affect a decision: Sids, and having nothing.
+
+    A `budget` pays for this check, and for parsing the policy afterwards.
+    """
     policy = _load(text)
     if not isinstance(policy, dict):
         raise Malformed("The policy", "it must be a JSON object with a Statement.")
@@ -47,6 +53,8 @@ def check(text: str, use: Use = Use.IDENTITY, is_strict: bool = True) -> None:
         raise Malformed("Statement", "a policy needs at least one.")
     sids = set()
     for place, statement in _each(policy["Statement"], "Statement"):
+        if budget and isinstance(statement, dict):
+            budget.spend(_reading_steps(statement))
         _check_statement(statement, place, use)
         sid = statement.get("Sid", "")
         pattern = "[0-9A-Za-z]*" if is_strict and use is not Use.RESOURCE else "(?s).*"
@@ -61,8 +69,28 @@ def warnings(text: str) -> list[str]:
     """About a policy that is valid."""
     sources = (statement.source for statement in parse(text).statements)
     patterns = (p for each in sources for p in listed(each.get("Action", each.get("NotAction"))))
-    unknown = [pattern for pattern in dict.fromkeys(patterns) if not catalogue.exists(pattern)]
-    return [f"AWS has no such actions: {', '.join(unknown)}."] if unknown else []
+    unknown, unchecked, budget = [], [], Budget()
+    try:
+        for pattern in dict.fromkeys(patterns):
+            catalogue.pay_for_matching(pattern, budget)
+            if not catalogue.exists(pattern):
+                unknown.append(pattern)
+    except TooCostly:
+        unchecked = ["It has too many wildcards to check that AWS has all its actions."]
+    return [f"AWS has no such actions: {', '.join(unknown)}.", *unchecked] if unknown else unchecked
+
+
+def _reading_steps(statement: dict[str, Any]) -> int:
+    steps = 60_000
+    for name, value in statement.items():
+        text = json.dumps(value)
+        if name == "Condition":
+            steps += 40_000 * values_in(text)
+        elif name.endswith("Action"):
+            steps += 5000 * values_in(text)
+        else:
+            steps += 8000 * (values_in(text) + text.count("*") + text.count("?") + text.count("$"))
+    return steps
 
 
 def _load(text: str) -> Any:

@@ -2,21 +2,87 @@
 
 import json
 import re
-from collections import defaultdict
-from functools import lru_cache
-from typing import Any
+import sys
+from operator import attrgetter
+from typing import Any, NamedTuple
 
-from iam.evaluator import wildcards
+from common.memo import remembered
+from iam.evaluator import limits, wildcards
 from iam.evaluator.conditions import Condition
 from iam.evaluator.context import MAYBE, NO, YES, Context, Verdict, loosened, variables_in
+from iam.evaluator.limits import Budget, Cost, TooCostly
 from iam.evaluator.principals import PrincipalList
+from iam.evaluator.wildcards import Matcher
 
 _MOST_REMEMBERED = 16
+_LONGEST_ACTION = "a" * 200
 _NOBODY = PrincipalList({})
 
 
 def listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
+
+
+class _Actions:
+    """The value of an Action or a NotAction, in lower case."""
+
+    __slots__ = ("exact", "patterns", "prefixes", "steps")
+
+    def __init__(self, actions: list[str]) -> None:
+        self.exact: set[str] = set()
+        # The rest are by service. "" is for those that could be of any.
+        self.prefixes: dict[str, list[str]] = {}
+        self.patterns: dict[str, list[str]] = {}
+        # What it takes to look for an action, for each service that is named.
+        self.steps: dict[str, int] = {}
+        for action in actions:
+            service, steps = action.partition(":")[0], 0
+            if "*" in service or "?" in service:
+                service = ""
+            if "*" not in action and "?" not in action:
+                self.exact.add(action)
+            elif "*" not in (start := action.rstrip("*")) and "?" not in start:
+                self.prefixes.setdefault(service, []).append(start)
+                steps = 100
+            else:
+                self.patterns.setdefault(service, []).append(action)
+                steps = 2 * wildcards.cost([action]).on(_LONGEST_ACTION)
+            self.steps[service] = self.steps.get(service, 1000) + steps
+
+    def include(self, action: str) -> bool:
+        if action in self.exact:
+            return True
+        for service in (action.partition(":")[0], ""):
+            for prefix in self.prefixes.get(service, ()):
+                if action.startswith(prefix):
+                    return True
+            for pattern in self.patterns.get(service, ()):
+                if wildcards.matcher(pattern)(action):
+                    return True
+        return False
+
+
+class _Arns(NamedTuple):
+    """The value of a Resource or a NotResource."""
+
+    matchers: list[Matcher]
+    # Those with variables, each with a test for whether it could match.
+    templates: list[tuple[str, Matcher]]
+    cost: Cost
+
+
+@remembered(32, lambda _, with_variables, *patterns: sum(map(bytes_held, patterns)))
+def _read_arns(with_variables: bool, *patterns: str) -> _Arns:
+    fixed = [each for each in patterns if not (with_variables and "${" in each)]
+    loose = {each: loosened(each) for each in patterns if with_variables and "${" in each}
+    return _Arns(
+        [wildcards.arn_matcher(each) for each in fixed],
+        [(template, wildcards.arn_matcher(each)) for template, each in loose.items()],
+        wildcards.cost([*fixed, *loose.values()]),
+    )
+
+
+_ANY_ARN = _Arns([], [], Cost(0, 0))
 
 
 class Statement:
@@ -27,21 +93,14 @@ class Statement:
         self.actions = [
             each.lower() for each in listed(source.get("Action", source.get("NotAction")))
         ]
-        self._exact = {each for each in self.actions if not wildcards.has_wildcard(each)}
-        by_service = defaultdict(list)
-        for pattern in set(self.actions) - self._exact:
-            service = pattern.partition(":")[0]
-            by_service["" if wildcards.has_wildcard(service) else service].append(pattern)
-        self._patterns = dict(by_service)
+        self.listed_actions = _Actions(self.actions)
 
         # A trust policy names no resource: it is about its own role.
         self.not_resource = "NotResource" in source
         self.resources = listed(source.get("Resource", source.get("NotResource", "*")))
         self._templates = [each for each in self.resources if with_variables and "${" in each]
-        self._matchers = [
-            wildcards.arn_matcher(each) for each in self.resources if each not in self._templates
-        ]
         self._everything = "*" in self.resources
+        self._arns = _ANY_ARN if self._everything else _read_arns(with_variables, *self.resources)
 
         self.not_principal = "NotPrincipal" in source
         named = source.get("Principal", source.get("NotPrincipal"))
@@ -51,6 +110,10 @@ class Statement:
             for operator, keys in source.get("Condition", {}).items()
             for key, values in keys.items()
         ]
+        # What it takes to try it and to report it, apart from comparing values.
+        self.steps = 4000
+        for each in self.conditions:
+            self.steps += 1500 + 40 * len(each.key)
 
     @property
     def context_keys(self) -> list[str]:
@@ -59,12 +122,7 @@ class Statement:
         return [each.key for each in self.conditions] + variables
 
     def covers(self, action: str) -> bool:
-        is_listed = action in self._exact or any(
-            wildcards.matcher(pattern)(action)
-            for service in (action.partition(":")[0], "")
-            for pattern in self._patterns.get(service, ())
-        )
-        return is_listed != self.not_action
+        return self.listed_actions.include(action) != self.not_action
 
     def reaches(self, resource: str | frozenset[str], context: Context) -> Verdict:
         """`resource` is an ARN, or stands for every ARN of these forms."""
@@ -73,25 +131,39 @@ class Statement:
         elif isinstance(resource, str):
             verdict = self._lists(resource, context)
         else:
-            verdict = _share(tuple(self.resources), resource)
+            verdict = self._share(resource, context.budget)
         return YES - verdict if self.not_resource else verdict
 
     def _lists(self, arn: str, context: Context) -> Verdict:
-        for matches in self._matchers:
+        context.budget.spend(self._arns.cost.on(arn))
+        for matches in self._arns.matchers:
             if matches(arn):
                 return YES
         verdict = NO
-        for template in self._templates:
-            if not wildcards.arn_matcher(loosened(template))(arn):
+        for template, could_match in self._arns.templates:
+            if not could_match(arn):
                 continue
             pattern = context.fill(template)
-            if isinstance(pattern, str) and wildcards.arn_matcher(pattern)(arn):
-                return YES
+            if isinstance(pattern, str):
+                context.budget.spend(5000 + wildcards.cost([pattern]).on(arn))
+                if wildcards.arn_matcher(pattern)(arn):
+                    return YES
             verdict = MAYBE if pattern == MAYBE else verdict
         return verdict
 
+    def _share(self, forms: frozenset[str], budget: Budget) -> Verdict:
+        key = tuple(self.resources), forms
+        budget.spend(20 * len(self.resources))
+        if (verdict := budget.paid.get(key)) is None:
+            each_form = self._arns.cost.on("a-long-service-name") + sum(
+                4000 + 30 * len(each) for each in self.resources
+            )
+            budget.spend(each_form * max(len(forms), 1))
+            verdict = budget.paid[key] = _share(*key)
+        return verdict
 
-@lru_cache(50_000)
+
+@remembered(16, lambda _, patterns, forms: sum(8 + sys.getsizeof(each) for each in patterns))
 def _share(patterns: tuple[str, ...], forms: frozenset[str]) -> Verdict:
     """Whether the patterns match none, perhaps some, or surely all of the ARNs of these forms."""
     shares = [
@@ -134,30 +206,68 @@ class Document:
         except (AttributeError, KeyError, TypeError) as error:
             raise ValueError("This is not a policy.") from error
         self._by_action: dict[str, list[Statement]] = {}
+        # The statements that could cover a service's actions. Those under "" could cover any.
+        self._by_service: dict[str, list[Statement]] = {"": []}
+        self._steps = {"": 1500}
+        for each in self.statements:
+            own = each.listed_actions.steps
+            for service in [""] if each.not_action or "" in own else own:
+                self._by_service.setdefault(service, []).append(each)
+            for service, steps in own.items():
+                self._steps[service] = self._steps.get(service, 0) + steps
+            if each.not_action:
+                self._steps[""] += 1000
+
+    def for_service(self, service: str) -> list[Statement]:
+        """The statements that could cover one of its actions, in order."""
+        general, own = self._by_service[""], service and self._by_service.get(service)
+        if general and own:
+            return sorted(general + own, key=attrgetter("index"))
+        return own or general
 
     def about(self, action: str) -> list[Statement]:
         if (found := self._by_action.get(action)) is None:
             if len(self._by_action) >= _MOST_REMEMBERED:
                 self._by_action = {}
-            found = self._by_action[action] = [s for s in self.statements if s.covers(action)]
+            possible = self.for_service(action.partition(":")[0])
+            found = self._by_action[action] = [each for each in possible if each.covers(action)]
         return found
 
+    def steps_about(self, action: str) -> int:
+        """The most that `about` takes."""
+        return self._steps[""] + self._steps.get(action.partition(":")[0], 0)
 
-@lru_cache(4096)
+
+def bytes_held(text: str) -> int:
+    """About the most memory that this policy takes, with its `Document`."""
+    structure = 450 * text.count(",") + 700 * (text.count("{") + text.count("*") + text.count("?"))
+    return 1500 + 4 * sys.getsizeof(text) + structure
+
+
+@remembered(128, lambda _, text: bytes_held(text))
 def parse(text: str) -> Document:
     """Raises ValueError."""
     return Document(json.loads(text))
 
 
+_EMPTY = Document({"Statement": []})
+
+
 class Policy:
     """A document under a name. One that cannot be read has no statements, and is not known."""
 
-    __slots__ = ("document", "is_known", "name", "origin", "text")
+    __slots__ = ("document", "excess", "is_known", "name", "origin", "text")
 
     def __init__(self, name: str, text: str | None, origin: str = "none") -> None:
         """`origin` is aws-managed, user-managed, or the kind of identity that it is inline in."""
         self.name, self.text, self.origin = name, text, origin
+        self.document, self.is_known = _EMPTY, False
+        # The limit that it is past, if it is too large to read.
+        self.excess = ""
         try:
+            limits.check_size([text or ""])
             self.document, self.is_known = parse(text or ""), True
+        except TooCostly as error:
+            self.excess = f"{name} is too large to evaluate. {error}"
         except (ValueError, RecursionError):
-            self.document, self.is_known = parse('{"Statement": []}'), False
+            pass

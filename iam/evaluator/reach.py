@@ -8,10 +8,14 @@ from typing import NamedTuple
 
 from iam.evaluator import wildcards
 from iam.evaluator.context import MAYBE, NO, YES, Verdict
-from iam.evaluator.decisions import Decision, Request, Subject, decide
+from iam.evaluator.decisions import Decision, Request, Subject, Survey
 from iam.evaluator.policies import Policy, Statement
 
 ASSUME = "sts:assumerole"
+# What a world may keep about who can assume its roles.
+MOST_REMEMBERED_BYTES = 32 << 20
+_MOST_SORTING_STEPS = 1_000_000
+_MOST_LISTED_ROLES = 1000
 # Principals of one account whose policies say the same about one action.
 Alike = Sequence[Subject]
 Answers = Iterator[tuple[Alike, Decision]]
@@ -34,10 +38,10 @@ class Account:
 
     def alike(self, action: str, everyone: bool = False) -> list[Alike]:
         """Without `everyone`, only those whose own policies could allow the action."""
-        relevant = {p for p in self._policies if p.document.about(action) or not p.is_known}
-        granting = {
-            p for p in relevant if not p.is_known or any(s.allows for s in p.document.about(action))
-        }
+        unread = {p for p in self._policies if _is_unread(p, action)}
+        read = {p for p in self._policies - unread if p.document.about(action)}
+        relevant = unread | read
+        granting = unread | {p for p in read if any(s.allows for s in p.document.about(action))}
         groups = defaultdict(list)
         for each in self.subjects:
             if everyone or not granting.isdisjoint(each.identity):
@@ -51,15 +55,21 @@ class Account:
         found = defaultdict(list)
         for group in self.alike(ASSUME):
             policies = group[0].identity
+            if any(_is_unread(each, ASSUME) for each in policies):
+                found["*"].append(group)
+                continue
             statements = [s for each in policies for s in each.document.about(ASSUME) if s.allows]
-            arns = {arn for each in statements for arn in each.resources}
-            is_listed = all(map(_is_literal, statements)) and all(p.is_known for p in policies)
-            for arn in arns if is_listed else ["*"]:
+            is_few = sum(len(each.resources) for each in statements) <= _MOST_LISTED_ROLES
+            is_listed = is_few and all(map(_is_literal, statements))
+            for arn in {a for each in statements for a in each.resources} if is_listed else ["*"]:
                 found[arn].append(group)
         return dict(found)
 
-    def answers(self, request: Request, groups: Iterable[Alike]) -> Answers:
+    def answers(
+        self, request: Request, groups: Iterable[Alike], survey: Survey | None = None
+    ) -> Answers:
         """One decision serves a group, unless it turns on who exactly is asking."""
+        decide = (survey or Survey()).decide
         policy = request.resource_policy
         statements = policy.document.about(request.action) if policy else []
         named = {self.by_arn[a] for s in statements for a in s.principals.arns if a in self.by_arn}
@@ -68,15 +78,20 @@ class Account:
         }:
             named |= {each for each in self.trust if each.principal.name in sessions}
         for each in named:
-            yield [each], decide(each, request, is_open=True)
+            yield [each], decide(each, request)
         for group in groups:
             if named and not (group := [each for each in group if each not in named]):
                 continue
-            decision = decide(group[0], request, is_open=True)
+            decision = decide(group[0], request)
             if decision.is_personal:
-                yield from (([each], decide(each, request, is_open=True)) for each in group)
+                yield from (([each], decide(each, request)) for each in group)
             else:
                 yield group, decision
+
+
+def _is_unread(policy: Policy, action: str) -> bool:
+    """Whether it must be taken to say anything, until a decision pays to find out."""
+    return not policy.is_known or policy.document.steps_about(action) > _MOST_SORTING_STEPS
 
 
 def _is_literal(statement: Statement) -> bool:
@@ -100,6 +115,11 @@ class Way(NamedTuple):
             yield step
             step = step.then
 
+    @property
+    def is_known(self) -> bool:
+        """False if a step was too costly to evaluate."""
+        return not any(step.decision.past_limit for step in self.steps())
+
 
 class World:
     """Accounts that can assume one another's roles. Make a new one when any of them changes."""
@@ -108,31 +128,39 @@ class World:
         self.accounts = accounts
         self._home = {role: account for account in accounts for role in account.trust}
         self._assumers: dict[Subject, list[tuple[Alike, Decision]]] = {}
+        self._remembered_bytes = 0
 
-    def who_can(self, request: Request) -> dict[Subject, Way]:
+    def who_can(self, request: Request, survey: Survey | None = None) -> dict[Subject, Way]:
         """The surest way for each principal, and of those the shortest."""
+        survey = survey or Survey()
         direct: dict[Subject, Way] = {}
         for account in self.accounts:
             groups = account.alike(request.action, _is_open_to_all(request, account))
-            for group, decision in account.answers(request, groups):
+            for group, decision in account.answers(request, groups, survey):
                 if decision.verdict:
                     direct.update(dict.fromkeys(group, Way(decision.verdict, decision)))
-        return self.through_roles(direct)
+        return self.through_roles(direct, survey)
 
-    def through_roles(self, direct: dict[Subject, Way]) -> dict[Subject, Way]:
+    def through_roles(
+        self, direct: dict[Subject, Way], survey: Survey | None = None
+    ) -> dict[Subject, Way]:
         """These, and everyone who can assume one of them."""
-        sure = self._spread({each: way for each, way in direct.items() if way.verdict == YES}, YES)
-        return self._spread({**direct, **sure}, MAYBE)
+        survey = survey or Survey()
+        sure = {each: way for each, way in direct.items() if way.verdict == YES}
+        return self._spread({**direct, **self._spread(sure, YES, survey)}, MAYBE, survey)
 
-    def _spread(self, ways: dict[Subject, Way], least: Verdict) -> dict[Subject, Way]:
+    def _spread(
+        self, ways: dict[Subject, Way], least: Verdict, survey: Survey
+    ) -> dict[Subject, Way]:
         waiting = deque(each for each in ways if each in self._home)
-        reached = set()
+        # It holds each group, so that no other can get the same ID.
+        reached: dict[int, Alike] = {}
         while waiting:
             role = waiting.popleft()
-            for group, decision in self.assumers_of(role):
+            for group, decision in self.assumers_of(role, survey):
                 if decision.verdict < least or id(group) in reached:
                     continue
-                reached.add(id(group))
+                reached[id(group)] = group
                 way = Way(min(decision.verdict, ways[role].verdict), decision, role, ways[role])
                 for each in group:
                     if each not in ways:
@@ -141,12 +169,23 @@ class World:
                             waiting.append(each)
         return ways
 
-    def assumers_of(self, role: Subject) -> list[tuple[Alike, Decision]]:
+    def assumers_of(
+        self, role: Subject, survey: Survey | None = None
+    ) -> list[tuple[Alike, Decision]]:
         if (found := self._assumers.get(role)) is None:
-            found = self._assumers[role] = [e for e in self._ask_about(role) if e[1].verdict != NO]
+            found = [e for e in self._ask_about(role, survey or Survey()) if e[1].verdict != NO]
+            size = sum(
+                500 + 8 * len(group) + 80 * (len(each.matches) + len(each.missing_context))
+                for group, each in found
+            )
+            # Another survey may have the steps left to evaluate what this one could not.
+            is_final = not any(each.past_limit for _, each in found)
+            if is_final and self._remembered_bytes + size <= MOST_REMEMBERED_BYTES:
+                self._assumers[role] = found
+                self._remembered_bytes += size
         return found
 
-    def _ask_about(self, role: Subject) -> Answers:
+    def _ask_about(self, role: Subject, survey: Survey) -> Answers:
         home, arn = self._home[role], role.principal.arn
         trust = home.trust[role]
         request = Request(
@@ -162,12 +201,12 @@ class World:
         is_anyone = any(each.anyone for each in trusted) or not trust.is_known
         for account in self.accounts if is_anyone or by_account or by_name else ():
             if _is_open_to_all(request, account):
-                yield from account.answers(request, account.alike(ASSUME, everyone=True))
+                yield from account.answers(request, account.alike(ASSUME, everyone=True), survey)
             elif is_anyone or account.id in by_account:
                 groups = account.assumers.get("*", []) + account.assumers.get(arn, [])
-                yield from account.answers(request, groups)
+                yield from account.answers(request, groups, survey)
             elif account.id in by_name:
-                yield from account.answers(request, [])
+                yield from account.answers(request, [], survey)
 
 
 def _is_open_to_all(request: Request, account: Account) -> bool:

@@ -1,6 +1,6 @@
 """How a native store differs from the mirror that it was copied from."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -28,6 +28,8 @@ class Actions(NamedTuple):
     narrowed: list[str]
     # and these have other limits.
     changed: list[str]
+    # Too costly to evaluate, before or after.
+    unknown: Sequence[str] = ()
 
     @property
     def is_empty(self) -> bool:
@@ -52,8 +54,9 @@ class Shift:
         key = _signature(self.before), _signature(self.after)
         if key not in self.known:
             old, new = (abilities(each) if each else {} for each in (self.before, self.after))
-            found = Actions([], [], [], [], [])
-            for action in sorted(old.keys() | new.keys()):
+            unknown = {a for each in (old, new) for a, held in each.items() if not held.is_known}
+            found = Actions([], [], [], [], [], sorted(action.name for action in unknown))
+            for action in sorted((old.keys() | new.keys()) - unknown):
                 was, now = (each[action].verdict if action in each else 0 for each in (old, new))
                 if not (was and now):
                     (found.gained if now else found.lost).append(action.name)

@@ -4,6 +4,7 @@ import dataclasses
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from django.core.exceptions import ValidationError
@@ -11,16 +12,16 @@ from django.core.exceptions import ValidationError
 from iam.evaluator import catalogue, grammar
 from iam.evaluator.abilities import abilities
 from iam.evaluator.context import MAYBE, YES, Given
-from iam.evaluator.decisions import Level, Request, Subject, decide
+from iam.evaluator.decisions import Decision, Level, Request, Subject, decide
 from iam.evaluator.explanations import doubts, explain
+from iam.evaluator.limits import Budget, TooCostly
 from iam.evaluator.policies import Policy
 from iam.evaluator.principals import Kind, Principal
 from iam.models import IamRole, IamUser, Identity, Store
-from iam.services import subjects
+from iam.services import questions, subjects
 from tenants.access.actor import Actor
 
 _ACTION = re.compile(r"[A-Za-z0-9-]{1,64}:[A-Za-z0-9_-]{1,128}")
-_MOST_CHARACTERS = 1_000_000
 
 
 def check_question(action: str, resource: str | None) -> list[str]:
@@ -30,7 +31,7 @@ def check_question(action: str, resource: str | None) -> list[str]:
             {"action": "Name one action, such as s3:GetObject, with no wildcard."}
         )
     if resource not in (None, "*") and not re.fullmatch(
-        r"arn(:[^:]*){4}:.{0,2048}", resource or "", re.DOTALL
+        r"arn(:[^:]{0,2048}){4}:.{0,2048}", resource or "", re.DOTALL
     ):
         raise ValidationError({"resource": "Give an ARN such as arn:aws:s3:::bucket/key, or *."})
     return (
@@ -79,6 +80,20 @@ def simulate(
     """With a store, given identity policies add to its own, and boundaries or SCPs replace them."""
     actor.require_somewhere("iam.read")
     notes = check_question(action, resource)
+    questions.check_count("principal", len(principal), questions.LONGEST_NAME, "characters")
+    questions.check_count(
+        "service_control_policies", len(service_control_policies), questions.MOST_LEVELS, "levels"
+    )
+    questions.check_context(context or {})
+    questions.check_policies(
+        {
+            "identity_policies": identity_policies,
+            "permission_boundaries": permission_boundaries,
+            "session_policy": [session_policy] if session_policy else [],
+            "service_control_policies": [t for level in service_control_policies for t in level],
+            "resource_policy": [resource_policy] if resource_policy else [],
+        }
+    )
     try:
         subject = Subject(Principal.parse(principal))
     except ValueError as error:
@@ -94,14 +109,15 @@ def simulate(
     ):
         notes.append("No store and no identity policy was given, so it has no policies of its own.")
     notes += _beyond_policies(subject.principal, action.lower(), resource)
-    given = _Documents()
+    budget = Budget()
+    read = partial(_read, budget)
     subject = dataclasses.replace(
         subject,
-        identity=[*subject.identity, *given.read("identity_policies", identity_policies)],
-        boundaries=given.read("permission_boundaries", permission_boundaries) or subject.boundaries,
-        session=given.read("session_policy", session_policy),
+        identity=[*subject.identity, *read("identity_policies", identity_policies)],
+        boundaries=read("permission_boundaries", permission_boundaries) or subject.boundaries,
+        session=read("session_policy", session_policy),
         scps=[
-            Level(f"level {n}", given.read("service_control_policies", level, f"[{n}]"))
+            Level(f"level {n}", read("service_control_policies", level, f"[{n}]"))
             for n, level in enumerate(service_control_policies)
         ]
         or subject.scps,
@@ -109,14 +125,14 @@ def simulate(
     more: dict[str, Any] = {
         "context": context,
         "resource_account": resource_account,
-        "resource_policy": next(iter(given.read("resource_policy", resource_policy)), None),
+        "resource_policy": next(iter(read("resource_policy", resource_policy)), None),
     }
     request = (
         stored_request(neighbours(store), action, resource, **more)
         if store
         else Request(action, resource, **more)
     )
-    decision, unsure = decide(subject, request), decide(subject, request, is_open=True)
+    decision, unsure = _decide_both_ways(subject, request, budget)
     is_conditional = unsure.verdict == MAYBE
     return {
         "decision": decision.name,
@@ -127,6 +143,20 @@ def simulate(
         "missing_context": decision.missing_context,
         "notes": notes,
     }
+
+
+def _decide_both_ways(
+    subject: Subject, request: Request, budget: Budget
+) -> tuple[Decision, Decision]:
+    """With missing keys taken as absent, and as unknown."""
+    try:
+        decision = decide(subject, request, budget=budget)
+    except TooCostly as error:
+        raise ValidationError(str(error)) from None
+    unsure = decide(subject, request, True, budget)
+    if unsure.past_limit:
+        raise ValidationError(unsure.past_limit)
+    return decision, unsure
 
 
 def _beyond_policies(principal: Principal, action: str, resource: str) -> list[str]:
@@ -173,45 +203,41 @@ def stored_subject(store: Store, principal: Principal) -> Subject:
     return subject
 
 
-class _Documents:
-    def __init__(self) -> None:
-        self.size = 0
-
-    def read(self, field: str, texts: Sequence[str] | str | None, within: str = "") -> list[Policy]:
-        named = (
-            {field: texts}
-            if isinstance(texts, str)
-            else {f"{field}{within}[{n}]": text for n, text in enumerate(texts or ())}
-        )
-        for name, text in named.items():
-            self.size += len(text)
-            if self.size > _MOST_CHARACTERS:
-                raise ValidationError(
-                    {field: f"The policies exceed {_MOST_CHARACTERS:,} characters."}
-                )
-            try:
-                use = grammar.Use.RESOURCE if field == "resource_policy" else grammar.Use.IDENTITY
-                grammar.check(text, use, is_strict=False)
-            except grammar.Malformed as error:
-                raise ValidationError({field: f"{name}: {error}"}) from None
-        return [Policy(name, text) for name, text in named.items()]
+def _read(
+    budget: Budget, field: str, texts: Sequence[str] | str | None, within: str = ""
+) -> list[Policy]:
+    named = (
+        {field: texts}
+        if isinstance(texts, str)
+        else {f"{field}{within}[{n}]": text for n, text in enumerate(texts or ())}
+    )
+    for name, text in named.items():
+        try:
+            use = grammar.Use.RESOURCE if field == "resource_policy" else grammar.Use.IDENTITY
+            grammar.check(text, use, is_strict=False, budget=budget)
+        except (grammar.Malformed, TooCostly) as error:
+            raise ValidationError({field: f"{name}: {error}"}) from None
+    return [Policy(name, text) for name, text in named.items()]
 
 
 def summary(actor: Actor, identity: Identity) -> dict[str, Any]:
     """How many of each service's actions it can do, at each access level."""
     actor.require("iam.read", identity)
     subject = subjects.subject_of(identity)
-    counts: dict[str, Counter[tuple[str, bool]]] = defaultdict(Counter)
+    counts: dict[str, Counter[tuple[str, str]]] = defaultdict(Counter)
     for action, ability in abilities(subject).items():
-        counts[action.name.partition(":")[0]][action.level, ability.verdict == YES] += 1
+        held = "allowed" if ability.verdict == YES else "conditional"
+        held = held if ability.is_known else "unknown"
+        counts[action.name.partition(":")[0]][action.level, held] += 1
     services = []
     for service, found in sorted(counts.items()):
         totals = Counter(action.level for action in catalogue.matching(f"{service}:*"))
         levels = [
             {
                 "level": level,
-                "allowed": found[level, True],
-                "conditional": found[level, False],
+                "allowed": found[level, "allowed"],
+                "conditional": found[level, "conditional"],
+                "unknown": found[level, "unknown"],
                 "total": totals[level],
             }
             for level in catalogue.LEVELS
@@ -220,6 +246,12 @@ def summary(actor: Actor, identity: Identity) -> dict[str, Any]:
             {"service": service, "name": catalogue.services()[service], "levels": levels}
         )
     notes = subjects.caveats([(identity.store, subjects.organization_of(identity.store))])
-    if unknown := [p.name for p in (*subject.identity, *subject.boundaries) if not p.is_known]:
+    if unknown := [
+        p.name for p in (*subject.identity, *subject.boundaries) if not (p.is_known or p.excess)
+    ]:
         notes.append(f"Not loaded, so not counted: {', '.join(unknown)}.")
+    if any(held == "unknown" for found in counts.values() for _, held in found):
+        notes.append(
+            "Its policies are too large or too costly to evaluate for the unknown actions."
+        )
     return {"services": services, "notes": notes}

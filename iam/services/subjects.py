@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
+from sys import getsizeof
 from typing import Any
 from uuid import UUID
 
@@ -10,7 +12,7 @@ from django.db.models import Q
 
 from common.text import some
 from iam.evaluator.decisions import Level, Subject
-from iam.evaluator.policies import Policy
+from iam.evaluator.policies import Document, Policy, bytes_held
 from iam.evaluator.principals import Kind, Principal
 from iam.evaluator.reach import Account
 from iam.models import (
@@ -43,6 +45,25 @@ class StoredAccount(Account):
     rows: dict[Subject, UUID] = field(default_factory=dict)
     # The names of the policies that are in use and that cannot be read.
     unknown_policies: set[str] = field(default_factory=set)
+
+    @cached_property
+    def _all_policies(self) -> set[Policy]:
+        held = {p for each in self.subjects for p in (*each.identity, *each.boundaries)}
+        levels = self.subjects[0].scps if self.subjects else ()
+        return held | {*self.trust.values(), *(p for each in levels for p in each.policies)}
+
+    @cached_property
+    def document_bytes(self) -> dict[Document, int]:
+        """About what each parsed policy holds. Accounts that have the same policy share it."""
+        return {p.document: bytes_held(p.text or "") for p in self._all_policies if p.is_known}
+
+    @cached_property
+    def own_bytes(self) -> int:
+        """About what it holds besides."""
+        return sum(200 + getsizeof(p.name) + getsizeof(p.text) for p in self._all_policies) + sum(
+            1500 + 32 * len(each.identity) + 3 * getsizeof(repr(each.principal))
+            for each in self.subjects
+        )
 
 
 def organizations(client_ids: Iterable[UUID]) -> dict[tuple[UUID, str], Store]:

@@ -1,52 +1,83 @@
 """Keeps evaluated stores in this process, each under the revisions that it was made from."""
 
 import threading
-from collections import OrderedDict
-from collections.abc import Callable, Hashable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+from uuid import UUID
+
+from cachetools import Cache, LRUCache
 
 from iam.evaluator.reach import World
 from iam.models import Store
 from iam.services import aws_policies, subjects
 from iam.services.subjects import StoredAccount
 
-T = TypeVar("T")
+_MOST_BYTES = 512 << 20
 
 
-class _Cache:
-    def __init__(self, size: int) -> None:
-        self.size, self.lock = size, threading.Lock()
-        self.entries: OrderedDict[Hashable, tuple[Hashable, Any]] = OrderedDict()
-
-    def get(self, name: Hashable, version: Hashable, make: Callable[[], T]) -> T:
-        with self.lock:
-            entry = self.entries.pop(name, None)
-            if entry is None or entry[0] != version:
-                entry = version, make()
-            self.entries[name] = entry
-            while len(self.entries) > self.size:
-                self.entries.popitem(last=False)
-            return entry[1]
+class _Kept(NamedTuple):
+    version: Hashable
+    account: StoredAccount
 
 
-_accounts, _worlds = _Cache(2000), _Cache(8)
+_lock = threading.Lock()
+_accounts: LRUCache[UUID, _Kept] = LRUCache(_MOST_BYTES, lambda kept: 2000 + kept.account.own_bytes)
+# Each world bounds its own memory, and is kept only while all its accounts are.
+_worlds: LRUCache[tuple[StoredAccount, ...], World] = LRUCache(8)
 
 
 def accounts_of(stores: Sequence[Store]) -> dict[Store, StoredAccount]:
     shared = aws_policies.revision()
     readers = subjects.organizations({each.client_id for each in stores})
-
-    def account(store: Store) -> StoredAccount:
-        reader = readers.get((store.client_id, store.account_id))
-        version = store.revision, shared, reader and reader.revision
-        return _accounts.get(store.pk, version, lambda: _load_whole(store, reader))
-
-    return {store: account(store) for store in stores}
+    found, has_loaded = {}, False
+    try:
+        for store in stores:
+            reader = readers.get((store.client_id, store.account_id))
+            version = store.revision, shared, reader and reader.revision
+            with _lock:
+                kept = _accounts.get(store.pk)
+                if kept is None or kept.version != version:
+                    kept, has_loaded = _Kept(version, _load_whole(store, reader)), True
+                    _keep(store, kept)
+            found[store] = kept.account
+    finally:
+        if has_loaded:
+            with _lock:
+                _trim()
+    return found
 
 
 def world_of(accounts: dict[Store, StoredAccount]) -> World:
     loaded = tuple(accounts.values())
-    return _worlds.get(tuple(each.pk for each in accounts), loaded, lambda: World(loaded))
+    with _lock:
+        if (world := _worlds.get(loaded)) is None:
+            world = World(loaded)
+            if _kept_accounts().issuperset(loaded):
+                _worlds[loaded] = world
+        return world
+
+
+def _keep(store: Store, kept: _Kept) -> None:
+    _accounts.pop(store.pk, None)
+    if _accounts.getsizeof(kept) + sum(kept.account.document_bytes.values()) <= _accounts.maxsize:
+        _accounts[store.pk] = kept
+
+
+def _kept_accounts() -> set[StoredAccount]:
+    # LRUCache's own way of reading would count as a use of each.
+    return {Cache.__getitem__(_accounts, pk).account for pk in _accounts}
+
+
+def _trim() -> None:
+    """Make room for the parsed policies, each counted once however many accounts share it."""
+    while True:
+        kept = _kept_accounts()
+        sizes = {document: n for each in kept for document, n in each.document_bytes.items()}
+        if _accounts.currsize + sum(sizes.values()) <= _accounts.maxsize:
+            break
+        _accounts.popitem()
+    for loaded in [each for each in _worlds if not kept.issuperset(each)]:
+        del _worlds[loaded]
 
 
 def _load_whole(store: Store, reader: Store | None) -> StoredAccount:

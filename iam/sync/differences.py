@@ -2,10 +2,11 @@
 
 import json
 from datetime import datetime
-from functools import lru_cache
+from sys import getsizeof
 from typing import Any
 
 from common.documents import document_diff, lines_of
+from common.memo import remembered
 from iam.models import Identity, Item, PolicyVersion
 from iam.sync.snapshot import Values, references
 
@@ -27,7 +28,7 @@ _QUIET = {
 _LONGEST = 50_000
 
 
-@lru_cache(4096)
+@remembered(32, lambda result, document: getsizeof(result) + getsizeof(document))
 def canonical(document: str) -> str:
     return "\n".join(lines_of(document))
 

@@ -9,6 +9,7 @@ from django.utils import timezone
 from iam.errors import IamError
 from iam.evaluator.context import YES
 from iam.evaluator.decisions import BOUNDARY, IDENTITY, RESOURCE, SCP, SESSION, Request, decide
+from iam.evaluator.limits import TooCostly
 from iam.models import IamRole, IamUser, PasswordPolicy
 from iam.rules.identities import linked_role
 from iam.services.stores import NAMED
@@ -62,9 +63,13 @@ def mfa_context(verified_at: float | None) -> dict[str, str]:
 
 def require(call: Call, action: str, resource: str, context: dict[str, Any], **more: Any) -> None:
     caller = call.caller
-    decision = decide(
-        caller.subject, Request(action, resource, {**call.context, **context}, **more)
-    )
+    try:
+        decision = decide(
+            caller.subject, Request(action, resource, {**call.context, **context}, **more)
+        )
+    except TooCostly:
+        caller.actor.log_decision(False, action, resource)
+        raise
     caller.actor.log_decision(decision.verdict == YES, action, resource)
     if decision.verdict != YES:
         layer = _LAYERS[decision.blocked_by]

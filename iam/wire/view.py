@@ -11,6 +11,7 @@ from common.encryption import KeyProblem
 from common.outages import outage_of
 from common.text import reason_of
 from iam.errors import IamError, InvalidInput, InvalidValue, NoSuchEntity
+from iam.evaluator.limits import TooCostly
 from iam.models import PARTS
 from iam.rules.base import READ_ONLY
 from iam.wire import authorization, callers, handlers, protocol  # noqa: F401
@@ -137,6 +138,8 @@ def _as_fault(error: Exception) -> IamError:
             return error
         case Refused():
             return access_denied(str(error))
+        case TooCostly():
+            return InvalidInput(str(error))
         case Http404():
             return NoSuchEntity(str(error))
         case ValidationError():

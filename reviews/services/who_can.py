@@ -12,7 +12,7 @@ from common.downloads import download
 from common.sheets.writing import xlsx_chunks
 from common.text import some
 from iam.evaluator.context import MAYBE, YES
-from iam.evaluator.decisions import Subject
+from iam.evaluator.decisions import Subject, Survey
 from iam.evaluator.explanations import doubts, explain
 from iam.evaluator.reach import Way
 from iam.models import Store
@@ -98,11 +98,12 @@ def ask(
     for each, account in accounts.items():
         apart[each.client_id, each.mode][each] = account
     ways: dict[Subject, Way] = {}
+    survey = Survey()
     for together in apart.values():
         request = simulation.stored_request(
             list(together), action, resource, resource_account=resource_account
         )
-        ways.update(worlds.world_of(together).who_can(request))
+        ways.update(worlds.world_of(together).who_can(request, survey))
     holders = [
         Holder(each, account.rows[subject], subject, ways[subject])
         for each, account in accounts.items()
@@ -116,6 +117,11 @@ def ask(
     if unknown := sorted(set().union(*(each.unknown_policies for each in accounts.values()))):
         caveats.append(
             f"Not loaded, so their holders are listed as conditional: {some(unknown, 5)}."
+        )
+    if costly := [each.subject.principal.name for each in holders if not each.way.is_known]:
+        caveats.append(
+            "Unknown, and listed as conditional, because policies are too large or too costly "
+            f"to evaluate: {some(costly, 5)}."
         )
     caveats += _standing_caveats(None if resource_account else resource)
     return Answer(holders, sum(each.way.verdict == YES for each in holders), caveats)

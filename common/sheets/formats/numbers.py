@@ -4,7 +4,9 @@ import math
 import re
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
-from functools import cache
+from sys import getsizeof
+
+from common.memo import remembered
 
 _BUILT_IN = {
     **dict.fromkeys([*range(14, 23), *range(27, 37), *range(50, 59)], "yyyy-mm-dd"),
@@ -27,7 +29,7 @@ class NumberFormat:
 GENERAL = NumberFormat()
 
 
-@cache
+@remembered(4, lambda _, format_id, code: 2 * getsizeof(code))
 def number_format(format_id: int, code: str | None) -> NumberFormat:
     section = (code or _BUILT_IN.get(format_id, "")).split(";")[0]
     bare = _LITERAL.sub("", section).lower()

@@ -4,6 +4,9 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from django.core.exceptions import ValidationError
+
+from common.text import reason_of
 from iam.errors import InvalidInput, NoSuchEntity
 from iam.evaluator import catalogue, grammar
 from iam.evaluator.decisions import (
@@ -15,10 +18,11 @@ from iam.evaluator.decisions import (
     Subject,
     decide,
 )
-from iam.evaluator.policies import Policy
+from iam.evaluator.limits import Budget, TooCostly
+from iam.evaluator.policies import Policy, Statement
 from iam.evaluator.principals import Kind, Principal
 from iam.models import Attachment, Identity, InlinePolicy, ManagedPolicy
-from iam.services import subjects
+from iam.services import questions, subjects
 from iam.wire.calls import Call, Result, operation
 
 _MOST_DECISIONS = 10_000
@@ -26,18 +30,18 @@ _STRICTEST_FIRST = ("explicitDeny", "implicitDeny", "allowed")
 
 
 def _documents(
-    name: str, texts: Sequence[str], use: grammar.Use = grammar.Use.IDENTITY
+    budget: Budget, name: str, texts: Sequence[str], use: grammar.Use = grammar.Use.IDENTITY
 ) -> list[Policy]:
     try:
         for text in texts:
-            grammar.check(text, use, is_strict=False)
+            grammar.check(text, use, is_strict=False, budget=budget)
     except grammar.Malformed as error:
         raise InvalidInput(f"Policy input list item has invalid content. {error}") from None
     return [Policy(f"{name}.{number}", text) for number, text in enumerate(texts, 1)]
 
 
-def _given(call: Call, name: str) -> list[Policy]:
-    return _documents(name, call.given.get(name, ()))
+def _given(call: Call, budget: Budget, name: str) -> list[Policy]:
+    return _documents(budget, name, call.given.get(name, ()))
 
 
 def _identity(call: Call, arn: str) -> Identity:
@@ -46,7 +50,35 @@ def _identity(call: Call, arn: str) -> Identity:
     return identity
 
 
-def _subject(call: Call) -> Subject:
+def _levels(call: Call) -> list[Sequence[str]]:
+    levels = call.given.get("OrderedOrganizationPolicyInputList", ())
+    return [each.get("ServiceControlPolicyInputList", ()) for each in levels]
+
+
+def _context(call: Call) -> dict[str, list[str]]:
+    return {
+        each.get("ContextKeyName", ""): each.get("ContextKeyValues", [])
+        for each in call.given.get("ContextEntries", ())
+    }
+
+
+def _check_sizes(call: Call) -> None:
+    given, boundaries = call.given, "PermissionsBoundaryPolicyInputList"
+    policies = {
+        "PolicyInputList": given.get("PolicyInputList", ()),
+        boundaries: given.get(boundaries, ()),
+        "OrderedOrganizationPolicyInputList": [text for each in _levels(call) for text in each],
+        "ResourcePolicy": [given["ResourcePolicy"]] if "ResourcePolicy" in given else [],
+    }
+    try:
+        questions.check_policies(policies)
+        questions.check_context(_context(call))
+    except ValidationError as error:
+        raise InvalidInput(reason_of(error)) from None
+
+
+def _subject(call: Call, budget: Budget) -> Subject:
+    _check_sizes(call)
     if source := call.given.get("PolicySourceArn"):
         subject = subjects.subject_of(_identity(call, source))
     else:
@@ -56,15 +88,13 @@ def _subject(call: Call) -> Subject:
             subject.principal = subject.principal if caller == source else Principal.parse(caller)
         except ValueError:
             raise InvalidInput("CallerArn must be the ARN of a user or a role.") from None
-    subject.identity = [*subject.identity, *_given(call, "PolicyInputList")]
-    subject.boundaries = _given(call, "PermissionsBoundaryPolicyInputList") or subject.boundaries
-    levels = [
-        each.get("ServiceControlPolicyInputList", ())
-        for each in call.given.get("OrderedOrganizationPolicyInputList", ())
-    ]
+    subject.identity = [*subject.identity, *_given(call, budget, "PolicyInputList")]
+    subject.boundaries = (
+        _given(call, budget, "PermissionsBoundaryPolicyInputList") or subject.boundaries
+    )
     subject.scps = [
-        Level(str(n), _documents("ServiceControlPolicyInputList", each))
-        for n, each in enumerate(levels)
+        Level(str(n), _documents(budget, "ServiceControlPolicyInputList", each))
+        for n, each in enumerate(_levels(call))
     ] or subject.scps
     return subject
 
@@ -72,16 +102,17 @@ def _subject(call: Call) -> Subject:
 @operation("SimulateCustomPolicy")
 @operation("SimulatePrincipalPolicy")
 def simulate(call: Call) -> Result:
-    subject, given = _subject(call), call.given
+    # One for the whole request, however many actions and resources it names.
+    budget = Budget()
+    subject, given = _subject(call, budget), call.given
     own = (
-        _documents("ResourcePolicy", [given["ResourcePolicy"]], grammar.Use.RESOURCE)
+        _documents(budget, "ResourcePolicy", [given["ResourcePolicy"]], grammar.Use.RESOURCE)
         if "ResourcePolicy" in given
         else [None]
     )
-    context = {
-        each.get("ContextKeyName", ""): each.get("ContextKeyValues", [])
-        for each in given.get("ContextEntries", ())
-    }
+    context = _context(call)
+    # Each request reads the context's keys again.
+    request_steps = sum(150 + len(key) for key in context)
     owner = given.get("ResourceOwner", "").removesuffix(":root").rpartition(":")[2]
     for action in given["ActionNames"]:
         if not re.fullmatch(r"[\w-]+:[^:*?]+", action):
@@ -95,10 +126,11 @@ def simulate(call: Call) -> Result:
     shown, paging = call.cut(numbered, lambda each: str(each[0]))
 
     def result(action: str, resource: str) -> Result:
+        budget.spend(request_steps)
         request = Request(action, resource, context, owner, own[0])
         # IAM's simulator tries only the policies that it is given.
         request = request if own[0] else request.without_resource_policy()
-        return {"EvalResourceName": resource, **_result(subject, request)}
+        return {"EvalResourceName": resource, **_result(subject, request, budget)}
 
     results = [_combined(action, [result(action, r) for r in resources]) for _, action in shown]
     return {"EvaluationResults": results, **paging}
@@ -130,8 +162,8 @@ def _combined(action: str, results: list[Result]) -> Result:
     }
 
 
-def _result(subject: Subject, request: Request) -> Result:
-    decision = decide(subject, request)
+def _result(subject: Subject, request: Request, budget: Budget) -> Result:
+    decision = decide(subject, request, budget=budget)
     decisive = decision.matches if decision.name != "implicitDeny" else []
     result: Result = {
         "EvalResourceDecision": decision.name,
@@ -147,9 +179,8 @@ def _result(subject: Subject, request: Request) -> Result:
     }
 
     def allows(policies: Sequence[Policy]) -> bool:
-        return bool(
-            decide(Subject(subject.principal, policies), request.without_resource_policy()).verdict
-        )
+        alone = Subject(subject.principal, policies)
+        return bool(decide(alone, request.without_resource_policy(), budget=budget).verdict)
 
     if subject.boundaries:
         result["PermissionsBoundaryDecisionDetail"] = {
@@ -162,10 +193,18 @@ def _result(subject: Subject, request: Request) -> Result:
     return result
 
 
+def _statements(policy: Policy) -> list[Statement]:
+    if policy.excess:
+        raise TooCostly(policy.excess)
+    return policy.document.statements
+
+
 @operation("GetContextKeysForCustomPolicy")
 @operation("GetContextKeysForPrincipalPolicy")
 def get_context_keys(call: Call) -> Result:
-    statements = (each for policy in _subject(call).identity for each in policy.document.statements)
+    statements = (
+        each for policy in _subject(call, Budget()).identity for each in _statements(policy)
+    )
     return {
         "ContextKeyNames": list(
             dict.fromkeys(key for each in statements for key in each.context_keys)
@@ -192,12 +231,24 @@ def list_policies_granting(call: Call) -> Result:
         owner = {"EntityType": each.identity.kind.upper(), "EntityName": each.identity.name}
         held.append((Policy(each.name, each.document), {"PolicyType": "INLINE", **owner}))
 
+    budget = Budget()
+
+    def grants(policy: Policy, service: str, actions: list[str]) -> bool:
+        budget.spend(2000 + 200 * len(_statements(policy)))
+        if not any(each.allows for each in policy.document.for_service(service)):
+            return False
+        for action in actions:
+            budget.spend(policy.document.steps_about(action))
+            if any(each.allows for each in policy.document.about(action)):
+                return True
+        return False
+
     def entry(service: str) -> Result:
         actions = [action.name.lower() for action in catalogue.matching(f"{service}:*")]
         granting = [
             {"PolicyName": policy.name, **about}
             for policy, about in held
-            if any(s.allows and any(map(s.covers, actions)) for s in policy.document.statements)
+            if grants(policy, service.lower(), actions)
         ]
         return {"ServiceNamespace": service, "Policies": granting}
 
