@@ -157,7 +157,7 @@ def test_a_costly_stored_policy_is_kept_and_is_unknown(api, web, costly):
 
 
 def test_costly_principals_share_a_budget_and_spoil_no_others(api, acme, monkeypatch):
-    monkeypatch.setattr(decisions, "_SHARED_STEPS", 2_500_000)
+    monkeypatch.setattr(decisions, "_SHARED_STEPS", 4_000_000)
     names = {"StringNotEquals": {"aws:username": [f"n{n}" for n in range(3000)]}}
     users = [user(f"u{n}", inline=policy(allow(Sid=f"S{n}", Condition=names))) for n in range(4)]
     mirror_of(acme, dump([*users, user("zed", inline=policy(allow()))]))
