@@ -8,7 +8,7 @@ from rest_framework.exceptions import ParseError
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import refuse_unknown
+from common.api import refuse_unknown, refuse_unknown_filters
 from iam.api.base import DocumentField
 from iam.evaluator import catalogue
 from iam.evaluator.conditions import as_text
@@ -111,4 +111,5 @@ class ActionsView(QuestionView):
         responses={200: {"type": "array", "items": {"type": "string"}}},
     )
     def get(self, request: Request) -> Response:
+        refuse_unknown_filters(request, ["q"])
         return Response(catalogue.suggest(request.query_params.get("q", "")))
