@@ -8,7 +8,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 
 from memberships.admin.charts import charts
-from memberships.models import MemberRole, Server
+from memberships.models import MemberRole, Membership, Server
 from memberships.services import authorization, control, members, metrics
 from tenants.access.requests import actor_of
 from tenants.admin.base import ScopedAdmin
@@ -151,7 +151,8 @@ class ServerAdmin(ScopedAdmin[Server]):
     @row_page
     def add_member(self, request: HttpRequest, server: Server) -> HttpResponse:
         actor = actor_of(request)
-        authorization.require(actor, server, "manage_users")
+        with members.logging_failure(actor, "add", server, request.POST.get("email", "")):
+            authorization.require(actor, server, "manage_users")
 
         def run(email: str, role: str) -> str:
             return f"Added {members.create_membership(actor, server, email, role)}."
@@ -163,7 +164,7 @@ class ServerAdmin(ScopedAdmin[Server]):
     @row_page
     def change_member(self, request: HttpRequest, server: Server) -> HttpResponse:
         actor = actor_of(request)
-        member = members.find_member(actor, server, request.GET.get("user", ""))
+        member = self._member(request, server, "change role")
 
         def run(role: str) -> str:
             return f"Saved {members.update_user_role(actor, server, member.user_id, role)}."
@@ -176,7 +177,7 @@ class ServerAdmin(ScopedAdmin[Server]):
     @row_page
     def remove_member(self, request: HttpRequest, server: Server) -> HttpResponse:
         actor = actor_of(request)
-        member = members.find_member(actor, server, request.GET.get("user", ""))
+        member = self._member(request, server, "remove")
 
         def run() -> str:
             members.remove_membership(actor, server, member.user_id)
@@ -186,6 +187,11 @@ class ServerAdmin(ScopedAdmin[Server]):
         return self.ask(
             request, title, server, button="Remove", run=run, intro=intro, destructive=True
         )
+
+    def _member(self, request: HttpRequest, server: Server, operation: str) -> Membership:
+        actor, user_id = actor_of(request), request.GET.get("user", "")
+        with members.logging_failure(actor, operation, server, user_id):
+            return members.find_member(actor, server, user_id)
 
     def _interrupt(
         self, request: HttpRequest, server: Server, action: str, success: str

@@ -18,6 +18,7 @@ from tests.people import add_person, browser_as
 
 ALL = list(routes())
 pytestmark = pytest.mark.django_db
+OPERATORS_ADD = ("tenants.Client", "tenants.Module", "tenants.ReservedDomain")
 BOOKKEEPING = re.compile("tenants_auditlog|django_session")
 
 
@@ -72,7 +73,7 @@ def test_an_operator_can_open_every_models_pages(label, world):
         ):
             assert attempt(operator, "GET", route.url(world[0]))[0] == 200, route.name
         elif route.model and route.model._meta.label == label and route.name.endswith("_add"):
-            offered = MODELS[label].add or label in ("tenants.Client", "tenants.Module")
+            offered = MODELS[label].add or label in OPERATORS_ADD
             assert attempt(operator, "GET", route.url(world[0]))[0] == (200 if offered else 403)
 
 

@@ -13,6 +13,7 @@ from memberships.models import CognitoMigration, MigratedMember
 from reviews.models import (
     CampaignItem,
     Finding,
+    Offboarding,
     RefreshRequest,
     ReviewSettings,
     Revocation,
@@ -27,6 +28,7 @@ from tenants.models import (
     Module,
     Permission,
     Project,
+    ReservedDomain,
     Role,
     Setting,
     Subscription,
@@ -68,6 +70,7 @@ def sample_rows(acme):
             dry_run=True,
         ),
         uploads.start(SYSTEM, sheet, acme, dry_run=True, replace=True),
+        ReservedDomain.objects.create(client=acme, domain="reserved.acme.example"),
         Role.objects.create(client=acme, name="acme role"),
         Permission.objects.first(),
         sessions.start(Actor(person), mfa_verified=False),
@@ -112,4 +115,5 @@ def _review_rows(acme, reviewer):
     refreshing.refresh(acme.pk)
     made = [*SSO_MODELS, Finding, ReviewSettings, RefreshRequest, CampaignItem]
     revocation = Revocation.objects.create(client=acme, reference="x", reason="acme")
-    return [link, campaign, revocation, *(model.objects.first() for model in made)]
+    left = Offboarding.objects.create(client=acme, email="held@example.com", offboarded_by="acme")
+    return [link, campaign, revocation, left, *(model.objects.first() for model in made)]
