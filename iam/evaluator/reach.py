@@ -213,9 +213,7 @@ def _is_open_to_all(request: Request, account: Account) -> bool:
     """Whether a principal of this account could get there with no policy of its own."""
     policy = request.resource_policy
     statements = policy.document.about(request.action) if policy else []
-    return request.needs_no_policy or (
-        request.account in ("", account.id)
-        and any(
-            each.allows and (each.principals.anyone or each.not_principal) for each in statements
-        )
+    may_name_anyone = bool(policy and policy.excess) or any(
+        each.allows and (each.principals.anyone or each.not_principal) for each in statements
     )
+    return request.needs_no_policy or (request.account in ("", account.id) and may_name_anyone)
