@@ -252,6 +252,6 @@ def summary(actor: Actor, identity: Identity) -> dict[str, Any]:
         notes.append(f"Not loaded, so not counted: {', '.join(unknown)}.")
     if any(held == "unknown" for found in counts.values() for _, held in found):
         notes.append(
-            "Its policies are too large or too costly to evaluate for the unknown actions."
+            "Some actions are unknown: its policies are too large or too costly to evaluate."
         )
     return {"services": services, "notes": notes}
