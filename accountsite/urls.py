@@ -20,9 +20,13 @@ for app in (mappings, accounts, memberships, iam, reviews, tenants):
     for prefix, viewset in app.api.routes.ROUTES.items():
         router.register(prefix, viewset, basename=prefix.replace("/", "-"))
 
+# Without OPTIONS, whose reply this page has no template for.
+_reference = SpectacularSwaggerSplitView.as_view(
+    url_name="api:schema", http_method_names=["get", "head"]
+)
 api = [
     path("schema/", SpectacularAPIView.as_view(), name="schema"),
-    path("docs/", SpectacularSwaggerSplitView.as_view(url_name="api:schema"), name="docs"),
+    path("docs/", _reference, name="docs"),
     *tenants.api.routes.urlpatterns,
     *iam.api.routes.urlpatterns,
     *reviews.api.routes.urlpatterns,

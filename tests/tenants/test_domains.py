@@ -7,7 +7,8 @@ from django.core.management import CommandError, call_command
 from tenants.models import ReservedDomain, User
 from tenants.services.domains import RESERVED
 from tests.accounts.helpers import add_account
-from tests.memberships.helpers import add_server
+from tests.mappings.helpers import sheet_of
+from tests.memberships.helpers import POOL, add_server, cognito_user, serve_pool
 from tests.people import add_person, api_as, audited, browser_as
 
 # One that exists, and others that do not.
@@ -110,3 +111,20 @@ def test_the_dynamodb_import_gives_the_same_refusal(reserved, other, tmp_path, c
     errors = json.loads(capsys.readouterr().out)["errors"]
     assert [each["message"] for each in errors] == [f"email: {RESERVED}"] * 6
     assert not other.users.exists()
+
+
+@pytest.mark.parametrize("dry_run", [True, False])
+def test_the_cognito_migration_gives_the_same_refusal(reserved, outsider, calls, work, dry_run):
+    api, account = api_as(outsider), add_account(outsider.client, status="active")
+    users = [
+        cognito_user(f"{n}-{verified}", email, verified)
+        for n, email in enumerate(ADDRESSES)
+        for verified in ("true", "false")
+    ]
+    serve_pool(calls, {add_server(account).server_id: users})
+    body = {"account": account.pk, "user_pool_id": POOL, "dry_run": dry_run}
+    started = api.post("cognito-migrations/", body).json()
+    work()
+    report = sheet_of(api.get(f"cognito-migrations/{started['id']}/report/"))
+    assert [RESERVED in row for row in report.values].count(True) == len(users)
+    assert list(outsider.client.users.all()) == [outsider]
