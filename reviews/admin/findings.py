@@ -212,6 +212,7 @@ class LinkAdmin(ScopedAdmin[UserLink]):
     list_display = ["name", "account", "email", "is_service_account", "is_present"]
     list_filter = ["is_service_account"]
     list_select_related = ["user"]
+    ordering = ["user__key", "id"]
     search_fields = ["email", "user__name", "reference"]
     fields = ["user", "email", "is_service_account"]
     fixed_fields = ("user",)

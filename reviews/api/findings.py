@@ -145,6 +145,7 @@ class LinkViewSet(ScopedViewSet):
     search_fields = ["email", "user__name", "reference"]
     select_related = ("user",)
     ordering_fields = ["email", "created_at"]
+    ordering = ["user__key", "id"]
 
 
 class SettingsSerializer(RecordSerializer):

@@ -5,6 +5,7 @@ class Migration(migrations.Migration):
     dependencies = [("reviews", "0003_carry_over_decisions")]
 
     operations = [
+        migrations.AlterModelOptions("userlink", {"ordering": ["reference", "id"], "verbose_name": "IAM user link"}),
         migrations.AlterField(
             "userlink",
             "client",

@@ -181,7 +181,8 @@ class UserLink(Entity):
 
     class Meta:
         verbose_name = "IAM user link"
-        ordering = ["user__key", "id"]
+        # Not by its user: PostgreSQL cannot lock a row that is sorted through an optional one.
+        ordering = ["reference", "id"]
         constraints = [
             models.CheckConstraint(
                 condition=Q(email="", is_service_account=True)
