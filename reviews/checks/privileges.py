@@ -6,7 +6,7 @@ from typing import Any
 
 from common.text import some
 from iam.evaluator.context import MAYBE, YES
-from iam.evaluator.decisions import Decision, Request, Subject, decide
+from iam.evaluator.decisions import Decision, Request, Subject, Survey
 from iam.evaluator.explanations import doubts, explain
 from iam.evaluator.policies import Policy
 from iam.evaluator.principals import Kind, Principal
@@ -38,6 +38,7 @@ _STRANGER = Subject(
     ),
     [Policy("its own", '{"Statement": {"Effect": "Allow", "Action": "*", "Resource": "*"}}')],
 )
+_TOO_COSTLY = "Some policies are too large or too costly to evaluate."
 # Anyone can get a token from these.
 _PUBLIC_PROVIDERS = (
     "token.actions.githubusercontent.com",
@@ -56,18 +57,26 @@ def check_administrators(facts: Facts) -> None:
     direct: dict[Subject, Way] = {}
     permission_sets: dict[tuple[str, str], str] = {}
     powers: dict[int, str] = {}
+    unknown: dict[Subject, Way] = {}
+    survey = Survey()
     for store in stores:
         account = facts.evaluated[store]
         if account.unknown_policies:
             reason = f"Some policies are not loaded: {some(sorted(account.unknown_policies))}."
             facts.cannot_tell(store.account_id, reason, ["administrator"])
-        for subject, action, decision in _granting(store, account):
-            if subject not in direct or decision.verdict > direct[subject].verdict:
+        for subject, action, decision in _granting(store, account, survey):
+            if decision.past_limit:
+                unknown[subject] = Way(MAYBE, decision)
+            elif subject not in direct or decision.verdict > direct[subject].verdict:
                 direct[subject], powers[id(decision)] = Way(decision.verdict, decision), action
-    ways = worlds.world_of(facts.evaluated).through_roles(direct)
+    world = worlds.world_of(facts.evaluated)
+    ways, unknown = world.through_roles(direct, survey), world.through_roles(unknown, survey)
     for store in stores:
         for subject, pk in facts.evaluated[store].rows.items():
-            if way := ways.get(subject):
+            way = ways.get(subject) or unknown.get(subject)
+            if way and not way.is_known:
+                facts.cannot_tell(store.account_id, _TOO_COSTLY, ["administrator"])
+            elif way:
                 *hops, last = way.steps()
                 through = "".join(
                     f"It can assume {hop.role.principal.arn}. " for hop in hops if hop.role
@@ -91,31 +100,37 @@ def check_administrators(facts: Facts) -> None:
             )
 
 
-def _granting(store: Store, account: StoredAccount) -> Iterator[tuple[Subject, str, Decision]]:
+def _granting(
+    store: Store, account: StoredAccount, survey: Survey
+) -> Iterator[tuple[Subject, str, Decision]]:
+    """Those who can grant any permission, and those for whom that could not be evaluated."""
     for action, kind in _GRANTING.items():
         request = Request(action, store.arn(f"{kind}/{_ANY}"))
-        for group, decision in account.answers(request, account.alike(request.action)):
+        for group, decision in account.answers(request, account.alike(request.action), survey):
             # A condition on iam: keys is how a narrower power is delegated.
             is_delegated = any(key.lower().startswith("iam:") for key in decision.missing_context)
             if decision.verdict == YES or (
                 decision.verdict and not is_delegated and not decision.unknown_policies
             ):
                 for each in group:
-                    if not each.principal.is_service_linked and _escapes_boundary(each):
-                        yield each, action, decision
+                    if each.principal.is_service_linked:
+                        continue
+                    escape = _escaping_boundary(each, survey)
+                    if escape.verdict:
+                        yield each, action, escape if escape.past_limit else decision
 
 
-def _escapes_boundary(subject: Subject) -> bool:
+def _escaping_boundary(subject: Subject, survey: Survey) -> Decision:
     """A boundary caps what it can grant itself, unless it can take the boundary off."""
-    kind = subject.principal.kind
-    action = f"iam:Delete{kind.title()}PermissionsBoundary"
-    return not subject.boundaries or bool(
-        decide(subject, Request(action, subject.principal.arn), True).verdict
-    )
+    if not subject.boundaries:
+        return Decision(YES)
+    action = f"iam:Delete{subject.principal.kind.title()}PermissionsBoundary"
+    return survey.decide(subject, Request(action, subject.principal.arn))
 
 
 def check_trust(facts: Facts) -> None:
     kinds = ("role_trusts_anyone", "role_trusts_unknown_account")
+    survey = Survey()
     for store in facts.readable(["roles"], "Its roles were not read in full.", *kinds):
         account = facts.evaluated[store]
         for role, trust in account.trust.items():
@@ -124,6 +139,8 @@ def check_trust(facts: Facts) -> None:
                 "subject": f"role {role.principal.name}",
                 "identity_id": account.rows[role],
             }
+            if trust.excess:
+                facts.cannot_tell(store.account_id, _TOO_COSTLY, kinds)
             granting = [each for each in trust.document.statements if each.allows]
             if any(each.principals.anyone or each.not_principal for each in granting):
                 request = Request(
@@ -133,8 +150,10 @@ def check_trust(facts: Facts) -> None:
                     store.account_id,
                     trust,
                 )
-                decision = decide(_STRANGER, request, is_open=True)
-                if decision.verdict == YES:
+                decision = survey.decide(_STRANGER, request)
+                if decision.past_limit:
+                    facts.cannot_tell(store.account_id, _TOO_COSTLY, kinds[:1])
+                elif decision.verdict == YES:
                     facts.report(kinds[0], evidence="Any AWS account can assume it.", **about)
                 elif decision.verdict == MAYBE:
                     evidence = (
