@@ -1,4 +1,5 @@
 import json
+import re
 import stat
 import zipfile
 
@@ -7,13 +8,19 @@ from django.apps import apps
 from django.core.files.storage import default_storage
 from django.core.management import CommandError, call_command
 
+from accountsite import backups
 from iam.models import AccessKey
 from mappings.models import MappingUpload, UserMapping
 from tenants.models import AuditLog
 from tests.access.world import sample_rows
-from tests.people import add_client, add_person
+from tests.mappings.helpers import with_part
+from tests.people import SYSTEM, add_client, add_person
 
 pytestmark = pytest.mark.django_db(transaction=True)
+CHANGES = {
+    "short.zip": lambda table: table.splitlines(keepends=True)[0],
+    "unlinked.zip": lambda table: re.sub(rb'\n\["\w{8}', b'\n["00000000', table),
+}
 
 
 def every_row():
@@ -69,9 +76,21 @@ def test_a_damaged_or_later_backup_changes_nothing(backup, tmp_path):
         archive.writestr(
             "manifest.json", json.dumps({"format": 1, "migrations": [["iam", "9999_later"]]})
         )
-    for name, words in [("damaged.zip", "damaged"), ("later.zip", "later version")]:
+    for name, table in [("short.zip", "user_mapping"), ("unlinked.zip", "tenants_project")]:
+        (tmp_path / name).write_bytes(
+            with_part(backup.read_bytes(), f"tables/{table}.jsonl", CHANGES[name])
+        )
+    refusals = {**dict.fromkeys(["damaged.zip", *CHANGES], "damaged"), "later.zip": "later version"}
+    for name, words in refusals.items():
         with pytest.raises(CommandError, match=words):
             call_command("restore", tmp_path / name, "--replace")
     with pytest.raises(CommandError, match="exists already"):
         call_command("backup", backup)
     assert every_row() == before
+
+
+def test_with_no_data_to_compare_a_restore_says_that_everything_ended_since_is_back(tmp_path):
+    made = backups.back_up(SYSTEM, tmp_path / "all.zip")
+    call_command("flush", interactive=False)
+    (said,) = backups.what_came_back(backups.restore(SYSTEM, tmp_path / "all.zip"))
+    assert said.startswith(f"Whatever was ended after {made['made_at'][:19]} UTC is back")
