@@ -43,7 +43,7 @@ class Survey:
         self._now = timezone.now()
         self._extents: dict[Kind, dict[Hashable, list[tuple[Any, ...]]]] = {}
         for kind in _KINDS:
-            self._extents[kind] = extents = {}
+            extents = self._extents.setdefault(kind, {})
             for held in kind.read(self._now):
                 extents.setdefault(held.key, []).append(held.extent)
 

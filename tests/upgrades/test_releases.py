@@ -146,3 +146,8 @@ def check_work_goes_on(known):
     api.post(f"mapping-uploads/{known['previewed_upload']}/undo/")
     api.post(f"mapping-uploads/{known['stored_upload']}/undo/")
     assert mapped() == [fill.ANN, "dropped@beta.example"]
+
+    assert api.post(f"people/{fill.LEAVER}/reinstate/").status_code == 200
+    held = api.get(f"people/{fill.LEAVER}/").json()
+    assert held["user"]["status"] == "active"
+    assert [len(held[part]) for part in ("roles", "memberships", "mappings")] == [1, 1, 1]

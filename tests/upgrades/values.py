@@ -1,15 +1,32 @@
 """Finds the values that a release stored and today's database does not hold."""
 
 import json
+import re
 
 from django.apps import apps
 
 from accountsite.rebuilding import tables
 
+
+def _by_name(label):
+    """A reference to an IAM user has gained AWS's ID and the time of its creation."""
+
+    def read(row):
+        reference = apps.get_model(label).objects.get(pk=row["id"]).reference
+        return re.sub(r" iam:user:\S+ (.*)", lambda found: f" user {found[1].lower()}", reference)
+
+    return read
+
+
 # What a migration moves on purpose: (table, column) -> a function that is given the released row,
 # and reads that value from where it is now. A column of None stands for a whole table's rows: the
 # function then returns the row as it was.
-MOVED = {}
+MOVED = {
+    ("reviews_campaignitem", "reference"): _by_name("reviews.CampaignItem"),
+    ("reviews_revocation", "reference"): _by_name("reviews.Revocation"),
+    # Not kept: a refresh that was waiting is made due at once.
+    ("reviews_refreshrequest", "due_at"): lambda row: row["due_at"],
+}
 # Rewritten from the code after every migration, in the rows that have no client.
 FROM_THE_CODE = {
     "tenants_role": {"description", "permissions", "updated_at"},
