@@ -71,6 +71,7 @@ class ShiftSerializer(serializers.Serializer):
     widened = serializers.ListField(child=serializers.CharField(), source="actions.widened")
     narrowed = serializers.ListField(child=serializers.CharField(), source="actions.narrowed")
     changed = serializers.ListField(child=serializers.CharField(), source="actions.changed")
+    unknown = serializers.ListField(child=serializers.CharField(), source="actions.unknown")
 
 
 class StoreViewSet(CodedErrors, ScopedViewSet):

@@ -150,7 +150,11 @@ def account_page(request: HttpRequest, account_id: str) -> HttpResponse:
 
 
 def _of_login(actor: Actor, user: User) -> list[Tool]:
-    return [Tool("All access", person_url(user.email))] * actor.can("review.read", user)
+    tools = [Tool("All access", person_url(user.email))] if actor.can("review.read", user) else []
+    if actor.can("review.write", user) and reinstating.undoable(actor, user.email):
+        url = person_url(user.email, "reinstate_page")
+        tools.append(Tool("Offboarded: reinstate", url, "primary"))
+    return tools
 
 
 def _of_account(actor: Actor, row: Any) -> list[Tool]:

@@ -19,6 +19,7 @@ from common.validators import validate_search
 from tenants.access.actor import Actor, R, Refused
 from tenants.access.requests import actor_of, may_list, require_list
 from tenants.access.scope import Scope
+from tenants.admin.edits import SHOWN
 from tenants.admin.filters import ClientFilter
 from tenants.admin.forms import MomentInput, PersonField, RecordForm
 from tenants.admin.pages import PagesAdmin, Tool
@@ -27,6 +28,7 @@ from tenants.services import audit, records
 from tenants.services.audit_names import names_in
 from tenants.site import admin_url
 
+_CLOSED_MEANWHILE = "Nothing was saved: this was deleted or closed after you opened the page."
 # Buttons that higher apps add to a model's pages.
 MORE_TOOLS: dict[type, Callable[[Actor, Any], list[Tool]]] = {}
 
@@ -198,7 +200,10 @@ class ScopedAdmin(PagesAdmin[R]):
             with transaction.atomic():
                 if object_id and request.method == "POST":
                     # The form compares what was sent with the row, which must not change meanwhile.
-                    records.lock(self.get_object(request, object_id))
+                    row = records.lock(self.get_object(request, object_id))
+                    if self._was_closed_meanwhile(request, row):
+                        messages.error(request, _CLOSED_MEANWHILE)
+                        return HttpResponseRedirect(admin_url(row))
                 return super().changeform_view(request, object_id, *args, **kwargs)
         except (ValidationError, Refused) as error:
             refused = isinstance(error, Refused)
@@ -206,6 +211,14 @@ class ScopedAdmin(PagesAdmin[R]):
         response = super().changeform_view(request, object_id, *args, **kwargs)
         response.status_code = 403 if refused else 200
         return response
+
+    def _was_closed_meanwhile(self, request: HttpRequest, row: R) -> bool:
+        """Whether a form is sent for a row that has since become read-only, as a deleted one is."""
+        return (
+            SHOWN in request.POST
+            and actor_of(request).can(row.access.code("write"), row)
+            and not self.has_change_permission(request, row)
+        )
 
     def render_change_form(
         self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any

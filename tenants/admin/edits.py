@@ -5,7 +5,7 @@ import hashlib
 import json
 from functools import cached_property
 from typing import Any
-from urllib.parse import parse_qsl, urlencode
+from urllib.parse import parse_qs, urlencode
 
 from django import forms
 from django.core.exceptions import ValidationError
@@ -20,25 +20,29 @@ SHOWN = "_shown"
 class EditForm(forms.BaseForm):
     """Applies only what was edited, and refuses a field that someone else has changed too.
 
-    The page sends back a digest of each value that it showed: its template includes
-    `shown_input`. `initial` holds the values that are stored now.
+    The page sends back a digest of each value that it showed, followed by the boxes that were
+    ticked: its template includes `shown_input`. `initial` holds the values that are stored now.
     """
 
     conflicts: tuple[str, ...] = ()
 
     def shown_input(self) -> SafeString:
-        digests = urlencode({name: self._stored_digest(name) for name in self._compared})
-        return format_html('<input type="hidden" name="{}" value="{}">', SHOWN, digests)
+        shown = {name: [self._stored_digest(name), *self._ticked(name)] for name in self._compared}
+        value = urlencode(shown, doseq=True)
+        return format_html('<input type="hidden" name="{}" value="{}">', SHOWN, value)
 
     def full_clean(self) -> None:
         if SHOWN in self.data:
-            self._merge(dict(parse_qsl(self.data[SHOWN])))
+            self._merge(parse_qs(self.data[SHOWN]))
         super().full_clean()
         for name in self.conflicts:
+            self.add_error(name, f"Someone else changed this to {self._describe_stored(name)}.")
+        if self.conflicts:
+            labels = ", ".join(f"“{self[name].label}”" for name in self.conflicts)
             self.add_error(
-                name,
-                f"Someone else changed this to {self._describe_stored(name)} after you opened the "
-                "page, so nothing was saved. Save again to replace that with what you entered.",
+                None,
+                f"Nothing was saved: someone else changed {labels} after you opened this page. "
+                "Check it below, then save again to make your change.",
             )
 
     @cached_property
@@ -50,16 +54,22 @@ class EditForm(forms.BaseForm):
             return bool(self[name].data)
         return self._sent_digest(name) != self._stored_digest(name)
 
-    def _merge(self, shown: dict[str, str]) -> None:
+    def _merge(self, shown: dict[str, list[str]]) -> None:
         """Give each field that was left alone the value that is stored now."""
         data: Any = self.data.copy()  # type: ignore[attr-defined]
         for name in filter(self._differs_from_stored, self._compared):
-            was_edited = self._sent_digest(name) != shown[name] if name in shown else name in data
+            digest, *ticked = shown.get(name, [""])
+            was_edited = self._sent_digest(name) != digest if digest else name in data
             if not was_edited:
                 stored = self._stored(name)
                 data.setlist(name, stored if isinstance(stored, list) else [stored])
-            elif name in shown and shown[name] != self._stored_digest(name):
+            elif digest and digest != self._stored_digest(name):
                 self.conflicts += (name,)
+                if isinstance(self.fields[name], forms.MultipleChoiceField):
+                    # Show their ticks with ours applied, so that saving again keeps both.
+                    sent = set(data.getlist(name))
+                    added, removed = sent - set(ticked), set(ticked) - sent
+                    data.setlist(name, sorted(set(self._ticked(name)) - removed | added))
         self.data = data
 
     @property
@@ -70,6 +80,10 @@ class EditForm(forms.BaseForm):
 
     def _stored(self, name: str) -> Any:
         return self.fields[name].prepare_value(self[name].initial)
+
+    def _ticked(self, name: str) -> list[str]:
+        has_boxes = isinstance(self.fields[name], forms.MultipleChoiceField)
+        return list(self._stored(name) or []) if has_boxes else []
 
     def _stored_digest(self, name: str) -> str:
         return _digest(self.fields[name], self._stored(name))

@@ -44,8 +44,9 @@ class Preview:
 
     @property
     def summary(self) -> list[str]:
-        largest_first = sorted(self.rows.items(), key=lambda each: -each[1])
-        return [_so_many(count, model) for model, count in largest_first]
+        """People first, and then the most numerous."""
+        ordered = sorted(self.rows.items(), key=lambda each: (each[0] is not User, -each[1]))
+        return [_so_many(count, model) for model, count in ordered]
 
 
 def require_may_purge(actor: Actor, client: Client) -> None:

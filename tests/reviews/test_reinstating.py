@@ -150,3 +150,10 @@ def test_two_admins_at_once_restore_each_thing_once(acme, api, ann):
     answers = at_once(lambda: api.post(REINSTATE), lambda: second.post(REINSTATE))
     assert sorted(each.status_code for each in answers) == [200, 400]
     assert RoleAssignment.objects.filter(user=ann).count() == Membership.objects.count() == 1
+
+
+def test_the_page_of_an_offboarded_login_offers_to_reinstate_it(web, api, ann):
+    page = f"/admin/tenants/user/{ann.pk}/change/"
+    assert "reinstate" not in web.get(page).text
+    api.post(OFFBOARD)
+    assert "Offboarded: reinstate" in web.get(page).text

@@ -65,6 +65,7 @@ def test_when_both_changed_a_field_nothing_is_saved_until_it_is_saved_again(web,
     for _ in range(2):
         refusal = web.post(page, form)
         assert "Someone else changed this to “&lt;b&gt;Theirs&lt;/b&gt;”" in refusal.text
+        assert "Nothing was saved: someone else changed “Title”" in refusal.text
     viewer.refresh_from_db()
     assert (viewer.title, viewer.phone) == ("<b>Theirs</b>", "")
 
@@ -73,6 +74,26 @@ def test_when_both_changed_a_field_nothing_is_saved_until_it_is_saved_again(web,
     assert web.post(page, again).status_code == 302
     viewer.refresh_from_db()
     assert (viewer.title, viewer.phone, viewer.status) == ("Mine", "555 0100", "disabled")
+
+
+def test_saving_again_after_a_conflict_keeps_both_sides_ticks(web, acme):
+    role = Role.objects.create(client=acme, name="Ops", permissions=["device.read", "project.read"])
+    form = form_in(web.get(admin_url(role)))
+    change(role, permissions=["device.read"])
+    form["permissions"].append("zone.read")
+    assert web.post(admin_url(role), form_in(web.post(admin_url(role), form))).status_code == 302
+    role.refresh_from_db()
+    assert sorted(role.permissions) == ["device.read", "zone.read"]
+
+
+def test_a_form_for_a_mapping_that_was_deleted_meanwhile_says_so(web, api):
+    made = api.create("mappings/", email="a@b.example", aws_account_id="1" * 12, domain="b.example")
+    page = f"/admin/mappings/usermapping/{made['id']}/change/"
+    form = form_in(web.get(page))
+    api.delete(f"mappings/{made['id']}/")
+    answer = web.post(page, {**form, "domain": "c.example"}, follow=True).text
+    assert "was deleted or closed after you opened" in answer
+    assert "Restore" in answer
 
 
 def test_making_the_same_change_as_someone_else_is_no_conflict(web, viewer):

@@ -315,6 +315,7 @@ def test_a_rehearsal_shows_what_changed_and_who_gains_or_loses_what(acme, api, w
             "widened": ["sqs:DeleteMessage"],
             "narrowed": ["sqs:ReceiveMessage"],
             "changed": ["sqs:SendMessage"],
+            "unknown": [],
         }
     ]
     assert (
