@@ -9,7 +9,8 @@ from django.core.exceptions import ImproperlyConfigured
 from django.core.management import CommandParser, execute_from_command_line, handle_default_options
 from django.db import DatabaseError, OperationalError
 
-from accountsite import cautions, occupancy
+from accountsite import cautions
+from transfer import occupancy
 
 # Listed here so that `help` needs no settings. Django's other commands work, and are not shown.
 COMMANDS = {

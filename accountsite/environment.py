@@ -206,13 +206,13 @@ def cache(folder: Path) -> dict[str, Any]:
             "LOCATION": url,
             "OPTIONS": {"socket_connect_timeout": 2, "socket_timeout": 2},
         }
-    return {"BACKEND": "common.cache.SharedFileCache", "LOCATION": folder / "cache"}
+    return {"BACKEND": "common.caching.cache.SharedFileCache", "LOCATION": folder / "cache"}
 
 
 def queue(folder: Path) -> dict[str, Any]:
     if url := _redis_url():
         backend = {
-            "huey_class": "common.queues.SharedQueue",
+            "huey_class": "common.background.queues.SharedQueue",
             "url": f"{url}{'&' if '?' in url else '?'}socket_connect_timeout=2&socket_timeout=5",
         }
     else:

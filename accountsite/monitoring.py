@@ -17,10 +17,10 @@ from rest_framework.views import APIView
 
 from accounts.models import SyncRun
 from accountsite import storage
-from common import encryption
-from common.api import FileNegotiation
-from common.jobs import Job
-from common.middleware import View
+from common.background.jobs import Job
+from common.secrets import encryption
+from common.web.api import FileNegotiation
+from common.web.middleware import View
 from reviews.kinds import SEVERITIES
 from reviews.models import Finding
 from tenants.access.actor import FAILURES

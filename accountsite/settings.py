@@ -79,6 +79,7 @@ DEFAULT_FROM_EMAIL = text("EMAIL_FROM", "accountsite@localhost")
 
 INSTALLED_APPS = [
     "accountsite",
+    "transfer",
     "reviews",
     "iam",
     "mappings",
@@ -105,12 +106,12 @@ INSTALLED_APPS = [
     "huey.contrib.djhuey",
 ]
 MIDDLEWARE = [
-    "common.proxies.trust_proxies",
-    "common.middleware.identify_requests",
+    "common.web.proxies.trust_proxies",
+    "common.web.middleware.identify_requests",
     "accountsite.monitoring.admit_probes",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
-    "common.middleware.refuse_unusable_requests",
+    "common.web.middleware.refuse_unusable_requests",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
@@ -118,7 +119,7 @@ MIDDLEWARE = [
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "allauth.account.middleware.AccountMiddleware",
-    "common.middleware.ReportOutages",
+    "common.web.middleware.ReportOutages",
     "tenants.middleware.audit_refusals",
     "tenants.signin.middleware.enforce_session",
     "tenants.middleware.use_client_time_zone",
@@ -184,18 +185,18 @@ REST_FRAMEWORK = {
     ],
     "DEFAULT_PERMISSION_CLASSES": ["rest_framework.permissions.IsAuthenticated"],
     "DEFAULT_PARSER_CLASSES": [
-        "common.api.StrictJSONParser",
+        "common.web.api.StrictJSONParser",
         "rest_framework.parsers.FormParser",
         "rest_framework.parsers.MultiPartParser",
     ],
     "DEFAULT_FILTER_BACKENDS": [
         "tenants.api.filters.ScopedFilterBackend",
         "rest_framework.filters.SearchFilter",
-        "common.api.StableOrderingFilter",
+        "common.web.api.StableOrderingFilter",
     ],
-    "DEFAULT_PAGINATION_CLASS": "common.api.Pagination",
+    "DEFAULT_PAGINATION_CLASS": "common.web.api.Pagination",
     "DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema",
-    "EXCEPTION_HANDLER": "common.api.handle_exception",
+    "EXCEPTION_HANDLER": "common.web.api.handle_exception",
     "COERCE_DECIMAL_TO_STRING": False,
 }
 SPECTACULAR_SETTINGS = {
@@ -215,7 +216,7 @@ SPECTACULAR_SETTINGS = {
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"json": {"()": "common.logs.JSONFormatter"}},
+    "formatters": {"json": {"()": "common.monitoring.logs.JSONFormatter"}},
     "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json"}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {

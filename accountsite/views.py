@@ -7,8 +7,8 @@ from rest_framework.response import Response
 from rest_framework.reverse import reverse
 from rest_framework.routers import APIRootView
 
-from common import logs
-from common.middleware import error_response, outage_response
+from common.monitoring import logs
+from common.web.middleware import error_response, outage_response
 from reviews.services import dashboard
 from tenants.access.requests import actor_of
 from tenants.site import render_page

@@ -7,7 +7,8 @@ from django import forms
 from django.apps import apps
 from django.db import models
 
-from common import encryption, validators
+from common import validators
+from common.secrets import encryption
 
 if TYPE_CHECKING:
     _CharField = models.CharField[str, str]

@@ -9,8 +9,8 @@ from django.db import transaction
 from huey import crontab
 from huey.contrib.djhuey import db_periodic_task, db_task, on_startup, periodic_task
 
-from common import logs
-from common.jobs import SILENCE, Job
+from common.background.jobs import SILENCE, Job
+from common.monitoring import logs
 
 J = TypeVar("J", bound=Job)
 

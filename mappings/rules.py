@@ -1,7 +1,7 @@
 from django.core.exceptions import ValidationError
 from django.utils import timezone
 
-from common.locks import lock
+from common.database.locks import lock
 from mappings.models import UserMapping
 from tenants.services.records import Change, Rules, rules_for
 

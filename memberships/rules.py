@@ -1,4 +1,4 @@
-from common.locks import lock
+from common.database.locks import lock
 from memberships.models import Membership
 from memberships.services import members
 from tenants.access import escalation

@@ -1,8 +1,8 @@
 from django.http import HttpRequest, HttpResponse
 from django.utils import timezone
 
-from common.logs import redact_path
-from common.middleware import View
+from common.monitoring.logs import redact_path
+from common.web.middleware import View
 from tenants.access.requests import actor_of
 from tenants.services import audit
 

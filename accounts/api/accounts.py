@@ -13,7 +13,7 @@ from rest_framework.response import Response
 from accounts.aws import admission
 from accounts.models import AwsAccount, ExternalId, SyncRun
 from accounts.services import lifecycle, roles
-from common.api import FILE, FileNegotiation
+from common.web.api import FILE, FileNegotiation
 from tenants.api.base import (
     JobSerializer,
     RecordSerializer,

@@ -13,9 +13,9 @@ from django.db import transaction
 from accounts.aws.identifiers import role_arn
 from accounts.models import AccountImport, AwsAccount
 from accounts.services import lifecycle, listing
+from common.background.jobs import TooLongForARequest
+from common.database.locks import lock
 from common.files import checked_name
-from common.jobs import TooLongForARequest
-from common.locks import lock
 from common.sheets import values
 from common.sheets.rejects import MOST_SHOWN
 from common.text import counted, storable

@@ -10,7 +10,7 @@ from django.core.exceptions import ValidationError
 from accounts.aws import admission
 from accounts.aws.connection import PATIENT, Connection
 from accounts.models import AccountImport
-from common.jobs import TooLongForARequest
+from common.background.jobs import TooLongForARequest
 from common.sheets.columns import Column
 from common.sheets.formats.base import Cell, SheetError
 from common.sheets.formats.text import encoding_of

@@ -4,7 +4,7 @@ from django.http import StreamingHttpResponse
 
 from accounts.aws import policy
 from accounts.models import ExternalId
-from common.downloads import download
+from common.web.downloads import download
 from tenants.access.actor import Actor
 from tenants.models import Client
 

@@ -15,8 +15,8 @@ from django.utils import timezone
 from accounts.aws.admission import Waiver
 from accounts.aws.connection import PATIENT, Connection
 from accounts.models import AwsAccount, SyncRun
-from common.jobs import ClaimLost
-from common.outages import outage_of
+from common.background.jobs import ClaimLost
+from common.monitoring.outages import outage_of
 from common.text import reason_of
 from tenants.access.actor import Actor
 from tenants.services import audit, jobs

@@ -4,8 +4,8 @@ from typing import Any
 
 from django.conf import settings
 
+from common.background.jobs import TooLongForARequest
 from common.files import local_copy
-from common.jobs import TooLongForARequest
 from common.sheets.table import NeedsChoice, Table
 from common.sheets.workbook import TooSlow, Workbook, open_workbook
 from common.text import storable

@@ -6,8 +6,8 @@ from typing import Any
 from django import template
 from django.utils.html import format_html
 
-from common.documents import document_diff
 from common.text import some
+from common.text.documents import document_diff
 
 register = template.Library()
 

@@ -11,7 +11,7 @@ from django.http import HttpRequest, HttpResponse
 from django.utils.cache import add_never_cache_headers
 from django.utils.html import format_html, format_html_join
 
-from common.documents import formatted
+from common.text.documents import formatted
 from iam.evaluator import grammar
 from iam.models import Item, ManagedPolicy, Store
 from iam.models.stores import PARTS

@@ -5,7 +5,7 @@ from django.contrib import admin
 from django.db.models import Q
 from django.http import HttpRequest, HttpResponse
 
-from common.documents import document_diff
+from common.text.documents import document_diff
 from iam import models
 from iam.admin.base import ItemAdmin, Panel, StoreFilter, removal
 from iam.models import Identity, ManagedPolicy, PolicyVersion, Store

@@ -10,7 +10,7 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import NO_STORE
+from common.web.api import NO_STORE
 from iam.errors import IamError
 from iam.evaluator import grammar
 from iam.models import Item

@@ -8,7 +8,7 @@ from rest_framework.exceptions import ParseError
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import refuse_unknown, refuse_unknown_filters
+from common.web.api import refuse_unknown, refuse_unknown_filters
 from iam.api.base import DocumentField
 from iam.evaluator import catalogue
 from iam.evaluator.conditions import as_text

@@ -6,7 +6,7 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import NO_STORE, refuse_unknown_filters
+from common.web.api import NO_STORE, refuse_unknown_filters
 from iam.api.base import CodedErrors
 from iam.models import RootCredential, Store
 from iam.services import comparison, root_credentials, stores

@@ -7,7 +7,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any, NamedTuple
 
-from common.memo import remembered
+from common.caching.memo import remembered
 from iam.evaluator import wildcards
 from iam.evaluator.limits import Budget
 

@@ -6,7 +6,7 @@ import sys
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from common.memo import remembered
+from common.caching.memo import remembered
 from iam.evaluator import limits, wildcards
 from iam.evaluator.conditions import Condition
 from iam.evaluator.context import MAYBE, NO, YES, Context, Verdict, loosened, variables_in

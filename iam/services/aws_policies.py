@@ -8,7 +8,7 @@ from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.db.models import Count, Max
 
-from common.locks import lock
+from common.database.locks import lock
 from iam.models import ManagedPolicy, PolicyVersion
 from iam.models.policies import is_aws_managed, version_number
 from iam.sync import details, files

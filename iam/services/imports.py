@@ -13,8 +13,8 @@ from django.core.files import File
 from django.db import transaction
 from django.utils import timezone
 
+from common.background.jobs import TooLongForARequest
 from common.files import checked_name, local_copy
-from common.jobs import TooLongForARequest
 from common.sheets.workbook import MB
 from common.text import counted, some, storable
 from iam.models import PARTS, IamImport

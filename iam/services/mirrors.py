@@ -13,7 +13,7 @@ from accounts.aws.connection import Connection
 from accounts.aws.problems import AwsProblem
 from accounts.models import SyncRun
 from accounts.services.syncing import Outcome
-from common.locks import lock
+from common.database.locks import lock
 from iam.models import PARTS, IamImport, Identity, Reading, ReadingChange, Store
 from iam.services import aws_policies
 from iam.sync import details, files, identity_center, organization, suspicions

@@ -5,8 +5,8 @@ from datetime import datetime
 from sys import getsizeof
 from typing import Any
 
-from common.documents import document_diff, lines_of
-from common.memo import remembered
+from common.caching.memo import remembered
+from common.text.documents import document_diff, lines_of
 from iam.models import Identity, Item, PolicyVersion
 from iam.sync.snapshot import Values, references
 

@@ -13,8 +13,8 @@ from django.utils import timezone
 from django.utils.crypto import salted_hmac
 
 from common import lookups
+from common.database.locks import without_waiting
 from common.fields import Sealed
-from common.locks import without_waiting
 from iam import identifiers
 from iam.evaluator.decisions import Subject
 from iam.evaluator.policies import Policy

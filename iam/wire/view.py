@@ -6,9 +6,9 @@ from django.core.exceptions import RequestDataTooBig, ValidationError
 from django.http import Http404, HttpRequest, HttpResponse
 from django.views.decorators.csrf import csrf_exempt
 
-from common import logs
-from common.encryption import KeyProblem
-from common.outages import outage_of
+from common.monitoring import logs
+from common.monitoring.outages import outage_of
+from common.secrets.encryption import KeyProblem
 from common.text import reason_of
 from iam.errors import IamError, InvalidInput, InvalidValue, NoSuchEntity
 from iam.evaluator.limits import TooCostly

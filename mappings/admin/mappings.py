@@ -6,8 +6,8 @@ from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponse, StreamingHttpResponse
 from django.utils import timezone
 
-from common.downloads import download
 from common.validators import lower
+from common.web.downloads import download
 from mappings.models import MappingUpload, UserMapping, in_force
 from mappings.services import mappings
 from tenants.access.requests import actor_of

@@ -6,8 +6,8 @@ from django.contrib import admin
 from django.http import FileResponse, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.utils import timezone
 
-from common.downloads import download_stored
 from common.text import counted
+from common.web.downloads import download_stored
 from mappings.models import MappingUpload, UserMapping
 from mappings.services import undoing, uploads
 from tenants.access.requests import actor_of

@@ -8,14 +8,14 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import (
+from common.web.api import (
     FILE,
     STRINGS,
     FileNegotiation,
     StableOrderingFilter,
     file_format,
 )
-from common.downloads import download
+from common.web.downloads import download
 from mappings.models import UserMapping, in_force
 from mappings.services import mappings
 from tenants.api.base import RecordSerializer, ScopedViewSet, post_action

@@ -5,8 +5,8 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import FILE, FileNegotiation
-from common.downloads import download_stored
+from common.web.api import FILE, FileNegotiation
+from common.web.downloads import download_stored
 from mappings.models import MappingUpload
 from mappings.services import uploads
 from tenants.api.base import JobSerializer, RecordSerializer, post_action

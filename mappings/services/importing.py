@@ -8,9 +8,9 @@ from django.conf import settings
 from django.db import transaction
 from django.utils import timezone
 
+from common.background.jobs import TooLongForARequest
+from common.database.locks import lock
 from common.files import store_chunks
-from common.jobs import TooLongForARequest
-from common.locks import lock
 from common.sheets.formats.base import SheetError
 from common.sheets.stored import open_table
 from common.sheets.writing import csv_chunks

@@ -14,9 +14,9 @@ from django.utils import timezone
 
 from accounts.models import AwsAccount
 from common import validators
-from common.downloads import download
-from common.locks import lock
+from common.database.locks import lock
 from common.sheets import writing
+from common.web.downloads import download
 from mappings.models import UserMapping
 from tenants.access.actor import Actor
 from tenants.models import Client

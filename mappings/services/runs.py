@@ -2,7 +2,7 @@
 
 from django.conf import settings
 
-from common.jobs import TooLongForARequest
+from common.background.jobs import TooLongForARequest
 from mappings.models import MappingUpload
 from mappings.services import importing, undoing
 from tenants.access.actor import Actor

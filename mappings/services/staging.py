@@ -14,7 +14,7 @@ from django.db.models import QuerySet
 from django.db.models.expressions import RawSQL
 from django.utils import timezone
 
-from common.bulk import insert_rows
+from common.database.bulk import insert_rows
 from mappings.models import MappingUpload, UserMapping
 
 # Row number, email, account ID, domain, valid from, valid to, and metadata as JSON.

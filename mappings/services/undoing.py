@@ -2,7 +2,7 @@ from django.db import transaction
 from django.db.models import Exists, OuterRef, QuerySet
 from django.utils import timezone
 
-from common.locks import lock
+from common.database.locks import lock
 from common.text import counted
 from mappings.models import MappingUpload, UserMapping
 from tenants.access.actor import Actor

@@ -6,7 +6,7 @@ from django.contrib import admin
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect, StreamingHttpResponse
 
 from accounts.models import AwsAccount
-from common.downloads import download
+from common.web.downloads import download
 from memberships.models import CognitoMigration
 from memberships.services import migration
 from tenants.access.requests import actor_of

@@ -4,8 +4,8 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import FILE, FileNegotiation
-from common.downloads import download
+from common.web.api import FILE, FileNegotiation
+from common.web.downloads import download
 from memberships.models import CognitoMigration
 from memberships.services import migration
 from tenants.api.base import JobSerializer, RecordSerializer, post_action

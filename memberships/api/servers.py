@@ -10,7 +10,7 @@ from rest_framework.permissions import SAFE_METHODS
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import refuse_unknown
+from common.web.api import refuse_unknown
 from memberships.api.serializers import (
     ConfigSerializer,
     MemberSerializer,

@@ -9,7 +9,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.http import Http404
 
-from common.locks import lock
+from common.database.locks import lock
 from common.text import reason_of
 from common.validators import lower
 from memberships.models import MemberRole, Membership, Server

@@ -10,7 +10,7 @@ from django.db import transaction
 
 from accounts.aws.problems import AwsProblem
 from accounts.models import AwsAccount
-from common.locks import lock
+from common.database.locks import lock
 from common.sheets.writing import xlsx_chunks
 from common.tasks import enqueue
 from memberships.models import CognitoMigration, MigratedMember, Server

@@ -7,7 +7,7 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import FILE, FileNegotiation
+from common.web.api import FILE, FileNegotiation
 from reviews.models import Campaign, CampaignItem
 from reviews.services import campaigns
 from tenants.api.base import (

@@ -7,7 +7,7 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import refuse_unknown, refuse_unknown_filters
+from common.web.api import refuse_unknown, refuse_unknown_filters
 from mappings.api.uploads import UploadSerializer
 from reviews.kinds import SEVERITIES
 from reviews.models import Finding, ReviewSettings, UserLink

@@ -5,7 +5,7 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import refuse_unknown
+from common.web.api import refuse_unknown
 from mappings.api.mappings import MappingSerializer
 from memberships.models import Membership
 from reviews.api.findings import FindingSerializer

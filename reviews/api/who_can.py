@@ -6,7 +6,7 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import FILE, FileNegotiation, Pagination, refuse_unknown_filters
+from common.web.api import FILE, FileNegotiation, Pagination, refuse_unknown_filters
 from iam.models import Store
 from reviews.services import who_can
 from tenants.api.base import QuestionView, ScopedRelatedField

@@ -12,10 +12,10 @@ from django.http import StreamingHttpResponse
 from django.utils import timezone
 
 from common import validators
-from common.downloads import download
-from common.locks import lock
+from common.database.locks import lock
 from common.sheets.writing import xlsx_chunks
 from common.text import reason_of
+from common.web.downloads import download
 from mappings.services import mappings
 from memberships.models import Membership
 from memberships.services import members

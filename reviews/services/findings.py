@@ -7,7 +7,7 @@ from django.core.files.base import ContentFile
 from django.db import transaction
 from django.utils import timezone
 
-from common.locks import lock
+from common.database.locks import lock
 from common.sheets.writing import csv_chunks
 from common.validators import clean_domain
 from mappings.models import MappingUpload, UserMapping

@@ -8,7 +8,7 @@ from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.utils import timezone
 
-from common.locks import lock
+from common.database.locks import lock
 from common.text import counted
 from iam.models import AccessKey, LoginProfile
 from iam.models.credentials import Status

@@ -10,9 +10,9 @@ from django.db.models import QuerySet
 from django.utils import timezone
 from huey.contrib.djhuey import db_task
 
-from common.bulk import insert_rows
-from common.locks import lock
-from common.outages import DISK_FULL, outage_of
+from common.database.bulk import insert_rows
+from common.database.locks import lock
+from common.monitoring.outages import DISK_FULL, outage_of
 from iam.models import Identity
 from mappings.models import UserMapping
 from reviews.checks import CHECKS

@@ -12,7 +12,7 @@ from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from common import validators
-from common.locks import lock
+from common.database.locks import lock
 from common.text import reason_of
 from mappings.models import UserMapping
 from memberships.models import Server

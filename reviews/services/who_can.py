@@ -8,9 +8,9 @@ from uuid import UUID
 
 from django.http import StreamingHttpResponse
 
-from common.downloads import download
 from common.sheets.writing import xlsx_chunks
 from common.text import some
+from common.web.downloads import download
 from iam.evaluator.context import MAYBE, YES
 from iam.evaluator.decisions import Subject, Survey
 from iam.evaluator.explanations import doubts, explain

@@ -10,7 +10,7 @@ from django.core.exceptions import PermissionDenied, ValidationError
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 
-from common import counters
+from common.caching import counters
 from tenants.access import catalogue
 from tenants.access.grants import Grant, grants_of
 from tenants.access.scope import Access, Scope, id_at

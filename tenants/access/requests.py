@@ -7,8 +7,8 @@ from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
 from django.http import Http404, HttpRequest
 
-from common.proxies import parse_address
 from common.text import printable
+from common.web.proxies import parse_address
 from tenants.access.actor import Actor, R, Refused
 from tenants.models import AuthToken, Record
 

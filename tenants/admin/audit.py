@@ -9,8 +9,8 @@ from django.http import HttpRequest, StreamingHttpResponse
 from django.utils import timezone
 from django.utils.html import format_html
 
-from common.downloads import download
 from common.validators import lower, validate_moment
+from common.web.downloads import download
 from tenants.access.requests import actor_of
 from tenants.admin.base import ScopedAdmin
 from tenants.admin.filters import typed_filter

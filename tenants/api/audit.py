@@ -4,8 +4,8 @@ from rest_framework import filters, pagination
 from rest_framework.decorators import action
 from rest_framework.request import Request
 
-from common.api import FILE, FileNegotiation, file_format
-from common.downloads import download
+from common.web.api import FILE, FileNegotiation, file_format
+from common.web.downloads import download
 from tenants.api.base import RecordSerializer, ScopedReadViewSet
 from tenants.api.filters import MomentFilter, ScopedFilterBackend, ScopedFilterSet
 from tenants.models import AuditLog

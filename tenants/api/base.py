@@ -10,8 +10,8 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import PAGE_PARAMETERS, SecretKeepingSerializer, refuse_unknown_filters
 from common.fields import CleanedField
+from common.web.api import PAGE_PARAMETERS, SecretKeepingSerializer, refuse_unknown_filters
 from tenants.access.actor import Actor
 from tenants.access.requests import actor_of, find_or_404, require_list
 from tenants.api.etags import etag_of, if_unchanged, with_etag

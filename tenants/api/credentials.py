@@ -7,7 +7,7 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import NO_STORE
+from common.web.api import NO_STORE
 from tenants.api.base import DeletableViewSet, RecordSerializer
 from tenants.api.filters import ScopedFilterSet, StatusFilter
 from tenants.models import AuthToken, LoginSession

@@ -8,10 +8,10 @@ from django_filters.rest_framework import DjangoFilterBackend, FilterSet
 from rest_framework.pagination import CursorPagination
 from rest_framework.request import Request
 
-from common.api import LIST_PARAMETERS, refuse_unknown_filters
 from common.fields import AccountIdField, DomainField, EmailAddressField
 from common.sheets.values import ungrouped
 from common.validators import lower, validate_moment, validate_search
+from common.web.api import LIST_PARAMETERS, refuse_unknown_filters
 
 
 class LowerCaseFilter(django_filters.CharFilter):

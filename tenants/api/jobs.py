@@ -8,8 +8,8 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import RowErrorSerializer, refuse_unknown
-from common.jobs import Job
+from common.background.jobs import Job
+from common.web.api import RowErrorSerializer, refuse_unknown
 from tenants.api.base import RecordSerializer, ScopedReadViewSet
 
 

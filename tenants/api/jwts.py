@@ -8,7 +8,7 @@ from rest_framework import exceptions, generics, permissions, serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import NO_STORE, SecretKeepingSerializer
+from common.web.api import NO_STORE, SecretKeepingSerializer
 from tenants.access.actor import Actor
 from tenants.access.requests import location, origin
 from tenants.models import User

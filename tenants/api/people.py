@@ -7,7 +7,7 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.api import NO_STORE
+from common.web.api import NO_STORE
 from tenants.access.requests import actor_of
 from tenants.access.scope import Scope
 from tenants.api.base import RecordSerializer, ScopedViewSet, post_action

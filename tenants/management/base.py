@@ -10,8 +10,8 @@ from django.core.management import BaseCommand, CommandError
 from django.db import OperationalError, connection
 from django.db.migrations.executor import MigrationExecutor
 
-from common.encryption import KeyProblem
-from common.outages import outage_of
+from common.monitoring.outages import outage_of
+from common.secrets.encryption import KeyProblem
 from common.text import printable, reason_of
 from tenants.access.actor import Actor
 from tenants.models import Client, User

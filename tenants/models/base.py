@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from django.db import models
 
-from common.jobs import Job
+from common.background.jobs import Job
 from tenants.access.scope import Access, Scope
 
 if TYPE_CHECKING:

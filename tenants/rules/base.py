@@ -7,7 +7,7 @@ from django.core.exceptions import ValidationError
 from django.db.models import Q
 from django.utils import timezone
 
-from common.locks import lock
+from common.database.locks import lock
 from tenants.access import catalogue
 from tenants.access.actor import R
 from tenants.access.targets import find_target

@@ -3,7 +3,7 @@ from typing import Any
 from django.db.models import Q
 from django.utils import timezone
 
-from common.locks import lock
+from common.database.locks import lock
 from tenants.access.escalation import require_holding, require_holding_until
 from tenants.access.grants import role_codes
 from tenants.models import Building, Device, RoleAssignment, Zone

@@ -7,7 +7,7 @@ from django.core.exceptions import ValidationError
 from django.db import connection, transaction
 from django.urls import reverse
 
-from common.locks import lock
+from common.database.locks import lock
 from tenants.access import catalogue
 from tenants.access.actor import Actor
 from tenants.models import Client, Permission, Role, RoleAssignment, User

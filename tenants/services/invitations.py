@@ -14,7 +14,7 @@ from django.urls import reverse
 from django.utils import timezone
 from django.utils.crypto import constant_time_compare, salted_hmac
 
-from common.locks import lock
+from common.database.locks import lock
 from tenants.access.actor import Actor, Refused
 from tenants.access.escalation import require_authority_over
 from tenants.models import User

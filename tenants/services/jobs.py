@@ -7,9 +7,9 @@ from typing import TypeVar
 from django.core.exceptions import ValidationError
 from django.db import connection, transaction
 
-from common.encryption import KeyProblem
-from common.jobs import ClaimLost, TooLongForARequest
-from common.outages import outage_of
+from common.background.jobs import ClaimLost, TooLongForARequest
+from common.monitoring.outages import outage_of
+from common.secrets.encryption import KeyProblem
 from common.sheets.formats.base import SheetError
 from common.tasks import enqueue
 from common.text import reason_of

@@ -1,7 +1,7 @@
 from django.conf import settings
 from django.core.exceptions import ValidationError
 
-from common import encryption
+from common.secrets import encryption
 from tenants.access.actor import Actor
 from tenants.services import audit
 

@@ -3,7 +3,7 @@ from collections.abc import Callable
 from allauth.mfa.models import Authenticator
 from django.db import transaction
 
-from common import encryption
+from common.secrets import encryption
 from tenants.access.actor import Actor
 from tenants.access.escalation import require_authority_over
 from tenants.models import User

@@ -16,8 +16,8 @@ from django.db import IntegrityError, models, transaction
 from django.db.models import QuerySet
 from django.http import Http404
 
-from common.jobs import Job
-from common.locks import lock
+from common.background.jobs import Job
+from common.database.locks import lock
 from common.text import counted
 from tenants.access.actor import Actor
 from tenants.models import AuditLog, Client, Record, RoleAssignment, User

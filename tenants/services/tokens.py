@@ -9,7 +9,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from common.locks import without_waiting
+from common.database.locks import without_waiting
 from tenants.access.actor import Actor
 from tenants.models import AuthToken, User
 from tenants.services import audit, records

@@ -9,7 +9,7 @@ from django.conf import settings
 from django.http import HttpRequest
 from django.utils import timezone
 
-from common import encryption
+from common.secrets import encryption
 from tenants.access.actor import Actor
 from tenants.access.requests import actor_of, client_address, origin
 from tenants.models import LoginSession, User

@@ -4,7 +4,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
 
-from common.middleware import View, error_response
+from common.web.middleware import View, error_response
 from tenants.access.requests import SESSION_KEY, actor_of
 from tenants.services import mfa
 

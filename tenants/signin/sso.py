@@ -12,9 +12,9 @@ from django.conf import settings
 from django.db import transaction
 from django.http import HttpRequest, HttpResponse
 
-from common.locks import lock
-from common.middleware import error_response
+from common.database.locks import lock
 from common.validators import lower
+from common.web.middleware import error_response
 from tenants.access.actor import Actor
 from tenants.access.requests import origin
 from tenants.models import User

@@ -13,7 +13,7 @@ from django.shortcuts import render
 from django.views.decorators.cache import never_cache
 from django.views.decorators.debug import sensitive_post_parameters
 
-from common.middleware import error_response
+from common.web.middleware import error_response
 from tenants.access.actor import Actor
 from tenants.access.requests import origin
 from tenants.models import User

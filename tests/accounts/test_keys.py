@@ -8,7 +8,7 @@ from cryptography.fernet import Fernet
 from django.core.management import CommandError, call_command
 
 from accounts.models import AwsAccount
-from common import encryption, kms
+from common.secrets import encryption, kms
 from tests.accounts.helpers import KEYS, add_account, path_of
 
 

@@ -9,7 +9,7 @@ from django.db import OperationalError, connection
 from django.utils import timezone
 from psycopg.errors import DiskFull
 
-from common import jobs
+from common.background import jobs
 from mappings.models import MappingUpload, UserMapping
 from mappings.services import runs
 from reviews.models import Finding

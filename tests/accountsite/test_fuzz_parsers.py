@@ -17,11 +17,9 @@ from django.core.files.base import ContentFile
 from django.db import transaction
 from django.test import Client as Browser
 
-from accountsite.dynamodb import exporting, importing
 from iam.wire.calls import OPERATIONS
 from iam.wire.protocol import service_model
 from tenants.services.jobs import UNEXPECTED
-from tests.accountsite.test_dynamodb import fill
 from tests.iam.helpers import (
     ACCOUNT,
     METADATA,
@@ -35,6 +33,8 @@ from tests.iam.helpers import (
 )
 from tests.iam.test_imports import REPORT, WHOLE
 from tests.people import SYSTEM
+from tests.transfer.test_dynamodb import fill
+from transfer.dynamodb import exporting, importing
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "1"))
 ODD_TEXTS = [

@@ -4,7 +4,7 @@ import logging
 from django.test import Client as Browser
 
 from accounts.models import SyncRun
-from common.logs import JSONFormatter
+from common.monitoring.logs import JSONFormatter
 from tests.people import api_as, api_with
 
 

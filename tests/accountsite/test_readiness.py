@@ -13,7 +13,7 @@ FORBIDDEN = ClientError({"Error": {"Code": "403"}, "ResponseMetadata": {"HTTPSta
 
 @pytest.fixture
 def readiness(db, client, monkeypatch):
-    monkeypatch.setattr("common.encryption._passed", None)
+    monkeypatch.setattr("common.secrets.encryption._passed", None)
 
     def ask():
         response = client.get("/readyz")

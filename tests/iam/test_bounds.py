@@ -8,7 +8,7 @@ import pytest
 from django.urls import reverse
 from moto.iam.aws_managed_policies import aws_managed_policies_data
 
-from common.memo import remembered
+from common.caching.memo import remembered
 from iam.evaluator import decisions, grammar
 from iam.evaluator.limits import MOST_CHARACTERS
 from iam.models import IamUser, InlinePolicy

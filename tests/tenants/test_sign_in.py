@@ -2,7 +2,7 @@ import logging
 
 from django.core.management import call_command
 
-from common.logs import JSONFormatter
+from common.monitoring.logs import JSONFormatter
 from tenants.models import AuditLog, User
 from tenants.services import first_run
 from tests.people import PASSWORD, audited

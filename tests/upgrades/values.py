@@ -5,7 +5,7 @@ import re
 
 from django.apps import apps
 
-from accountsite.rebuilding import tables
+from transfer.rebuilding import tables
 
 
 def _by_name(label):

@@ -2,7 +2,7 @@ from typing import Any
 
 from huey.contrib.djhuey.management.commands import run_huey
 
-from accountsite import occupancy
+from transfer import occupancy
 
 
 class Command(run_huey.Command):

@@ -8,12 +8,13 @@ from django.core.exceptions import ValidationError
 from django.core.management import BaseCommand, CommandError, CommandParser, call_command
 from django.db import DatabaseError, connections
 
-from accountsite import cautions, demo, occupancy
+from accountsite import cautions, demo
 from accountsite.environment import HOME, IS_CHECKOUT
 from accountsite.supervisor import supervise
-from common import encryption
-from common.locks import one_machine_at_a_time
+from common.database.locks import one_machine_at_a_time
+from common.secrets import encryption
 from tenants.services import first_run
+from transfer import occupancy
 
 
 class Command(BaseCommand):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from sys import getsizeof
 
-from common.memo import remembered
+from common.caching.memo import remembered
 
 _BUILT_IN = {
     **dict.fromkeys([*range(14, 23), *range(27, 37), *range(50, 59)], "yyyy-mm-dd"),

@@ -2,7 +2,7 @@ from typing import Any
 
 from django.core.management import CommandParser
 
-from common import encryption
+from common.secrets import encryption
 from tenants.management.base import SystemCommand
 from tenants.services import keys
 

@@ -8,7 +8,7 @@ from cryptography.fernet import Fernet
 from django.test import Client as Browser
 from django.utils import timezone
 
-from common import kms
+from common.secrets import kms
 from iam.models import Store
 from tenants.site import admin_url
 from tests.iam.helpers import ACCOUNT, allow, arn, codes, deny, dump, mirror_of, policy, trust, user

@@ -28,14 +28,14 @@ from django.db import DataError, IntegrityError, connection, connections, models
 from django.db.migrations.loader import MigrationLoader
 from django.utils import timezone
 
-from accountsite import rebuilding
-from accountsite.revivals import Survey
-from common import encryption
-from common.bulk import insert_rows
+from common.database.bulk import insert_rows
+from common.secrets import encryption
 from common.text import printable
 from tenants.access.actor import Actor
 from tenants.models import AuditLog, User
 from tenants.services import audit
+from transfer import rebuilding
+from transfer.revivals import Survey
 
 FORMAT = 1
 _MANIFEST = "manifest.json"

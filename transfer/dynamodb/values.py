@@ -9,7 +9,7 @@ from typing import Any
 from django.core.exceptions import ValidationError
 from django.db import models
 
-from common import encryption
+from common.secrets import encryption
 from common.text import storable
 from common.validators import validate_moment
 

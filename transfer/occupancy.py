@@ -19,7 +19,7 @@ from django.core.management import CommandError
 from django.db import DEFAULT_DB_ALIAS, Error, OperationalError, connection, connections
 from django.db.backends.signals import connection_created
 
-_KEY = "hashtextextended('accountsite.occupancy', 0)"
+_KEY = "hashtextextended('transfer.occupancy', 0)"
 # Left to itself, PostgreSQL takes over two hours to drop the sessions of a machine that lost power.
 _DROP_AFTER_A_SILENT_MINUTE = (
     "SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10; "

@@ -16,8 +16,8 @@ from botocore.exceptions import BotoCoreError, ClientError
 from django.core.exceptions import ValidationError
 
 from accounts.aws.connection import PATIENT
-from accountsite.dynamodb.layout import Item, Table
 from common.sheets.formats.text import encoding_of
+from transfer.dynamodb.layout import Item, Table
 
 LARGEST_ITEM = 400 * 1024
 _TYPES = {"S", "N", "B", "BOOL", "NULL", "M", "L", "SS", "NS", "BS"}

@@ -12,10 +12,10 @@ import requests
 from django.core.management import CommandError, call_command
 from django.db import connection
 
-from accountsite import occupancy
 from tenants.models import Client
 from tests.people import add_client
 from tests.server import ROOT, Server, wait_for
+from transfer import occupancy
 
 pytestmark = pytest.mark.django_db(transaction=True)
 WITHOUT_SERVE = {

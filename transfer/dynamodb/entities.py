@@ -9,15 +9,15 @@ from django.core.exceptions import ValidationError
 from django.db.models import JSONField, Q
 from django.utils import timezone
 
-from accountsite.dynamodb import values
-from accountsite.dynamodb.layout import ENTITIES, Item, fields_of
-from accountsite.dynamodb.run import Run, Waiting
-from accountsite.dynamodb.transport import LARGEST_ITEM
 from common.validators import lower, validate_json_object
 from tenants import models
 from tenants.access import catalogue
 from tenants.models import Client, Role, User
 from tenants.services import records
+from transfer.dynamodb import values
+from transfer.dynamodb.layout import ENTITIES, Item, fields_of
+from transfer.dynamodb.run import Run, Waiting
+from transfer.dynamodb.transport import LARGEST_ITEM
 
 # What no rule applies to: these are records of what happened.
 _HISTORY = (models.AuditLog, models.AuthToken, models.LoginSession)

@@ -3,7 +3,7 @@ import ipaddress
 from django.conf import settings
 from django.http import HttpRequest, HttpResponse
 
-from common.middleware import View
+from common.web.middleware import View
 
 
 def trust_proxies(get_response: View) -> View:

@@ -11,10 +11,10 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.template.loader import render_to_string
 from django.utils.deprecation import MiddlewareMixin
 
-from common import logs
-from common.counters import RateLimit
-from common.encryption import KeyProblem
-from common.outages import outage_of
+from common.caching.counters import RateLimit
+from common.monitoring import logs
+from common.monitoring.outages import outage_of
+from common.secrets.encryption import KeyProblem
 from common.sheets.workbook import MB, too_large
 
 log = logging.getLogger("accountsite.requests")

@@ -12,8 +12,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from accounts.models import AwsAccount
-from accountsite.dynamodb import exporting
-from common import encryption
+from common.secrets import encryption
 from memberships.models import Membership
 from tenants import models
 from tenants.access.actor import Actor
@@ -21,6 +20,7 @@ from tenants.services import records, sessions, tokens
 from tests.accounts.helpers import KEYS, add_account
 from tests.memberships.helpers import add_server, join
 from tests.people import PASSWORD, SYSTEM, add_client, add_person, grant
+from transfer.dynamodb import exporting
 
 TABLES = ["--table", "AccountManagement", "--table", "AwsAccounts"]
 SEED = "JBSWY3DPEHPK3PXP"

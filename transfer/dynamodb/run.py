@@ -8,11 +8,11 @@ from uuid import UUID
 from django.core.exceptions import ObjectDoesNotExist, ValidationError
 from django.db import DataError, IntegrityError, transaction
 
-from accountsite.dynamodb import values
-from accountsite.dynamodb.layout import Item
-from accountsite.dynamodb.report import Report
 from tenants.access.actor import Actor, Refused
 from tenants.models import Client
+from transfer.dynamodb import values
+from transfer.dynamodb.layout import Item
+from transfer.dynamodb.report import Report
 
 
 class Waiting(ValidationError):

@@ -8,13 +8,13 @@ from django.apps import apps
 from django.core.files.storage import default_storage
 from django.core.management import CommandError, call_command
 
-from accountsite import backups
 from iam.models import AccessKey
 from mappings.models import MappingUpload, UserMapping
 from tenants.models import AuditLog
 from tests.access.world import sample_rows
 from tests.mappings.helpers import with_part
 from tests.people import SYSTEM, add_client, add_person
+from transfer import backups
 
 pytestmark = pytest.mark.django_db(transaction=True)
 CHANGES = {

@@ -6,13 +6,13 @@ from functools import partial
 
 from django.db import transaction
 
-from accountsite.dynamodb import accounts, entities, values
-from accountsite.dynamodb.layout import ENTITIES, Item
-from accountsite.dynamodb.report import Report
-from accountsite.dynamodb.run import Run
 from tenants.access.actor import Actor
 from tenants.models import Client
 from tenants.services import audit
+from transfer.dynamodb import accounts, entities, values
+from transfer.dynamodb.layout import ENTITIES, Item
+from transfer.dynamodb.report import Report
+from transfer.dynamodb.run import Run
 
 ACCOUNT, MEMBERSHIP = "AwsAccount", "UserMembership"
 

@@ -4,9 +4,9 @@ from typing import Any
 from django.conf import settings
 from django.core.management import CommandError, CommandParser
 
-from accountsite import backups
 from common.text import counted
 from tenants.management.base import SystemCommand
+from transfer import backups
 
 
 class Command(SystemCommand):

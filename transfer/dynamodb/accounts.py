@@ -6,15 +6,15 @@ from django.core.exceptions import ValidationError
 from django.db.models import Q
 
 from accounts.models import AwsAccount
-from accountsite.dynamodb import values
-from accountsite.dynamodb.layout import ACCOUNT_TEXTS, ACCOUNT_TIMES, Item
-from accountsite.dynamodb.run import Run
 from common.text import storable
 from common.validators import clean_email
 from memberships.models import MemberRole, Membership, MigratedMember, Server
 from memberships.services import members
 from tenants.models import Client, User
 from tenants.services import domains, records
+from transfer.dynamodb import values
+from transfer.dynamodb.layout import ACCOUNT_TEXTS, ACCOUNT_TIMES, Item
+from transfer.dynamodb.run import Run
 
 
 def take_account(run: Run, item: Item) -> bool:

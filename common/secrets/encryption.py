@@ -16,7 +16,7 @@ from typing import NamedTuple
 from cryptography.fernet import Fernet, InvalidToken, MultiFernet
 from django.conf import settings
 
-from common import kms
+from common.secrets import kms
 
 
 class KeyProblem(Exception):

@@ -7,8 +7,6 @@ from allauth.socialaccount.models import SocialAccount
 from django.utils import timezone
 
 from accounts.models import AwsAccount
-from accountsite import backups
-from accountsite.revivals import Survey
 from iam.models import AccessKey, GroupMember, RootCredential, Store
 from iam.services import root_credentials
 from mappings.models import UserMapping
@@ -20,6 +18,8 @@ from tests.accounts.helpers import add_account
 from tests.iam.helpers import one_of_everything
 from tests.memberships.helpers import add_server, join
 from tests.people import SYSTEM, add_client, add_person, audited, grant
+from transfer import backups
+from transfer.revivals import Survey
 
 
 @pytest.mark.django_db(transaction=True)

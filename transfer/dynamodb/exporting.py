@@ -11,10 +11,10 @@ from allauth.socialaccount.models import SocialAccount
 from django.db.models import F, Q, QuerySet
 
 from accounts.models import AwsAccount
-from accountsite.dynamodb.layout import ACCOUNT_TEXTS, ACCOUNT_TIMES, ENTITIES, Item, fields_of
 from memberships.models import Membership, MigratedMember
 from tenants.access import catalogue
 from tenants.models import Client, LoginSession, Role, RoleAssignment, Subscription, User
+from transfer.dynamodb.layout import ACCOUNT_TEXTS, ACCOUNT_TIMES, ENTITIES, Item, fields_of
 
 
 def _plain(value: Any) -> Any:

@@ -4,9 +4,9 @@ from typing import Any
 
 from django.core.management import CommandError, CommandParser
 
-from accountsite.dynamodb import importing, transport
 from common.text import counted, printable
 from tenants.management.base import SystemCommand
+from transfer.dynamodb import importing, transport
 
 
 class Command(SystemCommand):

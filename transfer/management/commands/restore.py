@@ -3,9 +3,9 @@ from typing import Any
 
 from django.core.management import CommandError, CommandParser
 
-from accountsite import backups, occupancy
 from common.text import counted
 from tenants.management.base import SystemCommand
+from transfer import backups, occupancy
 
 
 class Command(SystemCommand):

@@ -3,11 +3,11 @@ from typing import Any
 
 from django.core.management import CommandError, CommandParser
 
-from accountsite.dynamodb import exporting, transport
-from accountsite.dynamodb.layout import TABLES
 from common.text import counted, printable
 from tenants.management.base import SystemCommand
 from tenants.services import audit
+from transfer.dynamodb import exporting, transport
+from transfer.dynamodb.layout import TABLES
 
 
 class Command(SystemCommand):

@@ -1,0 +1,1 @@
+"""What is remembered: within one process, or shared by all of them."""

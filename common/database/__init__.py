@@ -1,0 +1,1 @@
+"""What the ORM does not offer: bulk inserts and named locks."""

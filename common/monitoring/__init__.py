@@ -1,0 +1,1 @@
+"""The structured log, and telling an outage from a fault."""

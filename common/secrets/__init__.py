@@ -1,0 +1,1 @@
+"""Encrypts stored secrets, under a key that KMS may wrap."""

@@ -1,0 +1,1 @@
+"""Moves an installation's data in and out: backups, and DynamoDB."""
