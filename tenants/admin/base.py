@@ -199,9 +199,11 @@ class ScopedAdmin(PagesAdmin[R]):
         try:
             with transaction.atomic():
                 if object_id and request.method == "POST":
-                    # The form compares what was sent with the row, which must not change meanwhile.
-                    row = records.lock(self.get_object(request, object_id))
-                    if self._was_closed_meanwhile(request, row):
+                    row, actor = self.get_object(request, object_id), actor_of(request)
+                    if self.has_change_permission(request, row):
+                        # The form compares what was sent with the row, so the row must stay put.
+                        records.lock(row)
+                    elif SHOWN in request.POST and actor.can(row.access.code("write"), row):
                         messages.error(request, _CLOSED_MEANWHILE)
                         return HttpResponseRedirect(admin_url(row))
                 return super().changeform_view(request, object_id, *args, **kwargs)
@@ -211,14 +213,6 @@ class ScopedAdmin(PagesAdmin[R]):
         response = super().changeform_view(request, object_id, *args, **kwargs)
         response.status_code = 403 if refused else 200
         return response
-
-    def _was_closed_meanwhile(self, request: HttpRequest, row: R) -> bool:
-        """Whether a form is sent for a row that has since become read-only, as a deleted one is."""
-        return (
-            SHOWN in request.POST
-            and actor_of(request).can(row.access.code("write"), row)
-            and not self.has_change_permission(request, row)
-        )
 
     def render_change_form(
         self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any

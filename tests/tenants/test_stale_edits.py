@@ -133,7 +133,7 @@ def test_if_match_changes_a_row_only_as_it_was_read(api, viewer):
         assert api.patch(path, {"title": header[-9:]}, HTTP_IF_MATCH=header).status_code == 200
 
 
-@pytest.mark.django_db(transaction=True, serialized_rollback=True)
+@pytest.mark.django_db(transaction=True)
 def test_of_two_writes_at_once_from_one_reading_only_one_is_made(admin, viewer):
     path, page = f"users/{viewer.pk}/", admin_url(viewer)
     etag = api_as(admin).get(path)["ETag"]
