@@ -1,9 +1,8 @@
 import re
-from typing import ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from django.db.models import QuerySet
 
-from common import lookups
 from iam import identifiers
 from iam.errors import (
     DeleteConflict,
@@ -70,6 +69,15 @@ def is_set(change: Change, *fields: str) -> bool:
     return change.before is None or change.touches(*fields)
 
 
+def _reload(row: Item, name: str) -> Any:
+    """The row that a foreign key names, as it is now that the store is locked. None if deleted."""
+    field: Any = row._meta.get_field(name)
+    other = field.related_model._base_manager.filter(pk=getattr(row, field.attname)).first()
+    if other:
+        setattr(row, name, other)
+    return other
+
+
 class ItemRules(Rules[T]):
     """The writes of one store happen one at a time, so that its quotas hold."""
 
@@ -87,7 +95,7 @@ class ItemRules(Rules[T]):
     def authorize(self, change: Change[T]) -> None:
         row = change.before or change.row
         if row.store_id:
-            require_native(change.actor, lookups.follow(row, "store"))
+            require_native(change.actor, _reload(row, "store"))
         policy = getattr(row, "policy", row)
         if isinstance(policy, ManagedPolicy) and policy.is_aws_managed:
             change.actor.decide(False, "iam.shared", row, "AWS managed policies cannot be changed.")
@@ -103,7 +111,7 @@ class ItemRules(Rules[T]):
 
     def _check_reference(self, row: T, name: str, is_optional: bool) -> None:
         is_given = row.serializable_value(name) is not None
-        other = lookups.follow(row, name) if is_given else None
+        other = _reload(row, name) if is_given else None
         if other.store_id != row.store_id if other else is_given or not is_optional:
             raise NoSuchEntity(f"The {name} cannot be found in this store.", name)
         if other:
@@ -144,7 +152,8 @@ class NamedRules(ItemRules[N]):
                 row.key_for(row.name),
                 row.store.arn(row.arn_type + row.path + row.name),
             )
-            if lookups.first(type(row), store=row.store_id, key=row.key) not in (None, row):
+            namesakes = type(row)._default_manager.filter(store=row.store_id, key=row.key)
+            if namesakes.exclude(pk=row.pk).exists():
                 kind = str(row._meta.verbose_name).removeprefix("IAM ").removeprefix("managed ")
                 message = f"{kind[0].upper()}{kind[1:]} with name {row.name} already exists."
                 raise EntityAlreadyExists(message, "name")

@@ -4,7 +4,6 @@ from typing import Any
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from common import lookups
 from iam import identifiers
 from iam.errors import (
     DeleteConflict,
@@ -145,8 +144,8 @@ class InlineRules(ItemRules[InlinePolicy]):
             identifiers.check_name(row.name, 128)
         row.key = row.name.lower()
         check_document(row.document, "document")
-        held = lookups.every(InlinePolicy, identity=row.identity_id)
-        others = {each.key: each.document for each in held if each != row}
+        held = InlinePolicy.objects.filter(identity=row.identity_id).exclude(pk=row.pk)
+        others = dict(held.values_list("key", "document"))
         if row.key in others:
             raise EntityAlreadyExists(f"{row.identity} already has a policy {row.name}.", "name")
         size = sum(map(grammar.size, [row.document, *others.values()]))

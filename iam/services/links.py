@@ -4,7 +4,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from common import lookups
 from iam.errors import EntityAlreadyExists, NoSuchEntity
 from iam.models import Attachment, GroupMember, IamGroup, IamUser, InlinePolicy, Item, Store
 from tenants.access.actor import Actor
@@ -13,7 +12,7 @@ from tenants.services import records
 
 def find(model: Any, store: Store, name: str, field: str = "") -> Any:
     """One of a store's named entities, in any case."""
-    if not (row := lookups.first(model, store=store.pk, key=model.key_for(name))):
+    if not (row := model.objects.filter(store=store, key=model.key_for(name)).first()):
         kind = model.arn_type.replace("-", " ")
         raise NoSuchEntity(f"The {kind} with name {name[:256]} cannot be found.", field)
     row.store = store
@@ -21,13 +20,13 @@ def find(model: Any, store: Store, name: str, field: str = "") -> Any:
 
 
 def put_inline(actor: Actor, identity: Any, name: str, document: str) -> None:
-    which = {"identity": identity.pk, "key": name.lower()}
-    if not lookups.first(InlinePolicy, **which):
+    stored = InlinePolicy.objects.filter(identity=identity, key=name.lower())
+    if not stored.exists():
         # If someone else has just made it, it is changed below.
         with suppress(EntityAlreadyExists):
             records.create(actor, InlinePolicy(identity=identity, name=name, document=document))
             return
-    records.update(actor, InlinePolicy.objects.get(**which), document=document)
+    records.update(actor, stored.get(), document=document)
 
 
 def replace(actor: Actor, identity: Any, wanted: dict[str, Any]) -> None:

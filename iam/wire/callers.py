@@ -12,7 +12,6 @@ from django.http import HttpRequest
 from django.utils import timezone
 from django.utils.crypto import salted_hmac
 
-from common import lookups
 from common.database.locks import without_waiting
 from common.fields import Sealed
 from iam import identifiers
@@ -120,13 +119,12 @@ def _find_key(key_id: str) -> AccessKey | RootCredential:
     """With its store, and its user or its issuer."""
     if key_id.startswith(RootCredential.PREFIX):
         # The issuer's role decides, and a suspended client's roles give nothing.
-        related = ("store", "issued_by", "issued_by__client")
-        for root in lookups.every(RootCredential, *related, access_key_id=key_id):
-            if not root.revoked_at:
-                return root
+        roots = RootCredential.objects.select_related("store", "issued_by__client")
+        if root := roots.filter(access_key_id=key_id, revoked_at=None).first():
+            return root
     else:
-        related = ("store", "store__client", "user")
-        for key in lookups.every(AccessKey, *related, aws_id=key_id, status=Status.ACTIVE):
+        keys = AccessKey.objects.select_related("store__client", "user")
+        for key in keys.filter(aws_id=key_id, status=Status.ACTIVE):
             if key.secret and key.store.client.status == Client.Status.ACTIVE:
                 return key
     raise invalid_token()

@@ -5,7 +5,6 @@ from typing import Any
 
 from django.db.models import Q, QuerySet
 
-from common import lookups
 from iam.errors import EntityAlreadyExists, NoSuchEntity
 from iam.models import (
     Attachment,
@@ -163,9 +162,8 @@ def list_entities(call: Call) -> Result:
 
 def _inline(call: Call, model: Any) -> InlinePolicy:
     holder, name = call.find(model), call["PolicyName"]
-    if not (row := lookups.first(InlinePolicy, identity=holder.pk, key=name.lower())):
+    if not (row := holder.inline_policies.filter(key=name.lower()).first()):
         raise NoSuchEntity(f"The {model.arn_type} policy with name {name} cannot be found.")
-    row.identity = holder
     return row
 
 
