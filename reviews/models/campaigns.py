@@ -2,11 +2,9 @@ from uuid import UUID
 
 from django.db import models
 from django.db.models import Q
-from django.utils import timezone
 
-from tenants.access.grants import grants_of
 from tenants.access.scope import Access
-from tenants.models import Client, Entity, User
+from tenants.models import Client, Entity, RoleAssignment, User
 from tenants.models.base import one_of
 
 
@@ -33,8 +31,7 @@ def _items_of(user_id: UUID) -> Q:
 
 def clients_reviewed_by(user_id: UUID) -> models.QuerySet[Client]:
     """Their own, and those where they hold a role at this moment."""
-    now = timezone.now()
-    held = [each.client for each in grants_of(user_id) if each.is_in_force(now)]
+    held = RoleAssignment.objects.in_force().filter(user=user_id).values("client")
     own = User.objects.filter(pk=user_id).values("client")
     return Client.objects.filter(Q(pk__in=own) | Q(pk__in=held), status=Client.Status.ACTIVE)
 

@@ -3,13 +3,12 @@
 from collections.abc import Callable, Iterable
 from datetime import datetime
 
-from django.db.models import Q
 from django.utils import timezone
 
 from tenants.access.actor import Actor
 from tenants.access.grants import Grant, role_codes
 from tenants.access.scope import Scope
-from tenants.models import Record, User
+from tenants.models import Record, RoleAssignment, User
 
 # Checks, from other apps, that an actor may control what a person holds there.
 OTHER_HOLDINGS: list[Callable[[Actor, User], None]] = []
@@ -57,9 +56,7 @@ def require_authority_over(actor: Actor, person: User) -> None:
     """Whoever controls a person's sign-in has all that the person has, now and later."""
     if actor.is_operator or actor.user == person:
         return
-    assignments = list(
-        person.assignments.filter(Q(expires_at=None) | Q(expires_at__gt=timezone.now()))
-    )
+    assignments = list(RoleAssignment.objects.unexpired().filter(user=person))
     if person.is_superuser or any(each.client_id != person.client_id for each in assignments):
         reason = f"{person} is an operator or holds roles in another client. Ask an operator."
         actor.require_operator(reason, person)

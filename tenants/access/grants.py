@@ -1,16 +1,17 @@
 """What a person's role assignments give them at this moment."""
 
-import json
 from collections.abc import Collection
-from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from datetime import datetime
+from typing import NamedTuple
 from uuid import UUID
 
+from django.db.models import Q
 from django.utils import timezone
 
-from common import prepared
 from tenants.access import catalogue
 from tenants.access.scope import Scope
+from tenants.models import Client, Role, RoleAssignment
+from tenants.models.roles import assignment_state
 
 
 class Grant(NamedTuple):
@@ -33,58 +34,40 @@ class Grant(NamedTuple):
         return is_usable and code in self.codes
 
     def is_in_force(self, now: datetime) -> bool:
-        return (self.start_at or now) <= now and (self.expires_at is None or now < self.expires_at)
+        return assignment_state(self.start_at, self.expires_at, now) == "active"
 
 
-# Written out, because every request runs these and building them costs more than running them.
-_ASSIGNMENTS = """
-    SELECT a.id, a.role_id, a.client_id, a.scope_type, a.scope_id, c.require_mfa, a.start_at,
-           a.expires_at
-    FROM tenants_roleassignment a JOIN tenants_client c ON c.id = a.client_id
-    WHERE a.user_id = %s AND c.status = 'active'
-"""
-_ROLES = "SELECT id, parent_role_id, permissions FROM tenants_role WHERE client_id IN ({})"
+# Every request asks this, so as much of the queryset as possible is built once.
+_ASSIGNMENTS = (
+    RoleAssignment.objects.filter(client__status=Client.Status.ACTIVE)
+    .order_by()
+    .values_list(
+        *("pk", "role", "client", "scope_type", "scope_id"),
+        *("client__require_mfa", "start_at", "expires_at"),
+        named=True,
+    )
+)
 
 
 def grants_of(user_id: UUID) -> list[Grant]:
     """Those in force and those still to start. One query; two if a role is a custom one."""
     now = timezone.now()
     rows = [
-        (_id(pk), _id(role), _id(client), kind, _id(scope), bool(mfa), _utc(start), _utc(end))
-        for pk, role, client, kind, scope, mfa, start, end in _fetch(_ASSIGNMENTS, [user_id])
-        if end is None or _utc(end) > now
+        row
+        for row in _ASSIGNMENTS.filter(user=user_id)
+        if assignment_state(row.start_at, row.expires_at, now) != "expired"
     ]
-    codes = role_codes({row[2] for row in rows if row[1] not in catalogue.SYSTEM_ROLE_IDS})
-    return [Grant(*row, codes[row[1]]) for row in rows]
+    codes = role_codes({row.client for row in rows if row.role not in catalogue.SYSTEM_ROLE_IDS})
+    return [Grant._make([*row, codes[row.role]]) for row in rows]
 
 
 def role_codes(clients: Collection[UUID]) -> dict[UUID, frozenset[str]]:
     """The permissions, inherited ones too, of the system roles and of these clients' roles."""
-    codes = {pk: catalogue.codes_of(name) for pk, name in catalogue.SYSTEM_ROLE_IDS.items()}
     if not clients:
-        return codes
-    roles = _fetch(_ROLES.format(", ".join(["%s"] * len(clients))), clients)
-    custom = {_id(pk): (_id(parent), json.loads(own)) for pk, parent, own in roles}
-    for pk in custom:
-        line = []
-        role = pk
-        while role in custom and role not in codes and role not in line:
-            line.append(role)
-            role = custom[role][0]
-        inherited = codes.get(role, frozenset())
-        for role in reversed(line):
-            inherited = codes[role] = inherited | frozenset(custom[role][1])
-    return codes
-
-
-def _fetch(sql: str, ids: Collection[UUID]) -> list[Any]:
-    return prepared.fetch(sql, [pk.hex for pk in ids])
-
-
-def _id(stored: Any) -> Any:
-    return UUID(stored) if isinstance(stored, str) else stored
-
-
-def _utc(stored: Any) -> Any:
-    """SQLite gives UTC without saying so."""
-    return stored.replace(tzinfo=UTC) if stored and not stored.tzinfo else stored
+        return {pk: catalogue.codes_of(name) for pk, name in catalogue.SYSTEM_ROLE_IDS.items()}
+    rows = Role.objects.filter(Q(client__in=clients) | Q(client=None))
+    roles = rows.only("parent_role", "permissions").order_by().in_bulk()
+    for role in roles.values():
+        if role.parent_role_id:
+            role.parent_role = roles[role.parent_role_id]
+    return {pk: frozenset(role.effective_permissions) for pk, role in roles.items()}

@@ -1,3 +1,6 @@
+from datetime import datetime
+from typing import Self
+
 from django.core.exceptions import ValidationError
 from django.db import models
 from django.db.models.functions import Lower
@@ -95,11 +98,34 @@ class Role(Entity):
             )
 
     @property
+    def lineage(self) -> list["Role"]:
+        """This role, its parent, and so on. A role holds what any of them holds."""
+        roles = [self]
+        while (parent := roles[-1].parent_role) and parent not in roles:
+            roles.append(parent)
+        return roles
+
+    @property
     def effective_permissions(self) -> set[str]:
-        codes, role = set(self.permissions), self.parent_role
-        while role:
-            codes, role = codes | set(role.permissions), role.parent_role
-        return codes
+        return {code for role in self.lineage for code in role.permissions}
+
+
+def assignment_state(start_at: datetime | None, expires_at: datetime | None, now: datetime) -> str:
+    """An assignment is in force, or "active", from its start until just before its expiry."""
+    if expires_at and expires_at <= now:
+        return "expired"
+    return "scheduled" if start_at and start_at > now else "active"
+
+
+class AssignmentQuerySet(models.QuerySet["RoleAssignment"]):
+    """`assignment_state`, for the database to apply."""
+
+    def unexpired(self) -> Self:
+        return self.filter(models.Q(expires_at=None) | models.Q(expires_at__gt=timezone.now()))
+
+    def in_force(self) -> Self:
+        started = models.Q(start_at=None) | models.Q(start_at__lte=timezone.now())
+        return self.unexpired().filter(started)
 
 
 class RoleAssignment(Scoped):
@@ -115,6 +141,7 @@ class RoleAssignment(Scoped):
     )
     created_by = optional_person()
 
+    objects = AssignmentQuerySet.as_manager()
     access = scoped_access("role_assignment")
 
     class Meta:
@@ -134,7 +161,4 @@ class RoleAssignment(Scoped):
 
     @property
     def state(self) -> str:
-        now = timezone.now()
-        if self.expires_at and self.expires_at <= now:
-            return "expired"
-        return "scheduled" if self.start_at and self.start_at > now else "active"
+        return assignment_state(self.start_at, self.expires_at, timezone.now())

@@ -4,8 +4,6 @@ from typing import TypeVar
 from uuid import UUID
 
 from django.core.exceptions import ValidationError
-from django.db.models import Q
-from django.utils import timezone
 
 from common.database.locks import lock
 from tenants.access import catalogue
@@ -62,14 +60,12 @@ def keeping_an_admin(clients: Iterable[UUID]) -> Iterator[None]:
 
 def _admins(client: UUID) -> int:
     """2 if the client has an admin with no expiry, 1 if it has only others, or else 0."""
-    now = timezone.now()
-    admins = RoleAssignment.objects.filter(
-        Q(start_at=None) | Q(start_at__lte=now),
+    admins = RoleAssignment.objects.in_force().filter(
         role=catalogue.ADMIN_ROLE_ID,
         scope_type="client",
         scope_id=client,
         user__status=User.Status.ACTIVE,
     )
-    return (
-        2 if admins.filter(expires_at=None).exists() else admins.filter(expires_at__gt=now).exists()
-    )
+    if admins.filter(expires_at=None).exists():
+        return 2
+    return 1 if admins.exists() else 0

@@ -1,8 +1,5 @@
 from typing import Any
 
-from django.db.models import Q
-from django.utils import timezone
-
 from common.database.locks import lock
 from tenants.access.escalation import require_holding, require_holding_until
 from tenants.access.grants import role_codes
@@ -25,9 +22,8 @@ class PlaceRules(Rules[Any]):
         change.action = f"{after.access.resource}.moved"
         moved = _IN_A_BUILDING if isinstance(after, Building) else (after.access.resource,)
         codes = role_codes([after.scope.client])
-        gaining = RoleAssignment.objects.filter(
-            Q(expires_at=None) | Q(expires_at__gt=timezone.now()),
-            scope_id__in=set(after.scope) - set(before.scope),
+        gaining = RoleAssignment.objects.unexpired().filter(
+            scope_id__in=set(after.scope) - set(before.scope)
         )
         for role, until in set(gaining.values_list("role", "expires_at")):
             gained = {code for code in codes[role] if code.partition(".")[0] in moved}

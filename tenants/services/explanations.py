@@ -51,19 +51,15 @@ def explain(actor: Actor, person: User, code: str, target: Record) -> Explanatio
 
 
 def _granting(role: Role, code: str) -> Role:
-    while code not in role.permissions and role.parent_role:
-        role = role.parent_role
-    return role
+    return next(each for each in role.lineage if code in each.permissions)
 
 
 def _sentence(source: Source) -> str:
     assignment = source.assignment
-    inherited = f", which inherits it from {source.granted_by}" * (
-        source.granted_by != assignment.role
-    )
-    return (
-        f"{assignment.user} holds the role {assignment.role} on {assignment.scope_name}{inherited}."
-    )
+    holds = f"{assignment.user} holds the role {assignment.role} on {assignment.scope_name}"
+    if source.granted_by == assignment.role:
+        return f"{holds}."
+    return f"{holds}, which inherits it from {source.granted_by}."
 
 
 def _why_not(person: User, code: str, target: Record) -> str:

@@ -3,7 +3,6 @@
 import re
 from uuid import uuid4
 
-import pytest
 from django.db import connection
 
 from tenants import models
@@ -42,12 +41,3 @@ def test_no_pattern_scans_its_table(db):
         connection.cursor().execute("SET LOCAL enable_seqscan = off")
     plans = [model.objects.filter(**lookup).order_by().explain() for model, lookup in PATTERNS]
     assert [plan for plan in plans if not re.search("SEARCH .* INDEX|Index Cond", plan)] == []
-
-
-@pytest.mark.skipif(connection.vendor != "postgresql", reason="SQLite caches statements itself.")
-def test_the_query_that_every_request_runs_is_prepared_once(api):
-    for _ in range(3):
-        assert api.get("me/").status_code == 200
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT statement FROM pg_prepared_statements")
-        assert sum("FROM tenants_roleassignment a" in sql for (sql,) in cursor.fetchall()) == 1

@@ -187,3 +187,17 @@ def test_moving_a_row_needs_the_permission_where_it_is_and_where_it_goes(estate)
     ]:
         assert api.patch(path, body).status_code == 403, path
     assert api.patch(f"devices/{device.pk}/", {"building": estate.dock.pk}).status_code == 200
+
+
+def test_the_database_and_python_agree_on_when_an_assignment_is_in_force(acme, clock):
+    nine, tick = timezone.now(), timedelta(microseconds=1)
+    ten = nine + timedelta(hours=1)
+    held = RoleAssignment.objects.filter(
+        user=holder_of("viewer", acme, start_at=nine, expires_at=ten)
+    )
+    states = {nine - tick: "scheduled", nine: "active", ten - tick: "active", ten: "expired"}
+    for moment, state in states.items():
+        clock(moment)
+        assert held.get().state == state
+        assert held.in_force().exists() == (state == "active")
+        assert held.unexpired().exists() == (state != "expired")
