@@ -58,6 +58,11 @@ def run(case: Case, postgres: str | None, *arguments: object) -> dict[str, Any]:
         return json.loads(subprocess.check_output(command, env=environment))
 
 
+def mapping_row(n: int) -> tuple[str, str, str]:
+    """The nth sample mapping: 4 accounts a person, 500 in all."""
+    return f"user{n // 4}@example.com", f"{n % 500 * 1999999999:012}", f"d{n % 50}.example"
+
+
 def show(label: str, value: float, unit: str, note: str = "") -> None:
     print(f"  {label:<52}{value:>10,.2f} {unit:<3} {note}", flush=True)
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import xlsxwriter
 
-from benchmarks.harness import getter, main, median_ms, run, seconds, show
+from benchmarks.harness import getter, main, mapping_row, median_ms, run, seconds, show
 
 FOLDER = Path(tempfile.gettempdir()) / "accountsite-benchmark"
 FIELDS = ("email", "aws_account_id", "domain")
 
 
 def sheet(rows: int, columns: int = 3) -> Path:
-    """Shuffled, with shared strings as Excel writes them: 4 accounts a person, 500 in all."""
+    """Shuffled, with shared strings as Excel writes them."""
     path = FOLDER / f"{rows}x{columns}.xlsx"
     if not path.exists():
         FOLDER.mkdir(exist_ok=True)
@@ -24,12 +24,7 @@ def sheet(rows: int, columns: int = 3) -> Path:
             table = workbook.add_worksheet()
             table.write_row(0, 0, FIELDS[:columns])
             for line, n in enumerate(order, 1):
-                row = (
-                    f"user{n // 4}@example.com",
-                    f"{n % 500 * 1999999999:012}",
-                    f"d{n % 50}.example",
-                )
-                table.write_row(line, 0, row[:columns])
+                table.write_row(line, 0, mapping_row(n)[:columns])
     return path
 
 

@@ -7,6 +7,7 @@ from typing import IO, Any
 
 from django.conf import settings
 from django.core.exceptions import NON_FIELD_ERRORS, ValidationError
+from django.core.paginator import Page, Paginator
 from django.db.models import QuerySet
 from drf_spectacular.types import OpenApiTypes
 from rest_framework import exceptions, filters, negotiation, pagination, parsers, serializers
@@ -79,7 +80,20 @@ class RowErrorSerializer(serializers.Serializer):
     message = serializers.CharField()
 
 
+class _ReadFirstPaginator(Paginator):
+    """Reads the first page before it counts: if it is not full, there is no more to count."""
+
+    def page(self, number: Any) -> Page:
+        if str(number) != "1":
+            return super().page(number)
+        rows = list(self.object_list[: self.per_page])
+        if len(rows) < self.per_page:
+            self.count = len(rows)
+        return Page(rows, 1, self)
+
+
 class Pagination(pagination.PageNumberPagination):
+    django_paginator_class = _ReadFirstPaginator
     page_size = 100
     page_size_query_param = "page_size"
     max_page_size = 1000

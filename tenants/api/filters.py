@@ -5,6 +5,7 @@ from django import forms
 from django.db import models
 from django.db.models import QuerySet
 from django_filters.rest_framework import DjangoFilterBackend, FilterSet
+from django_filters.utils import translate_validation
 from rest_framework.pagination import CursorPagination
 from rest_framework.request import Request
 
@@ -69,6 +70,12 @@ class ScopedFilterSet(FilterSet):
         DomainField: {"filter_class": LowerCaseFilter},
     }
 
+    def __init__(self, data: Any = None, *args: Any, only_given: bool = False, **kwargs: Any):
+        if only_given:
+            # Each filter is copied and made into a form field, which costs more than the query.
+            self.base_filters = {k: each for k, each in self.base_filters.items() if k in data}
+        super().__init__(data, *args, **kwargs)
+
     @classmethod
     def get_filters(cls) -> dict[str, django_filters.Filter]:
         filters = super().get_filters()
@@ -85,12 +92,18 @@ class ScopedFilterBackend(DjangoFilterBackend):
         # A row's own routes take parameters that have nothing to do with the list's filters.
         if view.detail:
             return queryset
-        known = [*LIST_PARAMETERS, *self.get_filterset_class(view, queryset).base_filters]
+        filterset_class = self.get_filterset_class(view, queryset)
+        known = [*LIST_PARAMETERS, *filterset_class.base_filters]
         if issubclass(type(view).pagination_class, CursorPagination):
             known.append("cursor")
         refuse_unknown_filters(request, known)
         validate_search(request.query_params.get("search", ""))
-        return super().filter_queryset(request, queryset, view)
+        filterset = filterset_class(
+            request.query_params, queryset, request=request, only_given=True
+        )
+        if not filterset.is_valid():
+            raise translate_validation(filterset.errors)
+        return filterset.qs
 
     def get_filterset_class(self, view: Any, queryset: QuerySet | None = None) -> Any:
         """django-filter would make a new class from `filterset_fields` for every request."""

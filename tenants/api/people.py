@@ -121,7 +121,8 @@ class MeView(generics.RetrieveAPIView):
     filter_backends = []
 
     def get_object(self) -> User:
-        return actor_of(self.request).person
+        # A token's person comes with only the columns that authorizing needs.
+        return User.objects.get(pk=actor_of(self.request).person.pk)
 
 
 class MyWhyView(views.APIView):

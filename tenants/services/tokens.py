@@ -16,6 +16,16 @@ from tenants.services import audit, records
 
 _ONLY_YOUR_OWN = "You can issue tokens only for yourself."
 _LAST_USED_PRECISION = timedelta(minutes=5)
+# What nearly every request reads. Django loads any other column when it is first used.
+_FOR_A_REQUEST = (
+    AuthToken.objects.select_related("user__client")
+    .only(
+        *("token_type", "revoked", "expires_at", "last_used_at", "session"),
+        *("user__email", "user__status", "user__is_superuser", "user__mfa_enabled"),
+        *("user__client__status", "user__client__require_mfa"),
+    )
+    .order_by()
+)
 
 
 def owner_for(actor: Actor, user_id: UUID | None) -> User:
@@ -78,13 +88,14 @@ def revoke(actor: Actor, token: AuthToken) -> None:
 
 def authenticate(secret: str) -> AuthToken | None:
     now = timezone.now()
-    live = AuthToken.objects.filter(digest=digest(secret), revoked=False, expires_at__gt=now)
-    token = next(iter(live.select_related("user__client").order_by()), None)
-    if token is None or token.token_type == AuthToken.Type.REFRESH or not token.user.is_active:
+    token = next(iter(_FOR_A_REQUEST.filter(digest=digest(secret))), None)
+    if token is None or token.state != "active" or token.token_type == AuthToken.Type.REFRESH:
+        return None
+    if not token.user.is_active:
         return None
     if token.last_used_at is None or token.last_used_at < now - _LAST_USED_PRECISION:
         with without_waiting():
-            live.update(last_used_at=now)
+            AuthToken.objects.filter(pk=token.pk).update(last_used_at=now)
     return token
 
 
