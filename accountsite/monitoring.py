@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from django.apps import apps
@@ -11,6 +11,9 @@ from django.db import connection
 from django.db.models import Count, Max, Min
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.utils import timezone
+from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
 from redis.exceptions import RedisError
 from rest_framework.request import Request
 from rest_framework.views import APIView
@@ -28,7 +31,6 @@ from tenants.access.requests import actor_of
 
 log = logging.getLogger("accountsite.probes")
 
-Samples = Iterable[tuple[dict[str, str], float]]
 _VARIABLES = {
     "database": "DATABASE_URL or DATA_DIR",
     "cache": "REDIS_URL or DATA_DIR",
@@ -99,62 +101,71 @@ class MetricsView(APIView):
 
     def get(self, request: Request) -> HttpResponse:
         actor_of(request).require_operator("Only an operator can read the metrics.")
-        return HttpResponse("".join(_metrics()), "text/plain; version=0.0.4; charset=utf-8")
+        return HttpResponse(generate_latest(_Metrics()), "text/plain; version=0.0.4; charset=utf-8")
 
 
-def _metric(name: str, kind: str, about: str, samples: Samples) -> Iterator[str]:
-    yield f"# HELP accountsite_{name} {about}\n# TYPE accountsite_{name} {kind}\n"
-    for labels, value in samples:
-        pairs = ",".join(f'{key}="{text}"' for key, text in labels.items())
-        yield f"accountsite_{name}{f'{{{pairs}}}' if pairs else ''} {value}\n"
+class _Metrics(Collector):
+    def collect(self) -> Iterator[Metric]:
+        # The other metrics can still be read while Redis is down.
+        with contextlib.suppress(RedisError):
+            yield CounterMetricFamily(
+                "accountsite_authorization_failures_total",
+                "Refused permissions, tokens and signatures.",
+                cache.get(FAILURES, 0),
+            )
+        jobs = [model for model in apps.get_models() if issubclass(model, Job)]
+        yield _job_counts(jobs)
+        yield _queue_wait(jobs)
+        yield _last_syncs()
+        yield _open_findings()
 
 
-def _metrics() -> Iterator[str]:
-    about = "Refused permissions, tokens and signatures."
-    # The rest can be told while Redis is away.
-    with contextlib.suppress(RedisError):
-        failures: Samples = [({}, cache.get(FAILURES, 0))]
-        yield from _metric("authorization_failures_total", "counter", about, failures)
-    jobs: list[Any] = [model for model in apps.get_models() if issubclass(model, Job)]
-    counts = {
-        job: dict(job.objects.order_by().values_list("status").annotate(Count("id")))
-        for job in jobs
-    }
-    yield from _metric(
-        "jobs",
-        "gauge",
+def _job_counts(jobs: list[Any]) -> Metric:
+    metric = GaugeMetricFamily(
+        "accountsite_jobs",
         "The jobs on record, syncs among them, by outcome.",
-        (
-            ({"kind": job.type_name(), "status": s}, counts[job].get(s, 0))
-            for job in jobs
-            for s in Job.Status.values
-        ),
+        labels=["kind", "status"],
     )
+    for job in jobs:
+        counts = dict(job.objects.order_by().values_list("status").annotate(Count("id")))
+        for status in Job.Status.values:
+            metric.add_metric([job.type_name(), status], counts.get(status, 0))
+    return metric
+
+
+def _queue_wait(jobs: list[Any]) -> Metric:
     now = timezone.now()
     waits = (
         job.objects.filter(status=Job.Status.QUEUED).aggregate(since=Min("status_changed_at"))
         for job in jobs
     )
     longest = now - min((each["since"] or now for each in waits), default=now)
-    about = "How long the longest-waiting job has been queued."
-    yield from _metric("queue_wait_seconds", "gauge", about, [({}, round(longest.total_seconds()))])
-    finished = SyncRun.objects.exclude(status__in=Job.UNFINISHED).order_by()
-    yield from _metric(
-        "last_sync_timestamp_seconds",
-        "gauge",
+    return GaugeMetricFamily(
+        "accountsite_queue_wait_seconds",
+        "How long the longest-waiting job has been queued.",
+        round(longest.total_seconds()),
+    )
+
+
+def _last_syncs() -> Metric:
+    metric = GaugeMetricFamily(
+        "accountsite_last_sync_timestamp_seconds",
         "When each account's latest sync with each outcome ended.",
-        (
-            ({"account_id": account, "status": status}, round(ended.timestamp()))
-            for account, status, ended in finished.values_list(
-                "account__account_id", "status"
-            ).annotate(Max("status_changed_at"))
-        ),
+        labels=["account_id", "status"],
     )
-    found = dict(
-        Finding.objects.filter(Finding.having_status("open"))
-        .order_by()
-        .values_list("rank")
-        .annotate(Count("id"))
+    finished = SyncRun.objects.exclude(status__in=Job.UNFINISHED).order_by()
+    outcomes = finished.values_list("account__account_id", "status")
+    for account_id, status, ended in outcomes.annotate(Max("status_changed_at")):
+        metric.add_metric([account_id, status], round(ended.timestamp()))
+    return metric
+
+
+def _open_findings() -> Metric:
+    metric = GaugeMetricFamily(
+        "accountsite_open_findings", "Open findings, of all clients.", labels=["severity"]
     )
-    by_severity = (({"severity": name}, found.get(rank, 0)) for rank, name in enumerate(SEVERITIES))
-    yield from _metric("open_findings", "gauge", "Open findings, of all clients.", by_severity)
+    findings = Finding.objects.filter(Finding.having_status("open")).order_by()
+    counts = dict(findings.values_list("rank").annotate(Count("id")))
+    for rank, severity in enumerate(SEVERITIES):
+        metric.add_metric([severity], counts.get(rank, 0))
+    return metric

@@ -2,13 +2,14 @@
 
 import base64
 import hmac
-import struct
-import zlib
+import io
 from urllib.parse import quote
 
 import qrcode
-from allauth.mfa.totp.internal.auth import hotp_value
+from cryptography.hazmat.primitives.hashes import SHA1
+from cryptography.hazmat.primitives.twofactor.hotp import HOTP
 from django.utils import timezone
+from qrcode.image.pure import PyPNGImage
 
 from common.fields import Sealed
 from iam.errors import InvalidAuthenticationCode, InvalidInput
@@ -38,13 +39,12 @@ def check_codes(device: MfaDevice, *codes: str) -> None:
     """They must be consecutive, and the last one within a minute of now."""
     if not device.seed:
         raise InvalidInput("This device was copied from AWS, so its seed is not known here.")
-    seed, now = Sealed(device.seed).reveal(), int(timezone.now().timestamp()) // _PERIOD
+    hotp = HOTP(base64.b32decode(Sealed(device.seed).reveal()), 6, SHA1())
+    now = int(timezone.now().timestamp()) // _PERIOD
     given = " ".join(codes).encode()
     for last in range(now - 2, now + 3):
         steps = range(last - len(codes) + 1, last + 1)
-        if hmac.compare_digest(
-            given, " ".join(f"{hotp_value(seed, s):06}" for s in steps).encode()
-        ):
+        if hmac.compare_digest(given, b" ".join(map(hotp.generate, steps))):
             return
     raise InvalidAuthenticationCode(
         "Authentication code for device is not valid. Give two consecutive, current codes."
@@ -54,20 +54,9 @@ def check_codes(device: MfaDevice, *codes: str) -> None:
 def enrolment(device: MfaDevice) -> dict[str, str]:
     """What an authenticator app needs. The image is in base64."""
     label = quote(f"{device.name}@{device.store.account_id}")
-    code = qrcode.QRCode(mask_pattern=0)
+    code = qrcode.QRCode(box_size=5, mask_pattern=0, image_factory=PyPNGImage)
     code.add_data(f"otpauth://totp/{label}?secret={device.seed}&issuer=Accountsite")
-    image = base64.b64encode(_png(code.get_matrix())).decode()
+    png = io.BytesIO()
+    code.make_image().save(png)
+    image = base64.b64encode(png.getvalue()).decode()
     return {"base32_string_seed": device.seed, "qr_code_png": image}
-
-
-def _png(matrix: list[list[bool]], scale: int = 5) -> bytes:
-    def chunk(kind: bytes, content: bytes) -> bytes:
-        return len(content).to_bytes(4) + kind + content + zlib.crc32(kind + content).to_bytes(4)
-
-    side = len(matrix) * scale
-    lines = (
-        b"\0" + b"".join((b"\0" if dark else b"\xff") * scale for dark in row) for row in matrix
-    )
-    header = chunk(b"IHDR", struct.pack(">IIBBBBB", side, side, 8, 0, 0, 0, 0))
-    pixels = chunk(b"IDAT", zlib.compress(b"".join(line * scale for line in lines)))
-    return b"\x89PNG\r\n\x1a\n" + header + pixels + chunk(b"IEND", b"")

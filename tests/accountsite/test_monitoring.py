@@ -52,8 +52,10 @@ def test_metrics_count_refusals_and_outcomes_for_an_operator_only(api, operator,
         401,
     )
     lines = api_as(operator).get("/metrics").text.splitlines()
-    assert "accountsite_authorization_failures_total 2" in lines
-    assert 'accountsite_jobs{kind="sync_run",status="failed"} 1' in lines
+    assert "accountsite_authorization_failures_total 2.0" in lines
+    assert 'accountsite_jobs{kind="sync_run",status="failed"} 1.0' in lines
+    assert "accountsite_queue_wait_seconds 0.0" in lines
+    assert 'accountsite_open_findings{severity="high"} 0.0' in lines
     assert any(
         each.startswith('accountsite_last_sync_timestamp_seconds{account_id="123456789012"')
         for each in lines

@@ -1,8 +1,8 @@
 import base64
 import hashlib
 import re
-import zlib
 
+import png
 import pytest
 import qrcode
 from django.core import serializers
@@ -94,11 +94,8 @@ def test_mfa_is_enabled_by_two_consecutive_codes(api, refused, store, ann):
 
 def test_the_qr_code_is_a_png_of_the_seed(api, store):
     device = api.create("iam/mfa-devices/", store=store, name="phone")
-    png = base64.b64decode(device["qr_code_png"])
-    side, pixels = int.from_bytes(png[16:20]), zlib.decompress(png[41:-16])
-    drawn = [
-        [not pixels[y * (side + 1) + 1 + x] for x in range(0, side, 5)] for y in range(0, side, 5)
-    ]
+    _, _, rows, _ = png.Reader(bytes=base64.b64decode(device["qr_code_png"])).read()
+    drawn = [[not pixel for pixel in row[::5]] for row in list(rows)[::5]]
     expected = qrcode.QRCode(mask_pattern=0)
     secret = device["base32_string_seed"]
     expected.add_data(f"otpauth://totp/phone%40111122223333?secret={secret}&issuer=Accountsite")
