@@ -1,6 +1,7 @@
 """One client with a row of every model. Whatever has a name has "acme" in it."""
 
 from django.core.files.base import ContentFile
+from django.db import connection
 
 from accounts.models import ExternalId, SyncRun
 from accounts.services import imports
@@ -92,8 +93,20 @@ def sample_rows(acme):
     ]
     for each in acme.users.exclude(pk=person.pk):
         join(each, server, each.assignments.get().role.name)
+    forget_schema_changes()
     found = {row._meta.label: row for row in rows}
     return {**found, "iam.Identity": found["iam.IamUser"]}
+
+
+def forget_schema_changes():
+    """Call it after an upload, which makes and drops temporary tables.
+
+    Until that transaction ends, SQLite would read the whole schema again after every rollback to
+    a savepoint, which takes longer than most requests.
+    """
+    if connection.vendor == "sqlite":
+        with connection.cursor() as cursor:
+            cursor.execute("PRAGMA writable_schema=RESET")
 
 
 def _iam_rows(acme):
