@@ -14,7 +14,7 @@ from iam.evaluator.limits import MOST_STEPS, Budget, TooCostly
 from iam.evaluator.policies import Statement
 
 _LIMITS = ("Effect", "Resource", "NotResource", "Condition")
-# For all of one principal's actions, of which AWS has some 20,000.
+# The step budget for evaluating all of AWS's 20,000 or so actions for one principal.
 _MOST_STEPS = 4_000_000_000
 
 

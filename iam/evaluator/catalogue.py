@@ -68,7 +68,7 @@ def matching(pattern: str) -> Iterator[Action]:
 
 
 def pay_for_matching(pattern: str, budget: Budget) -> None:
-    """Raises TooCostly."""
+    """Charge the budget for matching against AWS's actions. Raises TooCostly if it runs out."""
     if not wildcards.has_wildcard(pattern):
         return
     is_prefix = not wildcards.has_wildcard(pattern.rstrip("*"))

@@ -42,7 +42,7 @@ _short_address = lru_cache(256)(ipaddress.ip_address)
 
 
 def _address(text: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address:
-    """An IPv6 address may end in a zone of any length, which is not one to remember."""
+    """Parse an address. Long ones are not cached: an IPv6 zone suffix may be of any length."""
     return _short_address(text) if len(text) < 100 else ipaddress.ip_address(text)
 
 
@@ -60,7 +60,7 @@ class Test(NamedTuple):
     reading_steps: int = 2000
 
     def cost(self, texts: list[str]) -> Cost:
-        """Of reading one of the request's values, and comparing it with these of the policy's."""
+        """The cost of parsing a request's value and comparing it with these policy values."""
         if self.holds is _matches:
             fixed, per_character = wildcards.cost(texts)
         else:
@@ -118,7 +118,7 @@ class Operator(NamedTuple):
     is_null: bool
 
 
-# It holds only the names of real operators, because any other raises.
+# This cache stays small: an unknown operator raises, so only real ones are cached.
 @lru_cache(512)
 def find_operator(name: str) -> Operator:
     found = _OPERATOR.fullmatch(name)

@@ -43,7 +43,7 @@ class Subject:
 
 
 class Request:
-    """With no `resource`, it asks about every resource: some but not all of them is MAYBE."""
+    """With no `resource`, it asks about every resource. If only some are allowed, that is MAYBE."""
 
     def __init__(
         self,
@@ -73,7 +73,7 @@ class Request:
         self.may_have_policy = bool(service) and (service != "iam" or self.needs_resource_policy)
 
     def without_resource_policy(self) -> "Request":
-        """For asking what one layer of the principal's own allows."""
+        """A copy of the request, for asking what the principal's own policies alone allow."""
         bare = copy.copy(self)
         bare.resource_policy, bare.needs_resource_policy, bare.account = None, False, ""
         return bare
@@ -105,7 +105,7 @@ class Decision:
     is_explicit: bool = False
     # The layer that denies, or lacks an Allow.
     blocked_by: str = ""
-    # For SCPs, the level that does.
+    # If that layer is the SCPs: the root, unit or account whose SCPs block the request.
     blocked_at: str = ""
     missing_context: list[str] = field(default_factory=list)
     unknown_policies: list[str] = field(default_factory=list)
@@ -124,7 +124,7 @@ class Decision:
 def decide(
     subject: Subject, request: Request, is_open: bool = False, budget: Budget | None = None
 ) -> Decision:
-    """As AWS would. With `is_open`, what is not known is not taken for absent, and gives MAYBE.
+    """Decide as AWS would. With `is_open`, unknown context or policies give MAYBE.
 
     Past a limit the answer is not known: it raises TooCostly or, with `is_open`, gives MAYBE.
     """
@@ -137,7 +137,11 @@ def decide(
 
 
 class Survey:
-    """Open decisions about many principals. Costly ones share a budget, and spoil no others."""
+    """Decides for many principals, with `is_open`.
+
+    Each decision has a budget of its own, and costly ones also draw on a shared reserve. So one
+    huge policy cannot stop the other principals from being evaluated.
+    """
 
     def __init__(self) -> None:
         self._shared = _SHARED_STEPS
@@ -168,7 +172,7 @@ class _Evaluation:
         principal = subject.principal
         if request.needs_no_policy and principal.account:
             return Decision(YES)
-        # What each layer allows, in the order in which a refusal is put down to them.
+        # What each layer of policy allows. A refusal is blamed on the first that says no.
         gates = self._organization() if principal.account else []
         by_resource = self._resource_policy()
         by_anything = max(by_resource.values())
@@ -214,7 +218,11 @@ class _Evaluation:
     def _within_the_account(
         self, own: list[tuple[str, str, Verdict]], by_resource: Mapping[Named, Verdict]
     ) -> list[tuple[str, str, Verdict]]:
-        """A resource policy stands in for as many of the layers as its naming allows."""
+        """Within one account, a resource policy's Allow can do in place of the principal's own.
+
+        If it names the principal directly, no other Allow is needed. If it names the session's
+        role, the boundary and the session policy must still allow.
+        """
         direct, by_role = by_resource[Named.DIRECTLY], by_resource[Named.BY_ROLE]
         (_, _, identity), *limits = own
         gates = [(layer, "", max(direct, verdict)) for layer, _, verdict in limits]
@@ -234,7 +242,7 @@ class _Evaluation:
         return allowed
 
     def _about(self, policy: Policy) -> list[Statement]:
-        """Its statements about the action, paid for once however many resources follow."""
+        """The policy's statements about the action. This is charged once, not per resource."""
         if policy.excess:
             raise TooCostly(policy.excess)
         budget, document, action = self.budget, policy.document, self.request.action
@@ -265,7 +273,8 @@ class _Evaluation:
         for statement in statements:
             named = statement.principals.names(subject.principal)
             if statement.not_principal:
-                # A Deny with NotPrincipal spares nobody who has a boundary.
+                # In AWS, a Deny with NotPrincipal applies to every principal that has a boundary,
+                # even one that it names.
                 is_spared = named and (statement.allows or not subject.boundaries)
                 named = Named.NOT if is_spared else Named.DIRECTLY
             if named:
@@ -299,7 +308,7 @@ class _Evaluation:
                 verdict = min(verdict, condition.holds(context))
         if not verdict:
             if self.is_open:
-                # No value for these could have made it apply.
+                # It fails whatever these keys hold, so do not report them as missing.
                 del context.missing[asked:]
             return NO
         self.decision.matches.append(Match(layer, policy, statement, verdict))

@@ -17,7 +17,7 @@ MOST_STEPS = 400_000_000
 
 
 class TooCostly(Exception):
-    """Its text names the limit. It is no ValueError, which is taken as "does not match"."""
+    """Its text names the limit. Not a ValueError, because callers take that as "does not match"."""
 
 
 def check_size(texts: Sequence[str]) -> None:
@@ -28,7 +28,7 @@ def check_size(texts: Sequence[str]) -> None:
 
 
 def values_in(text: str) -> int:
-    """At least as many as this JSON holds, without parsing it."""
+    """An upper bound on the number of values in this JSON, found without parsing it."""
     return text.count(",") + 1
 
 
@@ -49,7 +49,7 @@ class Budget:
 
     def __init__(self, steps: int = MOST_STEPS, paid: dict[Hashable, Any] | None = None) -> None:
         self.left = steps
-        # Results that were paid for once, and are free to use again.
+        # Results whose steps have already been counted, so using them again costs nothing.
         self.paid = {} if paid is None else paid
 
     def spend(self, steps: int) -> None:

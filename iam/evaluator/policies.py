@@ -30,10 +30,10 @@ class _Actions:
 
     def __init__(self, actions: list[str]) -> None:
         self.exact: set[str] = set()
-        # The rest are by service. "" is for those that could be of any.
+        # Wildcard patterns, by service. The key "" holds those with a wildcard in the service.
         self.prefixes: dict[str, list[str]] = {}
         self.patterns: dict[str, list[str]] = {}
-        # What it takes to look for an action, for each service that is named.
+        # For each service that is named, the steps that it costs to look for an action.
         self.steps: dict[str, int] = {}
         for action in actions:
             service, steps = action.partition(":")[0], 0
@@ -110,7 +110,7 @@ class Statement:
             for operator, keys in source.get("Condition", {}).items()
             for key, values in keys.items()
         ]
-        # What it takes to try it and to report it, apart from comparing values.
+        # The steps that it costs to evaluate and report this statement, without comparing values.
         self.steps = 4000
         for each in self.conditions:
             self.steps += 1500 + 40 * len(each.key)
@@ -234,7 +234,7 @@ class Document:
         return found
 
     def steps_about(self, action: str) -> int:
-        """The most that `about` takes."""
+        """The most steps that `about` can cost for this action."""
         return self._steps[""] + self._steps.get(action.partition(":")[0], 0)
 
 

@@ -37,7 +37,10 @@ class Account:
         return {policy for each in self.subjects for policy in each.identity}
 
     def alike(self, action: str, everyone: bool = False) -> list[Alike]:
-        """Without `everyone`, only those whose own policies could allow the action."""
+        """Groups of principals whose policies say the same about the action.
+
+        Without `everyone`, only those whose own policies could allow it.
+        """
         unread = {p for p in self._policies if _is_unread(p, action)}
         read = {p for p in self._policies - unread if p.document.about(action)}
         relevant = unread | read
@@ -68,7 +71,7 @@ class Account:
     def answers(
         self, request: Request, groups: Iterable[Alike], survey: Survey | None = None
     ) -> Answers:
-        """One decision serves a group, unless it turns on who exactly is asking."""
+        """Decide once for each group, or for each member if the answer depends on who is asking."""
         decide = (survey or Survey()).decide
         policy = request.resource_policy
         statements = policy.document.about(request.action) if policy else []
@@ -90,7 +93,7 @@ class Account:
 
 
 def _is_unread(policy: Policy, action: str) -> bool:
-    """Whether it must be taken to say anything, until a decision pays to find out."""
+    """Whether the policy is unknown or too costly to inspect here, and so might allow anything."""
     return not policy.is_known or policy.document.steps_about(action) > _MOST_SORTING_STEPS
 
 
@@ -102,7 +105,7 @@ def _is_literal(statement: Statement) -> bool:
 
 
 class Way(NamedTuple):
-    """How a principal gets there: by this decision, and then by the way of the role it assumed."""
+    """How a principal gets the access: directly, or by assuming `role` and following `then`."""
 
     verdict: Verdict
     decision: Decision
@@ -131,7 +134,7 @@ class World:
         self._remembered_bytes = 0
 
     def who_can(self, request: Request, survey: Survey | None = None) -> dict[Subject, Way]:
-        """The surest way for each principal, and of those the shortest."""
+        """Each principal's best way: allowed before conditional, then through the fewest roles."""
         survey = survey or Survey()
         direct: dict[Subject, Way] = {}
         for account in self.accounts:
@@ -144,7 +147,7 @@ class World:
     def through_roles(
         self, direct: dict[Subject, Way], survey: Survey | None = None
     ) -> dict[Subject, Way]:
-        """These, and everyone who can assume one of them."""
+        """The given principals, and everyone who can reach one of them by assuming roles."""
         survey = survey or Survey()
         sure = {each: way for each, way in direct.items() if way.verdict == YES}
         return self._spread({**direct, **self._spread(sure, YES, survey)}, MAYBE, survey)
@@ -153,7 +156,7 @@ class World:
         self, ways: dict[Subject, Way], least: Verdict, survey: Survey
     ) -> dict[Subject, Way]:
         waiting = deque(each for each in ways if each in self._home)
-        # It holds each group, so that no other can get the same ID.
+        # Keeping each group alive stops Python from reusing its id() for another.
         reached: dict[int, Alike] = {}
         while waiting:
             role = waiting.popleft()

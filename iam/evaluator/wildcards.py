@@ -26,7 +26,7 @@ def has_wildcard(pattern: str) -> bool:
 
 
 def cost(patterns: Sequence[str]) -> Cost:
-    """The most that trying them all takes, as plain patterns or as ARNs."""
+    """The most that it can cost to try all these patterns, as plain text or as ARNs."""
     fixed, per_character = 0, len(patterns) // 16
     for pattern in patterns:
         stars = pattern.count("*")
@@ -54,7 +54,8 @@ def _matches(pattern: str, text: str) -> bool:
     if start > end or not (_is_at(first, text, 0) and _is_at(last, text, end)):
         return False
     places: dict[str, int] = {}
-    # The earliest place for a middle piece is always as good as any, so it is never tried again.
+    # The earliest match of each piece between two * is always good enough, so there is no need to
+    # backtrack.
     for piece in middle:
         if "?" in piece:
             places = places or _places(text)
