@@ -4,15 +4,11 @@ from django.utils import timezone
 from huey import crontab
 from huey.contrib.djhuey import db_periodic_task
 
-from accounts.models import AccountImport, SyncRun
-from accounts.services import imports, lifecycle, syncing
-from common.tasks import register_runner
+from accounts.models import SyncRun
+from accounts.services import lifecycle
 from tenants.access.actor import Actor
 
 RUNS_ARE_KEPT = timedelta(days=90)
-
-register_runner(SyncRun, syncing.run)
-register_runner(AccountImport, imports.run)
 
 
 @db_periodic_task(crontab(minute="*"), expires=60)

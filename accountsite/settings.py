@@ -77,16 +77,20 @@ vars().update(environment.email())
 EMAIL_TIMEOUT = 10
 DEFAULT_FROM_EMAIL = text("EMAIL_FROM", "accountsite@localhost")
 
-INSTALLED_APPS = [
+# Their `ready()` methods run in this order, so a sync finds servers before it reads IAM.
+PROJECT_APPS = [
     "accountsite",
     "transfer",
     "reviews",
-    "iam",
     "mappings",
     "memberships",
+    "iam",
     "accounts",
     "tenants",
     "common",
+]
+INSTALLED_APPS = [
+    *PROJECT_APPS,
     "tenants.apps.AdminConfig",
     "django.contrib.auth",
     "django.contrib.contenttypes",

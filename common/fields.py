@@ -7,7 +7,7 @@ from django import forms
 from django.apps import apps
 from django.db import models
 
-from common import validators
+from common import hooks, validators
 from common.secrets import encryption
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ class EncryptedField(models.TextField):
         # Not the copies of the model that migrations make.
         if cls._meta.apps is apps:
             label = f"{cls._meta.verbose_name} {self.verbose_name}s"
-            encryption.STORES.append(encryption.Store(label, self._values, self._rewrite))
+            hooks.SECRET_STORES.append(encryption.Store(label, self._values, self._rewrite))
 
     def from_db_value(self, value: str, *args: Any) -> str:
         return Sealed(value) if value else ""

@@ -1,7 +1,6 @@
 """Hands jobs to the worker, and finds those that were dropped."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 from django.apps import apps
 from django.core.cache import cache
@@ -9,17 +8,9 @@ from django.db import transaction
 from huey import crontab
 from huey.contrib.djhuey import db_periodic_task, db_task, on_startup, periodic_task
 
+from common import hooks
 from common.background.jobs import SILENCE, Job
 from common.monitoring import logs
-
-J = TypeVar("J", bound=Job)
-
-_runners: dict[type[Job], Callable[[Any], None]] = {}
-
-
-def register_runner(model: type[J], run: Callable[[J], None]) -> None:
-    """`run` gets a queued job in the worker. It must claim the job first."""
-    _runners[model] = run
 
 
 def enqueue(job: Job) -> None:
@@ -34,12 +25,12 @@ def run_job(label: str, pk: Any) -> None:
     logs.request_id.set(f"job-{pk}")
     model = apps.get_model(label)
     if job := model.objects.filter(pk=pk).first():
-        _runners[model](job)
+        hooks.JOB_RUNNERS[model](job)
 
 
 @db_periodic_task(crontab(minute="*"), expires=60)
 def recover_jobs() -> None:
-    for model in _runners:
+    for model in hooks.JOB_RUNNERS:
         for job in model.recover():
             enqueue(job)
 

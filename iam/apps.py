@@ -4,3 +4,21 @@ from django.apps import AppConfig
 class IamConfig(AppConfig):
     name = "iam"
     verbose_name = "IAM"
+
+    def ready(self) -> None:
+        from accounts.hooks import READ_ACTIONS, SYNC_STEPS
+        from common.hooks import ERROR_RESPONSES, JOB_RUNNERS
+        from iam import aws_actions, permissions, rules  # noqa: F401
+        from iam.models import IamImport
+        from iam.services import imports, mirrors, root_credentials
+        from iam.wire import faults
+        from tenants.access import catalogue
+        from tenants.hooks import AFTER_AUDIT
+
+        catalogue.declare(permissions.BY_MODULE)
+        JOB_RUNNERS[IamImport] = imports.run
+        ERROR_RESPONSES["/aws"] = faults.response_outside_the_view
+        AFTER_AUDIT.append(root_credentials.revoke_after_audit)
+        READ_ACTIONS.update(aws_actions.READ_ACTIONS)
+        SYNC_STEPS["iam"] = mirrors.sync
+        SYNC_STEPS["identity_center"] = mirrors.sync_identity_center

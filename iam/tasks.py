@@ -5,16 +5,8 @@ from django.utils import timezone
 from huey import crontab
 from huey.contrib.djhuey import db_periodic_task
 
-from accounts.services.syncing import step
-from common.tasks import register_runner
-from iam.models import IamImport, Reading
-from iam.services import imports, mirrors, root_credentials
-from tenants.services import audit
-
-step("iam")(mirrors.sync)
-step("identity_center")(mirrors.sync_identity_center)
-register_runner(IamImport, imports.run)
-audit.LISTENERS.append(root_credentials.revoke_after_audit)
+from iam.models import Reading
+from iam.services import imports
 
 
 @db_periodic_task(crontab(minute="53"))

@@ -1,7 +1,8 @@
-from tenants.access.catalogue import ADMIN, Entry, declare
+from tenants.access.catalogue import ADMIN, Entry
 
-declare(
-    "mappings",
-    Entry("mapping.read", ADMIN, "See and export mappings and uploads"),
-    Entry("mapping.write", ADMIN, "Add, edit, delete and upload mappings", is_dangerous=True),
-)
+BY_MODULE = {
+    "mappings": [
+        Entry("mapping.read", ADMIN, "See and export mappings and uploads"),
+        Entry("mapping.write", ADMIN, "Add, edit, delete and upload mappings", is_dangerous=True),
+    ],
+}

@@ -3,3 +3,21 @@ from django.apps import AppConfig
 
 class MembershipsConfig(AppConfig):
     name = "memberships"
+
+    def ready(self) -> None:
+        from accounts.hooks import CONTROL_STATEMENTS, READ_ACTIONS, SYNC_STEPS
+        from common.hooks import JOB_RUNNERS
+        from memberships import aws_actions, permissions, rules
+        from memberships.models import CognitoMigration
+        from memberships.services import discovery, migration
+        from tenants.access import catalogue
+        from tenants.access.escalation import OTHER_HOLDINGS
+        from tenants.hooks import BEFORE_DELETING_PERSON
+
+        catalogue.declare(permissions.BY_MODULE)
+        JOB_RUNNERS[CognitoMigration] = migration.run
+        BEFORE_DELETING_PERSON.append(rules.keep_an_admin_on_their_servers)
+        OTHER_HOLDINGS.append(rules.require_managing_their_servers)
+        READ_ACTIONS.update(aws_actions.READ_ACTIONS)
+        CONTROL_STATEMENTS.extend(aws_actions.CONTROL_STATEMENTS)
+        SYNC_STEPS["servers"] = discovery.discover

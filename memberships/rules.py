@@ -1,11 +1,9 @@
 from common.database.locks import lock
 from memberships.models import Membership
 from memberships.services import members
-from tenants.access import escalation
 from tenants.access.actor import Actor
 from tenants.access.scope import Scope
 from tenants.models import User
-from tenants.rules.people import BEFORE_DELETING
 from tenants.services.records import Rules, rules_for
 
 
@@ -15,7 +13,7 @@ class MembershipRules(Rules[Membership]):
         lock("members", row.server_id)
 
 
-def _require_managing_their_servers(actor: Actor, person: User) -> None:
+def require_managing_their_servers(actor: Actor, person: User) -> None:
     for client in set(person.memberships.values_list("server__account__client", flat=True)):
         if client != person.client_id:
             actor.require_operator(
@@ -24,11 +22,7 @@ def _require_managing_their_servers(actor: Actor, person: User) -> None:
         actor.require("server.write", Scope(client))
 
 
-def _keep_an_admin_on_their_servers(person: User) -> None:
+def keep_an_admin_on_their_servers(person: User) -> None:
     for membership in person.memberships.order_by("server"):
         lock("members", membership.server_id)
         members.check_not_last_admin(membership)
-
-
-escalation.OTHER_HOLDINGS.append(_require_managing_their_servers)
-BEFORE_DELETING.append(_keep_an_admin_on_their_servers)

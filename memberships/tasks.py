@@ -4,14 +4,9 @@ from django.core.exceptions import ValidationError
 from huey import crontab
 from huey.contrib.djhuey import db_periodic_task
 
-from accounts.services.syncing import step
-from common.tasks import register_runner
-from memberships.models import CognitoMigration, Server
-from memberships.services import control, discovery, migration
+from memberships.models import Server
+from memberships.services import control
 from tenants.access.actor import Actor
-
-step("servers")(discovery.discover)
-register_runner(CognitoMigration, migration.run)
 
 
 @db_periodic_task(crontab(minute="*"), expires=60)

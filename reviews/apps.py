@@ -3,3 +3,21 @@ from django.apps import AppConfig
 
 class ReviewsConfig(AppConfig):
     name = "reviews"
+
+    def ready(self) -> None:
+        from accounts.models import AwsAccount
+        from iam.hooks import AFTER_READING
+        from iam.models import IamUser, Store
+        from reviews import permissions, rules  # noqa: F401
+        from reviews.admin import people
+        from reviews.services import links, refreshing
+        from tenants.access import catalogue
+        from tenants.hooks import AFTER_AUDIT, ROW_TOOLS
+        from tenants.models import User
+
+        catalogue.declare(permissions.BY_MODULE)
+        AFTER_AUDIT.append(refreshing.after_audit)
+        AFTER_READING.extend([links.reattach, refreshing.request])
+        ROW_TOOLS[User] = people.tools_of_login
+        ROW_TOOLS[AwsAccount] = ROW_TOOLS[Store] = people.tools_of_account
+        ROW_TOOLS[IamUser] = people.tools_of_iam_user

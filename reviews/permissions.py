@@ -1,12 +1,13 @@
-from tenants.access.catalogue import ADMIN, Entry, declare
+from tenants.access.catalogue import ADMIN, Entry
 
-declare(
-    "reviews",
-    Entry("review.read", ADMIN, "See findings, campaigns, and everything that a person holds"),
-    Entry(
-        "review.write",
-        ADMIN,
-        "Accept findings, link IAM users, and run campaigns",
-        is_dangerous=True,
-    ),
-)
+BY_MODULE = {
+    "reviews": [
+        Entry("review.read", ADMIN, "See findings, campaigns, and everything that a person holds"),
+        Entry(
+            "review.write",
+            ADMIN,
+            "Accept findings, link IAM users, and run campaigns",
+            is_dangerous=True,
+        ),
+    ],
+}

@@ -5,13 +5,8 @@ from django.utils import timezone
 from huey import crontab
 from huey.contrib.djhuey import db_periodic_task
 
-from iam.services import mirrors
 from reviews.models import Finding
-from reviews.services import acceptances, links, refreshing
-from tenants.services import audit
-
-audit.LISTENERS.append(refreshing.after_audit)
-mirrors.AFTER_READING.extend([links.reattach, refreshing.request])
+from reviews.services import acceptances, refreshing
 
 
 @db_periodic_task(crontab(minute="*"), expires=60, priority=-1)

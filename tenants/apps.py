@@ -1,11 +1,7 @@
-from importlib import import_module
-from importlib.util import find_spec
-
 from django.apps import AppConfig
 from django.contrib.admin import apps as admin_apps
+from django.core import checks
 from django.db.models.signals import post_migrate
-
-PROJECT_APPS = ("common", "tenants", "accounts", "mappings", "memberships", "iam", "reviews")
 
 
 class TenantsConfig(AppConfig):
@@ -13,15 +9,17 @@ class TenantsConfig(AppConfig):
     default = True
 
     def ready(self) -> None:
-        from tenants import checks  # noqa: F401
-        from tenants.services import first_run, mfa  # noqa: F401
+        from common.hooks import SECRET_STORES
+        from tenants import hooks, permissions, rules  # noqa: F401
+        from tenants.access import catalogue
+        from tenants.checks import every_model_is_scoped
+        from tenants.services import first_run, mfa
         from tenants.signin import signals  # noqa: F401
 
-        # Lower apps first, so that what they register comes first.
-        for app in PROJECT_APPS:
-            for module in ("permissions", "rules", "tasks"):
-                if find_spec(f"{app}.{module}"):
-                    import_module(f"{app}.{module}")
+        catalogue.declare(permissions.BY_MODULE)
+        SECRET_STORES.append(mfa.SECRETS)
+        hooks.create_operator = first_run.create_operator
+        checks.register(every_model_is_scoped, checks.Tags.models)
         post_migrate.connect(first_run.install, sender=self)
 
 

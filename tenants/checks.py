@@ -1,16 +1,17 @@
 from typing import Any
 
 from django.apps import apps
+from django.conf import settings
 from django.core import checks
 
 from tenants.access import catalogue
-from tenants.apps import PROJECT_APPS
 from tenants.models import Record
 
 
-@checks.register(checks.Tags.models)
 def every_model_is_scoped(**kwargs: Any) -> list[checks.Error]:
-    models = [model for model in apps.get_models() if model._meta.app_label in PROJECT_APPS]
+    models = [
+        model for model in apps.get_models() if model._meta.app_label in settings.PROJECT_APPS
+    ]
     return [error for model in models for error in scoping_errors(model)]
 
 

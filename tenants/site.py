@@ -10,35 +10,11 @@ from django.template.response import TemplateResponse
 from django.urls import URLPattern, URLResolver, path, reverse
 
 from tenants.access.requests import actor_of
+from tenants.hooks import SECTIONS
 from tenants.models import Record
 
 V = TypeVar("V", bound=Callable[..., Any])
 
-# The navigation: each section, with the models and the site pages in it.
-SECTIONS = {
-    "Review": [
-        "my_access_page",
-        "look_up_page",
-        "finding",
-        "campaign",
-        "who_can_page",
-        "simulator_page",
-    ],
-    "Mappings": ["usermapping", "mappingupload"],
-    "AWS": ["awsaccount", "store", "syncrun", "accountimport"],
-    "Servers": ["server", "cognitomigration"],
-    "People and access": ["user", "roleassignment", "role", "loginsession", "authtoken"],
-    "Estate": ["project", "building", "zone", "device"],
-    "Organisation": [
-        "client",
-        "reserveddomain",
-        "subscription",
-        "module",
-        "setting",
-        "my_settings_page",
-        "auditlog",
-    ],
-}
 # Stock views that would go round allauth or round scoping.
 _UNUSED = {"password_change", "password_change_done", "view_on_site", "autocomplete"}
 
@@ -108,14 +84,14 @@ class Site(admin.AdminSite):
         ]
 
     def login(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
-        query = urlencode({"next": request.GET.get("next", reverse("home"))})
+        query = urlencode({"next": request.GET.get("next", reverse("admin:index"))})
         return HttpResponseRedirect(f"{reverse('account_login')}?{query}")
 
     def logout(self, request: HttpRequest, extra_context: Any = None) -> Any:
         return HttpResponseRedirect(reverse("account_logout"))
 
     def app_index(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
-        return HttpResponseRedirect(reverse("home"))
+        return HttpResponseRedirect(reverse("admin:index"))
 
     def get_app_list(self, request: HttpRequest, app_label: str | None = None) -> list[Any]:
         links = {

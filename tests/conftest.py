@@ -7,7 +7,7 @@ from django.core.cache import cache
 from huey.contrib.djhuey import HUEY
 from hypothesis import HealthCheck, settings
 
-from accounts.services.syncing import STEPS
+from accounts.hooks import SYNC_STEPS
 from accountsite import environment
 from tenants.models import Building, Client, Project
 from tests.accounts.helpers import REGIONS, Calls, add_account
@@ -40,8 +40,7 @@ def _csrf_tokens_that_spell_nothing(monkeypatch):
 def _iam_steps_only_when_asked(request, monkeypatch):
     """They make dozens of calls, some of which moto cannot answer."""
     if not request.node.get_closest_marker("iam_sync"):
-        steps = {name: STEPS[name] for name in ("account", "servers")}
-        monkeypatch.setattr("accounts.services.syncing.STEPS", steps)
+        monkeypatch.setattr("accounts.hooks.SYNC_STEPS", {"servers": SYNC_STEPS["servers"]})
 
 
 @pytest.fixture

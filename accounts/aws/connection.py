@@ -147,4 +147,4 @@ def _new_session() -> botocore.session.Session:
 def _refuse_undeclared(model: Any, **kwargs: Any) -> None:
     prefix = model.service_model.endpoint_prefix
     if not policy.is_declared(action := f"{_PREFIXES.get(prefix, prefix)}:{model.name}"):
-        raise RuntimeError(f"{action} is not declared in accounts.aws.policy.")
+        raise RuntimeError(f"{action} is not declared in its app's aws_actions.py.")

@@ -1,17 +1,16 @@
 """Every AWS action that we call in a registered account, and the role that allows just those.
 
-A Connection refuses any call that is not declared here.
+A Connection refuses any call that is not declared in `accounts.hooks`.
 """
 
 from typing import Any
 
 from django.conf import settings
 
+from accounts.hooks import CONTROL_STATEMENTS, READ_ACTIONS
+
 ROLE_NAME = "AccountsiteRole"
 
-READ_ACTIONS = {"iam:ListAccountAliases", "ec2:DescribeRegions", "organizations:ListAccounts"}
-# Statements that the role has only with server control.
-CONTROL_STATEMENTS: list[dict[str, Any]] = []
 # AWS allows this to everyone.
 _ALWAYS_ALLOWED = "sts:GetCallerIdentity"
 

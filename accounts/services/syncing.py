@@ -12,6 +12,7 @@ from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.utils import timezone
 
+from accounts import hooks
 from accounts.aws.admission import Waiver
 from accounts.aws.connection import PATIENT, Connection
 from accounts.models import AwsAccount, SyncRun
@@ -36,15 +37,13 @@ class Outcome:
 
 # A step writes in a transaction of its own, and calls `run.hold()` first in it.
 Step = Callable[[SyncRun, Connection], Outcome]
-STEPS: dict[str, Step] = {}
 
 
 def step(name: str) -> Callable[[Step], Step]:
-    """Register a step, in an app's `tasks`. They run in the order of registering."""
-    return lambda work: STEPS.setdefault(name, work)
+    """A decorator that adds a step to `hooks.SYNC_STEPS`."""
+    return lambda work: hooks.SYNC_STEPS.setdefault(name, work)
 
 
-@step("account")
 def read_account(run: SyncRun, aws: Connection) -> Outcome:
     with aws.to("ec2") as ec2:
         regions = sorted(region["RegionName"] for region in ec2.describe_regions()["Regions"])
@@ -74,8 +73,9 @@ def _sync(actor: Actor, run: SyncRun) -> None:
     aws = _connect(actor, run)
     run.steps = []
     if _take(run, aws, "connection", partial(_verify, actor)):
-        for done, (name, work) in enumerate(STEPS.items(), 1):
-            run.report_progress(100 * done // (len(STEPS) + 1))
+        steps: dict[str, Step] = {"account": read_account, **hooks.SYNC_STEPS}
+        for done, (name, work) in enumerate(steps.items(), 1):
+            run.report_progress(100 * done // (len(steps) + 1))
             _take(run, aws, name, work)
     if errors := [each["error"] for each in run.steps if each["status"] == "failed"]:
         raise ValidationError(" ".join(dict.fromkeys(errors)))

@@ -16,6 +16,7 @@ from typing import NamedTuple
 from cryptography.fernet import Fernet, InvalidToken, MultiFernet
 from django.conf import settings
 
+from common import hooks
 from common.secrets import kms
 
 
@@ -33,7 +34,6 @@ class Store(NamedTuple):
     rewrite: Callable[[Callable[[str], str]], int]
 
 
-STORES: list[Store] = []
 # Fernet takes only this kind of base64, and openssl writes the other.
 _URL_SAFE = bytes.maketrans(b"+/", b"-_")
 _SAMPLE_SIZE = 20
@@ -53,14 +53,14 @@ def decrypt(ciphertext: str) -> str:
 
 
 def is_in_use() -> bool:
-    return any(any(store.values()) for store in STORES)
+    return any(any(store.values()) for store in hooks.SECRET_STORES)
 
 
 def check_keys() -> None:
     """Raise KeyProblem unless every stored secret can be read."""
     if _keys() or is_in_use():
         cipher = _cipher()
-        for store in STORES:
+        for store in hooks.SECRET_STORES:
             for value in store.values():
                 _opened(cipher, value)
 
@@ -75,7 +75,7 @@ def spot_check() -> None:
     keys = _keys()
     if _passed and _passed[0] == keys and time.monotonic() < _passed[1] + _SPOT_CHECK_SECONDS:
         return
-    sample = [value for store in STORES for value in store.values(_SAMPLE_SIZE)]
+    sample = [value for store in hooks.SECRET_STORES for value in store.values(_SAMPLE_SIZE)]
     if keys or sample:
         cipher, problems = _cipher(), []
         for value in sample:

@@ -4,13 +4,13 @@ import time
 import uuid
 from collections.abc import Callable
 from http import HTTPStatus
-from xml.sax.saxutils import escape
 
 from django.conf import settings
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.template.loader import render_to_string
 from django.utils.deprecation import MiddlewareMixin
 
+from common import hooks
 from common.caching.counters import RateLimit
 from common.monitoring import logs
 from common.monitoring.outages import outage_of
@@ -27,18 +27,13 @@ _CONTENT_POLICY = (
     "object-src 'none'; base-uri 'none'; frame-ancestors 'none'"
 )
 _REQUEST_ID = re.compile(r"[\w.=-]{8,100}", re.ASCII)
-_AWS_CODES = {429: "Throttling", 500: "ServiceFailure", 503: "ServiceUnavailable"}
 
 
 def error_response(request: HttpRequest, status: int, detail: str) -> HttpResponse:
     if request.path.startswith("/api/"):
         return JsonResponse({"detail": detail}, status=status)
-    if request.path.rstrip("/") == "/aws":
-        code = _AWS_CODES.get(status, "InvalidInput")
-        error = f"<Code>{code}</Code><Message>{escape(detail)}</Message>"
-        return HttpResponse(
-            f"<ErrorResponse><Error>{error}</Error></ErrorResponse>", "text/xml", status
-        )
+    if respond := hooks.ERROR_RESPONSES.get(request.path.rstrip("/")):
+        return respond(status, detail)
     context = {"title": HTTPStatus(status).phrase, "detail": detail}
     return HttpResponse(render_to_string("error.html", context), status=status)
 

@@ -3,7 +3,6 @@
 import json
 import uuid
 from collections import Counter
-from collections.abc import Callable
 from typing import NamedTuple
 
 from django.db import transaction
@@ -14,6 +13,7 @@ from accounts.aws.problems import AwsProblem
 from accounts.models import SyncRun
 from accounts.services.syncing import Outcome
 from common.database.locks import lock
+from iam import hooks
 from iam.models import PARTS, IamImport, Identity, Reading, ReadingChange, Store
 from iam.services import aws_policies
 from iam.sync import details, files, identity_center, organization, suspicions
@@ -23,8 +23,6 @@ from iam.sync.snapshot import SSO_MODELS, Snapshot, contents
 from tenants.access.actor import Actor
 from tenants.services import audit
 
-# Called with the mirror's client, in the transaction that stored a reading.
-AFTER_READING: list[Callable[[uuid.UUID], None]] = []
 _LAST_PAGE = "The dump seems to be the last page of several."
 
 
@@ -135,7 +133,7 @@ def record(actor: Actor, merged: Merged, source: str, upload: IamImport | None) 
         )
     elif upload or counts:
         audit.record(actor, action, mirror, counts=counts)
-    for then in AFTER_READING:
+    for then in hooks.AFTER_READING:
         then(mirror.client_id)
     return reading
 

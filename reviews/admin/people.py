@@ -17,7 +17,6 @@ from reviews.models import Finding, UserLink
 from reviews.services import holdings, offboarding, refreshing, reinstating
 from tenants.access.actor import Actor
 from tenants.access.requests import actor_of, find_or_404
-from tenants.admin.base import MORE_TOOLS
 from tenants.admin.pages import Tool
 from tenants.models import User
 from tenants.site import admin_url, render_page, site_page
@@ -149,7 +148,7 @@ def account_page(request: HttpRequest, account_id: str) -> HttpResponse:
     return _show(request, "", holdings.of_account, account_id, tools=tools, trail=_trail())
 
 
-def _of_login(actor: Actor, user: User) -> list[Tool]:
+def tools_of_login(actor: Actor, user: User) -> list[Tool]:
     tools = [Tool("All access", person_url(user.email))] if actor.can("review.read", user) else []
     if actor.can("review.write", user) and reinstating.undoable(actor, user.email):
         url = person_url(user.email, "reinstate_page")
@@ -157,19 +156,14 @@ def _of_login(actor: Actor, user: User) -> list[Tool]:
     return tools
 
 
-def _of_account(actor: Actor, row: Any) -> list[Tool]:
+def tools_of_account(actor: Actor, row: Any) -> list[Tool]:
     return [Tool("Who has access", account_url(row.account_id))] * actor.can("review.read", row)
 
 
-def _of_iam_user(actor: Actor, user: IamUser) -> list[Tool]:
+def tools_of_iam_user(actor: Actor, user: IamUser) -> list[Tool]:
     if not actor.can("review.write", user):
         return []
     if link := UserLink.objects.filter(user=user).first():
         return [Tool(f"Owner: {link.email or 'a service account'}", admin_url(link))]
     label = f"Owner: {user.email}" if user.email else "Link to its owner"
     return [Tool(label, admin_url(UserLink, "add", user=user.pk, email=user.email))]
-
-
-MORE_TOOLS.update(
-    {User: _of_login, AwsAccount: _of_account, Store: _of_account, IamUser: _of_iam_user}
-)

@@ -1,6 +1,7 @@
 """Every permission, and the lowest system role that holds it.
 
-Each app declares its own in `permissions.py`. The admin, the API and the services all ask here.
+Each app lists its own in `permissions.py`, and declares them in `ready()`. The admin, the API and
+the services all ask here.
 """
 
 import uuid
@@ -23,9 +24,10 @@ ENTRIES: dict[str, Entry] = {}
 MODULES: dict[str, str] = {}
 
 
-def declare(module: str, *entries: Entry) -> None:
-    for entry in entries:
-        ENTRIES[entry.code], MODULES[entry.code] = entry, module
+def declare(by_module: dict[str, list[Entry]]) -> None:
+    for module, entries in by_module.items():
+        for entry in entries:
+            ENTRIES[entry.code], MODULES[entry.code] = entry, module
 
 
 def fixed_id(name: str) -> uuid.UUID:

@@ -1,6 +1,5 @@
 """The admin class that every model uses. It scopes what is read and sends writes to `records`."""
 
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 from django import forms
@@ -16,7 +15,8 @@ from django.utils import timezone
 
 from common.fields import JSONObjectField
 from common.validators import validate_search
-from tenants.access.actor import Actor, R, Refused
+from tenants import hooks
+from tenants.access.actor import R, Refused
 from tenants.access.requests import actor_of, may_list, require_list
 from tenants.access.scope import Scope
 from tenants.admin.edits import SHOWN
@@ -29,8 +29,6 @@ from tenants.services.audit_names import names_in
 from tenants.site import admin_url
 
 _CLOSED_MEANWHILE = "Nothing was saved: this was deleted or closed after you opened the page."
-# Buttons that higher apps add to a model's pages.
-MORE_TOOLS: dict[type, Callable[[Actor, Any], list[Tool]]] = {}
 
 
 class ScopedAdmin(PagesAdmin[R]):
@@ -220,9 +218,8 @@ class ScopedAdmin(PagesAdmin[R]):
         context["trail"] = self.trail(request, row := kwargs.get("obj"))
         context["show_save_and_add_another"] = not row
         if row:
-            more = (
-                MORE_TOOLS[self.model](actor_of(request), row) if self.model in MORE_TOOLS else []
-            )
+            more_tools = hooks.ROW_TOOLS.get(self.model)
+            more = more_tools(actor_of(request), row) if more_tools else []
             tools = more + self.row_tools(request, row) + self.history_tool(request, row)
             context.update(title=str(row), subtitle=None, tools=tools)
             context.update(self.row_context(request, row))

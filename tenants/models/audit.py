@@ -1,4 +1,5 @@
 import uuid
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from django.core.serializers.json import DjangoJSONEncoder
@@ -57,6 +58,9 @@ class AuditLog(Record):
     related_entities = models.JSONField(default=dict, encoder=DjangoJSONEncoder)
 
     objects = AuditQuerySet.as_manager()
+    # The models that the change wrote to. It is not stored: only `hooks.AFTER_AUDIT` sees it.
+    wrote: Sequence[type[Record]] = ()
+
     access = Access("audit_log")
 
     class Meta:

@@ -6,6 +6,7 @@ from django.db.models.functions import Lower
 from django.utils import timezone
 
 from common.fields import EmailAddressField
+from tenants import hooks
 from tenants.access.scope import Access
 from tenants.models.base import Entity, one_of, optional_person
 from tenants.models.clients import Client
@@ -29,9 +30,7 @@ class UserManager(BaseUserManager["User"]):
 
     def create_superuser(self, email: str, password: str | None = None) -> "User":
         """For Django's `createsuperuser`."""
-        from tenants.services.first_run import create_operator
-
-        return create_operator(email, password)
+        return hooks.create_operator(email, password)
 
 
 class User(Entity, AbstractBaseUser):

@@ -1,18 +1,14 @@
-from collections.abc import Callable
-
 from allauth.account.models import EmailAddress
 from allauth.socialaccount.models import SocialAccount
 from django.contrib.auth.password_validation import validate_password
 from django.core.exceptions import ValidationError
 
+from tenants import hooks
 from tenants.access.escalation import require_authority_over
 from tenants.models import User
 from tenants.rules.base import AccessRules, keeping_an_admin
 from tenants.services import audit, domains, sessions
 from tenants.services.records import Change, rules_for
-
-# Checks, from other apps, that a person can go. Disabling is never held up by them.
-BEFORE_DELETING: list[Callable[[User], None]] = []
 
 
 @rules_for(User)
@@ -47,7 +43,7 @@ class UserRules(AccessRules[User]):
             actor.decide(False, "self", before, "You cannot disable, demote or delete yourself.")
         if before == actor.user and change.touches("password"):
             actor.decide(False, "self", before, "Change your own password under “Password”.")
-        for check in BEFORE_DELETING if after is None else ():
+        for check in hooks.BEFORE_DELETING_PERSON if after is None else ():
             check(before)
         if after is None or change.touches("email", "password", "status"):
             require_authority_over(actor, before)

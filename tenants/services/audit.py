@@ -1,4 +1,4 @@
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import Any
 from uuid import UUID
 
@@ -6,13 +6,14 @@ from django.db.models import QuerySet
 from django.db.models.fields.files import FieldFile
 
 from common.text import storable
+from tenants import hooks
 from tenants.access.actor import Actor
 from tenants.models import AuditLog, Record
 
 INFO, WARNING, CRITICAL = AuditLog.Severity
 SUCCESS, FAILURE, ERROR = AuditLog.Status
-# Told of each entry, in its transaction. Every change is audited, so they hear of every change.
-LISTENERS: list[Callable[[AuditLog], None]] = []
+# The released name of this hook.
+LISTENERS = hooks.AFTER_AUDIT
 _UNREMARKABLE = {"id", "created_at", "updated_at"}
 
 
@@ -24,9 +25,13 @@ def record(
     client_id: UUID | None = None,
     status: str = SUCCESS,
     severity: str = INFO,
+    wrote: Sequence[type[Record]] = (),
     **metadata: Any,
 ) -> AuditLog:
-    """Write an entry. Call it inside the transaction that makes the change."""
+    """Write an entry. Call it inside the transaction that makes the change.
+
+    `wrote` names the models that were changed without `records`, for whatever is made from them.
+    """
     entry = AuditLog(
         client_id=row.scope.client if row else client_id,
         user=actor.user,
@@ -53,8 +58,9 @@ def record(
         entry.related_entities["used_token"] = actor.token.pk
     if actor.access_key_id:
         entry.related_entities["used_access_key"] = actor.access_key_id
+    entry.wrote = wrote
     entry.save()
-    for listener in LISTENERS:
+    for listener in hooks.AFTER_AUDIT:
         listener(entry)
     return entry
 

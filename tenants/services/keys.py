@@ -1,6 +1,7 @@
 from django.conf import settings
 from django.core.exceptions import ValidationError
 
+from common.hooks import SECRET_STORES
 from common.secrets import encryption
 from tenants.access.actor import Actor
 from tenants.services import audit
@@ -22,7 +23,7 @@ def rotate(actor: Actor, retire: bool = False) -> dict[str, int]:
     if not (settings.ENCRYPTION_KEY or retire):
         with encryption.key_file() as keys:
             keys.insert(0, encryption.new_key())
-    counts = {store.name: store.rewrite(_encrypted_again) for store in encryption.STORES}
+    counts = {store.name: store.rewrite(_encrypted_again) for store in SECRET_STORES}
     if retire:
         with encryption.key_file() as keys:
             del keys[1:]

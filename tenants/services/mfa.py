@@ -45,4 +45,4 @@ def _rewrite(change: Callable[[str], str]) -> int:
     return len(pks)
 
 
-encryption.STORES.append(encryption.Store("MFA secrets", _values, _rewrite))
+SECRETS = encryption.Store("MFA secrets", _values, _rewrite)

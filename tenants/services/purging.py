@@ -19,10 +19,10 @@ from django.http import Http404
 from common.background.jobs import Job
 from common.database.locks import lock
 from common.text import counted
+from tenants import hooks
 from tenants.access.actor import Actor
 from tenants.models import AuditLog, Client, Record, RoleAssignment, User
 from tenants.rules.base import keeping_an_admin
-from tenants.rules.people import BEFORE_DELETING
 from tenants.services import audit
 
 log = logging.getLogger("accountsite.purging")
@@ -176,7 +176,7 @@ def _release_people(actor: Actor, client: Client, people: QuerySet[User]) -> Non
     """One at a time, because two of them may be the only admins of another client's server."""
     for person in people.filter(pk__in={pk for pk, _ in _lost_elsewhere(client, people)}):
         try:
-            for check in BEFORE_DELETING:
+            for check in hooks.BEFORE_DELETING_PERSON:
                 check(person)
         except ValidationError as error:
             reason = " ".join(error.messages)

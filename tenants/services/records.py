@@ -1,7 +1,7 @@
 """Create, edit and delete, for any model: authorize, validate, write and audit, all or nothing.
 
 A model that needs more than its `access` and its `clean()` registers a `Rules` in its app's
-`rules` module.
+`rules` module, which the app imports in `ready()`.
 """
 
 import copy
@@ -198,7 +198,14 @@ def _apply(change: Change[R], values: dict[str, Any]) -> R:
         action = change.action or f"{change.row.access.resource}.{change.verb}"
         details = {**difference, **change.details}
         subject = change.filed_under or change.row
-        audit.record(change.actor, action, subject, severity=change.severity, **details)
+        audit.record(
+            change.actor,
+            action,
+            subject,
+            severity=change.severity,
+            wrote=[type(change.row)],
+            **details,
+        )
     return change.row
 
 

@@ -5,10 +5,11 @@ from django.shortcuts import redirect
 from django.urls import reverse
 
 from common.web.middleware import View, error_response
+from tenants import hooks
 from tenants.access.requests import SESSION_KEY, actor_of
 from tenants.services import mfa
 
-_OPEN_WITHOUT_MFA = ("mfa_activate_totp", "account_reauthenticate", "account_logout", "healthz")
+_OPEN_WITHOUT_MFA = ("mfa_activate_totp", "account_reauthenticate", "account_logout")
 
 
 def enforce_session(get_response: View) -> View:
@@ -27,7 +28,7 @@ def enforce_session(get_response: View) -> View:
         elif (
             not user.mfa_enabled
             and mfa.is_required(actor_of(request))
-            and request.path not in map(reverse, _OPEN_WITHOUT_MFA)
+            and request.path not in map(reverse, (*_OPEN_WITHOUT_MFA, *hooks.OPEN_WITHOUT_MFA))
         ):
             if request.path.startswith("/api/"):
                 return error_response(request, 403, mfa.SET_IT_UP)

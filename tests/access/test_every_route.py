@@ -10,7 +10,7 @@ from django.apps import apps
 from django.db import connection, transaction
 from django.test.utils import CaptureQueriesContext
 
-from tenants.apps import PROJECT_APPS
+from accountsite.settings import PROJECT_APPS
 from tenants.checks import scoping_errors
 from tests.access.discovery import routes
 from tests.access.expectations import MODELS, ROUTES

@@ -5,8 +5,8 @@ import pytest
 from django.core.management import CommandError, call_command
 from django.utils import timezone
 
+from accounts import hooks
 from accounts.models import AwsAccount, SyncRun
-from accounts.services import syncing
 from accounts.tasks import sync_due_accounts
 from common.tasks import recover_jobs
 from tests.accounts.helpers import REGIONS, add_account, path_of
@@ -80,14 +80,14 @@ def test_enabling_returns_to_active_only_if_it_was_deployed(api, acme, deployed_
 
 
 def test_one_failing_step_or_account_stops_no_other(acme, account, calls, monkeypatch):
-    monkeypatch.setattr(syncing, "STEPS", {"broken": lambda *_: 1 / 0, **syncing.STEPS})
+    monkeypatch.setattr(hooks, "SYNC_STEPS", {"broken": lambda *_: 1 / 0, **hooks.SYNC_STEPS})
     add_account(acme, "222233334444", account_name="A first one", status="active")
     calls.instead["AssumeRole"] = lambda _, sent: (
         "AccessDenied" if "2222" in sent["RoleArn"] else None
     )
     with pytest.raises(CommandError, match="2 accounts did not sync"):
         call_command("sync_accounts")
-    assert [step["status"] for step in account.runs.get().steps][:3] == ["done", "failed", "done"]
+    assert [step["status"] for step in account.runs.get().steps][1:4] == ["done", "failed", "done"]
     assert set(AwsAccount.objects.values_list("status", flat=True)) == {"active"}
 
 

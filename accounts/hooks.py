@@ -1,0 +1,17 @@
+"""What the apps above add to this one. Each fills these in `ready()`, in its apps.py."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from accounts.services.syncing import Step
+
+# What a sync does once it has read the account itself, by name and in this order.
+SYNC_STEPS: dict[str, Step] = {}
+
+# The AWS actions that only read. The role allows them on every resource.
+READ_ACTIONS: set[str] = set()
+
+# The policy statements that the role has only with server control.
+CONTROL_STATEMENTS: list[dict[str, Any]] = []

@@ -1,0 +1,26 @@
+"""The navigation: each section, with the names of the models and the site pages in it."""
+
+SECTIONS = {
+    "Review": [
+        "my_access_page",
+        "look_up_page",
+        "finding",
+        "campaign",
+        "who_can_page",
+        "simulator_page",
+    ],
+    "Mappings": ["usermapping", "mappingupload"],
+    "AWS": ["awsaccount", "store", "syncrun", "accountimport"],
+    "Servers": ["server", "cognitomigration"],
+    "People and access": ["user", "roleassignment", "role", "loginsession", "authtoken"],
+    "Estate": ["project", "building", "zone", "device"],
+    "Organisation": [
+        "client",
+        "reserveddomain",
+        "subscription",
+        "module",
+        "setting",
+        "my_settings_page",
+        "auditlog",
+    ],
+}

@@ -1,0 +1,28 @@
+"""What this app calls in a registered account. The role template allows just these."""
+
+from typing import Any
+
+READ_ACTIONS = {
+    "ec2:DescribeInstances",
+    "ec2:DescribeInstanceAttribute",
+    "cloudwatch:GetMetricData",
+    "cognito-idp:ListGroups",
+    "cognito-idp:ListUsersInGroup",
+}
+_INSTANCES = {"Fn::Sub": "arn:${AWS::Partition}:ec2:*:${AWS::AccountId}:instance/*"}
+CONTROL_STATEMENTS: list[dict[str, Any]] = [
+    {
+        "Action": [
+            "ec2:StartInstances",
+            "ec2:StopInstances",
+            "ec2:RebootInstances",
+            "ec2:ModifyInstanceAttribute",
+        ],
+        "Resource": _INSTANCES,
+    },
+    {
+        "Action": ["ec2:CreateTags"],
+        "Resource": _INSTANCES,
+        "Condition": {"ForAllValues:StringEquals": {"aws:TagKeys": ["Name"]}},
+    },
+]

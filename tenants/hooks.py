@@ -1,0 +1,29 @@
+"""What the apps above add to this one. Each fills these in `ready()`, in its apps.py."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tenants.access.actor import Actor
+    from tenants.admin.pages import Tool
+    from tenants.models import AuditLog, Record, User
+
+# Called with each audit entry, in its transaction. `entry.wrote` says which models changed.
+AFTER_AUDIT: list[Callable[[AuditLog], None]] = []
+
+# Each raises unless the person can be deleted. They never hold up disabling someone.
+BEFORE_DELETING_PERSON: list[Callable[[User], None]] = []
+
+# The names of more URLs that someone may open before they have set up a required second factor.
+OPEN_WITHOUT_MFA: list[str] = []
+
+# More buttons for the page of a model's row.
+ROW_TOOLS: dict[type[Record], Callable[[Actor, Any], list[Tool]]] = {}
+
+# The navigation: each section, with the names of the models and the site pages in it.
+SECTIONS: dict[str, list[str]] = {}
+
+# Takes an email and a password. This app fills it itself, as a model cannot import a service.
+create_operator: Callable[[str, str | None], User]
