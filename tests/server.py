@@ -1,11 +1,16 @@
 """A real `serve` process, on a free loopback port, with a data folder of its own."""
 
 import contextlib
+import fcntl
+import hashlib
 import os
 import re
+import shutil
 import signal
+import sqlite3
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -16,11 +21,14 @@ from tests.environment import ISOLATED, PASSWORD
 ROOT = Path(__file__).parents[1]
 EMAIL = "admin@example.com"
 UNATTENDED = {"ADMIN_EMAIL": EMAIL, "ADMIN_PASSWORD": PASSWORD}
+MANAGE = (sys.executable, ROOT / "manage.py")
 
 
 class Server:
-    def __init__(self, folder, *flags, program=(sys.executable, ROOT / "manage.py"), **variables):
-        self.folder, self.flags, self.program = folder, flags, program
+    """On SQLite it starts from a copy of a migrated database, unless `first_run` is set."""
+
+    def __init__(self, folder, *flags, program=MANAGE, first_run=False, **variables):
+        self.folder, self.flags, self.program, self.first_run = folder, flags, program, first_run
         self.environment = {
             **os.environ,
             **ISOLATED,
@@ -31,6 +39,8 @@ class Server:
         }
 
     def __enter__(self):
+        if not (self.first_run or self.environment["DATABASE_URL"]):
+            self._copy_database()
         log = self.folder / "serve.log"
         with log.open("w") as output:
             self.process = subprocess.Popen(
@@ -50,6 +60,12 @@ class Server:
 
     def __exit__(self, *exception):
         self.kill()
+
+    def _copy_database(self):
+        data = Path(self.environment["DATA_DIR"], "demo" if "--demo" in self.flags else "")
+        if not (data / "db.sqlite3").exists():
+            data.mkdir(mode=0o700, parents=True, exist_ok=True)
+            shutil.copy(migrated_database(), data / "db.sqlite3")
 
     def kill(self):
         with contextlib.suppress(ProcessLookupError):
@@ -74,6 +90,25 @@ class Server:
         return lambda method, path, **more: session.request(
             method, f"{self.url}/api/v1/{path}", timeout=60, **more
         )
+
+
+def migrated_database():
+    """Migrating takes ten seconds, so the file is kept until a migration or a library changes."""
+    sources = [ROOT / "requirements.txt", *sorted(ROOT.glob("*/migrations/*.py"))]
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    kept = ROOT / ".pytest_cache" / "databases" / f"{digest}.sqlite3"
+    kept.parent.mkdir(parents=True, exist_ok=True)
+    with (kept.parent / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not kept.exists():
+            with tempfile.TemporaryDirectory(dir=kept.parent) as folder:
+                result = Server(Path(folder)).run("migrate")
+                assert result.returncode == 0, result.stderr
+                made = Path(folder, "data", "db.sqlite3")
+                with contextlib.closing(sqlite3.connect(made)) as database:
+                    database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+                made.rename(kept)
+    return kept
 
 
 def wait_for(condition, seconds=90):

@@ -31,7 +31,11 @@ def test_the_installed_package_serves_outside_the_checkout(programs, source, tmp
 
     (tmp_path / "iam.py").write_text("raise SystemExit('Imported from the current folder.')")
     with Server(
-        tmp_path, program=[programs / "accountsite"], UPLOAD_INLINE_ROWS="0", **UNATTENDED
+        tmp_path,
+        program=[programs / "accountsite"],
+        first_run=True,
+        UPLOAD_INLINE_ROWS="0",
+        **UNATTENDED,
     ) as server:
         assert "accountsite/theme.css" in requests.get(f"{server.url}/admin/").text
         assert requests.get(f"{server.url}/static/accountsite/theme.css").status_code == 200

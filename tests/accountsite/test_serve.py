@@ -17,7 +17,7 @@ from tests.server import ROOT, UNATTENDED, Server, wait_for
 
 
 def test_a_first_run_offers_a_set_up_link_serves_static_files_and_stops_cleanly(tmp_path):
-    with Server(tmp_path) as server:
+    with Server(tmp_path, first_run=True) as server:
         link = re.search(r"http\S+/setup/\S+", server.banner)[0]
         assert "Create the first administrator" in requests.get(link).text
         for path in ("accountsite/theme.css", "admin/css/base.css", "rest_framework/js/default.js"):

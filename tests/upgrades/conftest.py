@@ -17,6 +17,11 @@ from tests.upgrades.make import FAKE_KEYS
 RELEASES = sorted((Path(__file__).parent / "releases").iterdir())
 
 
+def pytest_collection_modifyitems(items):
+    """These are the longest tests. Run last, they would leave the other workers idle."""
+    items.sort(key=lambda item: "release" not in item.fixturenames)
+
+
 class Release:
     """What make.py kept."""
 
