@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIND ?= 127.0.0.1:8000
 BIN := .venv/bin
+# Tests are handed out one at a time, so that the workers share a slow file.
+SUITE := $(BIN)/pytest -n auto --maxprocesses 4 --maxschedchunk 1
 
-.PHONY: run demo test test-browser test-package test-cluster test-fuzz bench lint lock
+.PHONY: run demo test coverage test-browser test-package test-cluster test-fuzz bench lint hooks lock
 
 run: .venv/run.stamp
 	exec $(BIN)/python manage.py serve --bind $(BIND)
@@ -11,7 +13,10 @@ demo: .venv/run.stamp
 	exec $(BIN)/python manage.py serve --demo --bind $(BIND)
 
 test: .venv/dev.stamp
-	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+	$(SUITE) $(ARGS)
+
+coverage: .venv/dev.stamp
+	$(SUITE) --cov --cov-report=term --cov-report=html $(ARGS)
 
 test-browser: .venv/dev.stamp
 	$(BIN)/pytest -m browser $(ARGS)
@@ -38,6 +43,9 @@ lint: .venv/dev.stamp
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/python manage.py makemigrations --check --dry-run
+
+hooks: .venv/dev.stamp
+	$(BIN)/pre-commit install
 
 lock: $(BIN)/python
 	$(BIN)/pip install --quiet uv
