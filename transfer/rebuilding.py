@@ -32,7 +32,7 @@ def all_or_nothing() -> Iterator[None]:
 
 
 def tables(registry: Any) -> list[Any]:
-    """Clients come first: PostgreSQL checks a mapping's at once, and the other keys at the end."""
+    """Clients come first: in an older backup's schema, PostgreSQL checks a mapping's at once."""
     found = [
         m
         for m in registry.get_models(include_auto_created=True)

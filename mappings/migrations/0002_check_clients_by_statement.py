@@ -33,6 +33,16 @@ CREATE TRIGGER has_no_mappings AFTER DELETE ON tenants_client
     FOR EACH ROW EXECUTE FUNCTION client_has_no_mappings();
 """
 
+# The constraint is the one that Django makes in 0001, under the same name.
+REVERSE_SQL = """
+DROP TRIGGER inserted_clients_exist ON user_mapping;
+DROP TRIGGER updated_clients_exist ON user_mapping;
+DROP TRIGGER has_no_mappings ON tenants_client;
+DROP FUNCTION mapping_clients_exist(), client_has_no_mappings();
+ALTER TABLE user_mapping ADD CONSTRAINT user_mapping_client_id_e04a5c68_fk_tenants_client_id
+    FOREIGN KEY (client_id) REFERENCES tenants_client (id) DEFERRABLE INITIALLY DEFERRED;
+"""
+
 
 def replace_foreign_key(apps, schema_editor):
     connection = schema_editor.connection
@@ -45,6 +55,11 @@ def replace_foreign_key(apps, schema_editor):
         cursor.execute(SQL)
 
 
+def restore_foreign_key(apps, schema_editor):
+    if schema_editor.connection.vendor == "postgresql":
+        schema_editor.execute(REVERSE_SQL)
+
+
 class Migration(migrations.Migration):
     dependencies = [("mappings", "0001_initial")]
-    operations = [migrations.RunPython(replace_foreign_key)]
+    operations = [migrations.RunPython(replace_foreign_key, restore_foreign_key)]

@@ -214,13 +214,23 @@ def campaign_items(apps, schema_editor):
             rows.filter(pk=pk).update(reference=reference_of(user))
 
 
+def carry_over(apps, schema_editor):
+    """Rolling `mappings` back unapplies this too, but leaves its results. They must not be made twice."""
+    results = [
+        apps.get_model("reviews", "Offboarding").objects.all(),
+        apps.get_model("reviews", "UserLink").objects.exclude(reference=""),
+        apps.get_model("reviews", "Finding").objects.exclude(topic=""),
+        apps.get_model("reviews", "Revocation").objects.exclude(seen_in=""),
+    ]
+    if not any(rows.exists() for rows in results):
+        for step in (links, acceptances, offboardings, overwritten_revocations, revocations, campaign_items):
+            step(apps, schema_editor)
+
+
 class Migration(migrations.Migration):
     dependencies = [
         ("reviews", "0002_decisions_outlive_rows"),
         ("mappings", "0003_restored_at"),
     ]
 
-    operations = [
-        migrations.RunPython(step, migrations.RunPython.noop)
-        for step in (links, acceptances, offboardings, overwritten_revocations, revocations, campaign_items)
-    ]
+    operations = [migrations.RunPython(carry_over, migrations.RunPython.noop)]

@@ -1,10 +1,11 @@
+import uuid
 from importlib import import_module
 
 import pytest
 from django.contrib import admin
 from django.core.files.storage import default_storage
 from django.core.management import CommandError, call_command
-from django.db import DatabaseError, connection
+from django.db import DatabaseError, IntegrityError, connection
 from django.db.migrations import RunSQL
 from django.db.migrations.recorder import MigrationRecorder
 from django.test import Client as Browser
@@ -12,6 +13,7 @@ from django.urls import reverse
 
 from iam.models import RootCredential
 from mappings.models import UserMapping
+from reviews.models import CampaignItem, Finding, Offboarding, Revocation, UserLink
 from reviews.services import refreshing
 from tenants.models import AuditLog, Client, Project, User
 from tests.access.discovery import routes
@@ -32,6 +34,7 @@ def test_its_database_opens_whole(release):
     check_whole(release)
     check_pages_and_lists(release.known)
     check_work_goes_on(release.known)
+    check_mappings_roll_back()
 
 
 def test_its_backup_replaces_a_later_schema_through_the_migrations_or_not_at_all(
@@ -97,6 +100,22 @@ def check_whole(release):
     root = RootCredential.objects.get()
     keys = {"access_key_id": root.access_key_id, "secret_access_key": root.secret.reveal()}
     assert [each["UserName"] for each in client(keys).list_users()["Users"]] == ["acme"]
+
+
+def check_mappings_roll_back():
+    """To nothing and forward again, which leaves what reviewers decided as it was."""
+
+    def decisions():
+        kinds = (CampaignItem, Finding, Offboarding, Revocation, UserLink)
+        return [list(model.objects.order_by("pk").values()) for model in kinds]
+
+    before = decisions()
+    call_command("migrate", "mappings", "zero", verbosity=0, skip_checks=True)
+    assert "user_mapping" not in connection.introspection.table_names()
+    call_command("migrate", verbosity=0, skip_checks=True)
+    assert decisions() == before
+    with pytest.raises(IntegrityError):
+        UserMapping.objects.create(client_id=uuid.uuid4(), email="a@b.example")
 
 
 def check_audit_is_append_only():
