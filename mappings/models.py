@@ -1,4 +1,4 @@
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Self
 
 from django.db import models
@@ -100,6 +100,10 @@ class MappingUpload(RequestedJob):
     def dry_run(self) -> bool:
         return self.operation == self.Operation.PREVIEW
 
+    @dry_run.setter
+    def dry_run(self, value: bool) -> None:
+        self.operation = self.Operation.PREVIEW if value else self.Operation.STORE
+
     @property
     def state(self) -> str:
         """One word for where the upload stands."""
@@ -130,13 +134,43 @@ class MappingQuerySet(models.QuerySet["UserMapping"]):
     def in_force(self, at: datetime | None = None) -> Self:
         return self.filter(in_force(at))
 
+    def unexpired(self, at: datetime | None = None) -> Self:
+        """Those in force, and those yet to start."""
+        return self.live().exclude(in_state("expired", at))
+
+
+# A mapping is in force from `valid_from` through the whole second of `valid_to`. `in_state` says so
+# to the database, and `state_at` for a row that has been read.
+def in_state(state: str, at: datetime | None = None) -> Q:
+    at = at or timezone.now()
+    live = Q(deleted_at=None)
+    has_ended, is_to_come = Q(valid_to__lt=_whole_second(at)), Q(valid_from__gt=at)
+    return {
+        "deleted": ~live,
+        "expired": live & has_ended,
+        "scheduled": live & is_to_come,
+        "active": live & ~has_ended & ~is_to_come,
+    }[state]
+
+
+def state_at(at: datetime, valid_from: datetime | None, valid_to: datetime | None) -> str:
+    """Of a mapping that is not deleted."""
+    if valid_to and valid_to < _whole_second(at):
+        return "expired"
+    return "scheduled" if valid_from and valid_from > at else "active"
+
+
+def expiry(valid_to: datetime) -> datetime:
+    """The first moment at which the mapping is no longer in force."""
+    return _whole_second(valid_to) + timedelta(seconds=1)
+
 
 def in_force(at: datetime | None = None) -> Q:
-    """Both ends are included, to the second."""
-    at = at or timezone.now()
-    started = Q(valid_from=None) | Q(valid_from__lte=at)
-    not_ended = Q(valid_to=None) | Q(valid_to__gte=at.replace(microsecond=0))
-    return Q(deleted_at=None) & started & not_ended
+    return in_state("active", at)
+
+
+def _whole_second(moment: datetime) -> datetime:
+    return moment.replace(microsecond=0)
 
 
 def _bulk_reference(model: type[Record], related_name: str) -> models.ForeignKey:
@@ -212,9 +246,6 @@ class UserMapping(Record):
 
     @property
     def state(self) -> str:
-        now = timezone.now()
         if self.deleted_at:
             return "deleted"
-        if self.valid_to and self.valid_to < now.replace(microsecond=0):
-            return "expired"
-        return "scheduled" if self.valid_from and self.valid_from > now else "active"
+        return state_at(timezone.now(), self.valid_from, self.valid_to)

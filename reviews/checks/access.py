@@ -1,13 +1,13 @@
 """Compares actual access with intended access."""
 
 from collections import Counter, defaultdict
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 
 from django.db.models.functions import Coalesce
 
 from common.text import counted, some
-from mappings.models import UserMapping
+from mappings.models import UserMapping, expiry, state_at
 from reviews import references
 from reviews.checks.facts import Facts
 from reviews.models import Revocation
@@ -45,15 +45,15 @@ class _Intended:
         )
         for email, account, start, end, made in rows.values_list(*fields).iterator(10_000):
             self.counts[account] += 1
-            # A mapping holds through its last second.
-            over = end and end.replace(microsecond=0) + timedelta(seconds=1)
-            if over and over <= facts.now:
+            state = state_at(facts.now, start, end)
+            if state == "expired":
                 self.expired[email, account] = max(end, self.expired.get((email, account), end))
-            elif start and start > facts.now:
+            elif state == "scheduled":
                 facts.next_change = min(facts.next_change, start)
             else:
                 self.made[email, account] = max(made, self.made.get((email, account), made))
-                facts.next_change = min(facts.next_change, over or facts.next_change)
+                if end:
+                    facts.next_change = min(facts.next_change, expiry(end))
 
 
 def compare_with_mappings(facts: Facts) -> None:

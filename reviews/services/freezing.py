@@ -6,7 +6,6 @@ from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db.models import Count, QuerySet
-from django.utils import timezone
 
 from iam.models import Attachment, GroupMember, IamUser, InlinePolicy, SsoAssignment
 from iam.services import credentials
@@ -44,11 +43,9 @@ def _item(source: str, reference: object, account: str, email: str, grant: str) 
 
 
 def _mappings(campaign: Campaign) -> QuerySet[UserMapping]:
-    """Those in force, and those yet to start."""
-    live = UserMapping.objects.live().filter(
+    return UserMapping.objects.unexpired().filter(
         client=campaign.client_id, aws_account_id__in=campaign.account_ids
     )
-    return live.exclude(valid_to__lt=timezone.now().replace(microsecond=0))
 
 
 def _mapped(campaign: Campaign) -> Iterator[CampaignItem]:
