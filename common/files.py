@@ -6,6 +6,7 @@ import tempfile
 import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path, PureWindowsPath
+from typing import NamedTuple
 
 from django.core.exceptions import ValidationError
 from django.core.files import File
@@ -16,6 +17,13 @@ from django.db.models.fields.files import FieldFile
 from common.sheets.formats.base import SheetError
 from common.sheets.workbook import check_size
 from common.text import printable
+
+
+class NamedFile(NamedTuple):
+    """A file that a service makes for someone to keep."""
+
+    name: str
+    chunks: Iterable[bytes]
 
 
 @contextlib.contextmanager

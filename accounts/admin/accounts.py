@@ -9,6 +9,7 @@ from accounts.aws import admission
 from accounts.aws.identifiers import partitions
 from accounts.models import REDACTED, AccountImport, AwsAccount, SyncRun
 from accounts.services import lifecycle, roles
+from common.web.downloads import download
 from tenants.access.requests import actor_of, find_or_404
 from tenants.admin.base import ScopedAdmin
 from tenants.admin.bulk import bulk_action
@@ -149,7 +150,7 @@ class AwsAccountAdmin(ScopedAdmin[AwsAccount]):
         actor = actor_of(request)
         chosen = request.GET.get("client") or actor.only_client("aws_account.write").pk
         client = find_or_404(actor, actor.clients(), pk=chosen)
-        return roles.template(actor, client, "server_control" in request.GET)
+        return download(*roles.template_file(actor, client, "server_control" in request.GET))
 
     @row_page
     def test_connection(self, request: HttpRequest, account: AwsAccount) -> HttpResponse:

@@ -9,8 +9,8 @@ from accounts.aws.policy import ROLE_NAME
 from accounts.models import AccountImport, AwsAccount
 from accounts.services import imports
 from tenants.access.requests import actor_of
-from tenants.admin.base import ScopedAdmin
-from tenants.admin.pages import Tool, badge, posted, row_page
+from tenants.admin.pages import Tool, badge
+from tenants.admin.previews import SheetImportAdmin
 from tenants.admin.uploads import PickingForm, SheetUploadForm
 from tenants.site import admin_url
 
@@ -41,8 +41,11 @@ class OptionsForm(RoleFields, PickingForm):
 
 
 @admin.register(AccountImport)
-class AccountImportAdmin(ScopedAdmin[AccountImport]):
-    offers = ()
+class AccountImportAdmin(SheetImportAdmin):
+    preview_service = staticmethod(imports.preview_again)
+    confirm_service = staticmethod(imports.confirm)
+    options_form = OptionsForm
+    result_template = "accounts/import.html"
     list_display = ["source", "outcome", "created", "skipped", "invalid", "requested_by", "client"]
     list_filter = ["status"]
     list_select_related = ["client"]
@@ -53,9 +56,13 @@ class AccountImportAdmin(ScopedAdmin[AccountImport]):
     def outcome(self, job: AccountImport) -> str:
         return badge(job.state)
 
+    def may_write(self, request: HttpRequest, row: AccountImport | None) -> bool:
+        actor, code = actor_of(request), "aws_account.write"
+        return actor.can(code, row) if row else actor.can_somewhere(code)
+
     def list_tools(self, request: HttpRequest) -> list[Tool]:
-        offered = actor_of(request).can_somewhere("aws_account.write")
-        return [Tool("Register many", admin_url(AccountImport, "add"), "primary")] * offered
+        register = Tool("Register many", admin_url(AccountImport, "add"), "primary")
+        return [register] if self.may_write(request, None) else []
 
     def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
         actor = actor_of(request)
@@ -79,32 +86,3 @@ class AccountImportAdmin(ScopedAdmin[AccountImport]):
             intro=intro,
             form=form,
         )
-
-    def change_view(
-        self, request: HttpRequest, object_id: str, *args: Any, **kwargs: Any
-    ) -> HttpResponse:
-        job, actor = self.get_object(request, object_id), actor_of(request)
-
-        def run(**options: Any) -> HttpResponse:
-            return HttpResponseRedirect(admin_url(imports.preview_again(actor, job, **options)))
-
-        return self.ask(
-            request,
-            job.source,
-            job,
-            button="Preview again",
-            run=run,
-            form=OptionsForm(job, posted(request)),
-            template="accounts/import.html",
-            job=job,
-            may_write=actor.can("aws_account.write", job),
-            tools=self.history_tool(request, job),
-        )
-
-    @row_page
-    def restore_zeros(self, request: HttpRequest, job: AccountImport) -> HttpResponse:
-        return self.act(request, job, imports.preview_again, restore_zeros=True)
-
-    @row_page
-    def confirm(self, request: HttpRequest, job: AccountImport) -> HttpResponse:
-        return self.act(request, job, imports.confirm)

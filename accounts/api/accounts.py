@@ -14,6 +14,7 @@ from accounts.aws import admission
 from accounts.models import AwsAccount, ExternalId, SyncRun
 from accounts.services import lifecycle, roles
 from common.web.api import FILE, FileNegotiation
+from common.web.downloads import download
 from tenants.api.base import (
     JobSerializer,
     RecordSerializer,
@@ -178,7 +179,7 @@ class AccountViewSet(ScopedViewSet):
         """A CloudFormation template for the role, holding the client's external ID."""
         query = self.read(RoleQuery, request.query_params)
         client = query.get("client") or self.actor.only_client("aws_account.write")
-        return roles.template(self.actor, client, query["server_control"])
+        return download(*roles.template_file(self.actor, client, query["server_control"]))
 
     def _show_run(self, run: SyncRun) -> Response:
         where = self.request.build_absolute_uri(f"../../../sync-runs/{run.pk}/")

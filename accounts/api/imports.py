@@ -1,11 +1,14 @@
 from rest_framework import serializers
-from rest_framework.request import Request
-from rest_framework.response import Response
 
 from accounts.models import AccountImport
 from accounts.services import imports
-from tenants.api.base import JobSerializer, RecordSerializer, post_action
-from tenants.api.jobs import ImportSerializerMixin, JobViewSet, job_schema
+from tenants.api.base import JobSerializer, RecordSerializer
+from tenants.api.jobs import (
+    ImportSerializerMixin,
+    SheetImportViewSet,
+    job_schema,
+    step_schema,
+)
 
 
 class ImportSerializer(ImportSerializerMixin, JobSerializer):
@@ -44,7 +47,14 @@ class NewImportSerializer(RecordSerializer):
 
 
 @job_schema(NewImportSerializer, ImportSerializer)
-class ImportViewSet(JobViewSet):
+@step_schema("confirm", ImportSerializer, "Register what was previewed.")
+@step_schema(
+    "preview",
+    ImportSerializer,
+    "Preview the same source again, with other options.",
+    ImportOptionsSerializer,
+)
+class ImportViewSet(SheetImportViewSet):
     """Register many accounts under one `role_name`.
 
     Send a `file` (a sheet, the Organizations console's CSV, or `list-accounts` JSON), or a
@@ -55,20 +65,10 @@ class ImportViewSet(JobViewSet):
     serializer_class = ImportSerializer
     request_serializer = NewImportSerializer
     start = staticmethod(imports.start)
+    confirm_service = staticmethod(imports.confirm)
+    preview_service = staticmethod(imports.preview_again)
+    options_serializer = ImportOptionsSerializer
     write_permission = "aws_account.write"
     filterset_fields = ["status", "dry_run"]
     search_fields = ["source"]
     ordering_fields = ["created_at"]
-
-    @post_action({201: ImportSerializer, 202: ImportSerializer}, body=ImportOptionsSerializer)
-    def preview(self, request: Request, pk: str) -> Response:
-        """Preview the same source again, with other options."""
-        job = self.get_object()
-        return self.show_job(
-            imports.preview_again(self.actor, job, **self.options_given(ImportOptionsSerializer))
-        )
-
-    @post_action({201: ImportSerializer, 202: ImportSerializer})
-    def confirm(self, request: Request, pk: str) -> Response:
-        """Register what was previewed."""
-        return self.show_job(imports.confirm(self.actor, self.get_object()))

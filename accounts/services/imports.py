@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -18,10 +17,12 @@ from common.database.locks import lock
 from common.files import checked_name
 from common.sheets import values
 from common.sheets.rejects import MOST_SHOWN
+from common.sheets.zeros import AccountIdReader
 from common.text import counted, storable
 from tenants.access.actor import Actor
 from tenants.models import Client
 from tenants.services import audit, jobs, records
+from tenants.services.previews import PreviewSteps
 
 _CONTROL = re.compile(r"[\x00-\x1f]")
 _MOST_IN_A_REQUEST = 100
@@ -63,37 +64,20 @@ def start(
 
 
 def preview_again(actor: Actor, job: AccountImport, **options: Any) -> AccountImport:
-    def prepare(job: AccountImport) -> bool:
-        if job.state not in ("previewed", "failed"):
-            raise ValidationError(f"This is {job.state}, so it cannot be previewed again.")
+    def set_options(job: AccountImport) -> None:
         vars(job).update(options, dry_run=True)
         records.validate(job)
-        return True
 
-    return _request(actor, job, prepare)
+    return _Steps().preview_again(actor, job, set_options)
 
 
 def confirm(actor: Actor, job: AccountImport) -> AccountImport:
     """Asking twice registers them once."""
-
-    def prepare(job: AccountImport) -> bool:
-        if job.state == "failed" or (job.dry_run and not job.is_finished):
-            raise ValidationError(f"There is no preview to confirm. {job.detail}".strip())
-        was_preview, job.dry_run = job.dry_run, False
-        return was_preview
-
-    return _request(actor, job, prepare)
+    return _Steps().confirm(actor, job)
 
 
 def run(job: AccountImport) -> None:
     jobs.run(job, _work)
-
-
-def _request(
-    actor: Actor, job: AccountImport, prepare: Callable[[AccountImport], bool]
-) -> AccountImport:
-    actor.require("aws_account.write", job)
-    return jobs.request_again(actor, job, prepare, partial(_work, in_request=True))
 
 
 def _work(actor: Actor, job: AccountImport, in_request: bool = False) -> None:
@@ -110,11 +94,17 @@ def _work(actor: Actor, job: AccountImport, in_request: bool = False) -> None:
         _register(actor, job)
 
 
+class _Steps(PreviewSteps):
+    permission = "aws_account.write"
+    work = staticmethod(_work)
+
+
 def _plan(job: AccountImport, rows: list[listing.Listed]) -> None:
     registered, seen = _registered(job), set()
+    ids = AccountIdReader(job.restore_zeros, is_known=lambda padded: padded in registered)
     for number, cells in rows:
         if all(map(values.is_blank, cells.values())) or not (
-            found := _account_id(job, number, cells, registered)
+            found := _account_id(job, number, cells, ids)
         ):
             continue
         name = " ".join(_CONTROL.sub(" ", values.shown(cells["name"])).split())[:200]
@@ -129,19 +119,17 @@ def _plan(job: AccountImport, rows: list[listing.Listed]) -> None:
             job.additions.append(entry)
             seen.add(found)
     job.created, job.skipped = len(job.additions), len(job.passed_over)
+    job.restorable = ids.restorable
+    if ids.padded_on_request or ids.padded_as_known:
+        job.notices.append("Leading zeros were restored in some IDs.")
 
 
 def _account_id(
-    job: AccountImport, row: int, cells: dict[str, Any], registered: set[str]
+    job: AccountImport, row: int, cells: dict[str, Any], ids: AccountIdReader
 ) -> str | None:
     try:
-        return values.account_id(cells["account_id"])
+        return ids.read(cells["account_id"])
     except ValidationError as error:
-        if isinstance(error, values.LostZeros):
-            if job.restore_zeros or error.padded in registered:
-                job.notices[:] = {*job.notices, "Leading zeros were restored in some IDs."}
-                return error.padded
-            job.restorable += 1
         job.invalid += 1
         if len(job.errors) < MOST_SHOWN:
             value = storable(values.shown(cells["account_id"])[:300])

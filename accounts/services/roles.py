@@ -1,10 +1,9 @@
 import json
 
-from django.http import StreamingHttpResponse
-
 from accounts.aws import policy
 from accounts.models import ExternalId
-from common.web.downloads import download
+from common.files import NamedFile
+from common.web import released
 from tenants.access.actor import Actor
 from tenants.models import Client
 
@@ -14,6 +13,9 @@ def external_id(actor: Actor, client: Client) -> str:
     return ExternalId.of(client.pk)
 
 
-def template(actor: Actor, client: Client, server_control: bool) -> StreamingHttpResponse:
+def template_file(actor: Actor, client: Client, server_control: bool) -> NamedFile:
     document = policy.cloudformation(external_id(actor, client), server_control)
-    return download("accountsite-role.json", [json.dumps(document, indent=2).encode()])
+    return NamedFile("accountsite-role.json", [json.dumps(document, indent=2).encode()])
+
+
+template = released.as_response(template_file)

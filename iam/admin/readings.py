@@ -8,7 +8,8 @@ from iam.admin.base import InIam, StoreFilter
 from iam.models import IamImport, Reading, ReadingChange
 from iam.services import imports
 from tenants.access.requests import actor_of
-from tenants.admin.pages import badge, row_page
+from tenants.admin.pages import badge
+from tenants.admin.previews import ConfirmingAdmin
 from tenants.admin.uploads import SheetUploadForm
 from tenants.site import admin_url
 
@@ -20,7 +21,8 @@ class ImportForm(SheetUploadForm):
 
 
 @admin.register(IamImport)
-class ImportAdmin(InIam):
+class ImportAdmin(InIam, ConfirmingAdmin):
+    confirm_service = staticmethod(imports.confirm)
     offers = ("add",)
     list_display = ["source", "outcome", "requested_by", "created_at", "client"]
     list_select_related = ["client"]
@@ -39,10 +41,6 @@ class ImportAdmin(InIam):
             "readings": row.readings.select_related("store"),
             "may_confirm": actor_of(request).can("iam.write", row),
         }
-
-    @row_page
-    def confirm(self, request: HttpRequest, job: IamImport) -> HttpResponse:
-        return self.act(request, job, imports.confirm)
 
     def add_view(
         self, request: HttpRequest, form_url: str = "", extra_context: Any = None

@@ -1,13 +1,11 @@
 from typing import Any
 
 from rest_framework import serializers
-from rest_framework.request import Request
-from rest_framework.response import Response
 
 from iam.models import IamImport, Reading, ReadingChange
 from iam.services import imports
-from tenants.api.base import JobSerializer, RecordSerializer, ScopedReadViewSet, post_action
-from tenants.api.jobs import JobViewSet, job_schema
+from tenants.api.base import JobSerializer, RecordSerializer, ScopedReadViewSet
+from tenants.api.jobs import ConfirmingViewSet, job_schema, step_schema
 
 
 class ReadingSerializer(RecordSerializer):
@@ -73,23 +71,22 @@ class NewImportSerializer(RecordSerializer):
 
 
 @job_schema(NewImportSerializer, ImportSerializer)
-class ImportViewSet(JobViewSet):
+@step_schema(
+    "confirm", ImportSerializer, "Store a `dry_run`. It fails if a mirror has changed since."
+)
+class ImportViewSet(ConfirmingViewSet):
     """Load authorization-details dumps and credential reports. Repeat `file` for several."""
 
     model, serializer_class = IamImport, ImportSerializer
     request_serializer = NewImportSerializer
     start = staticmethod(imports.start)
+    confirm_service = staticmethod(imports.confirm)
     filterset_fields = ["status", "dry_run"]
     search_fields = ["source"]
     ordering_fields = ["created_at"]
 
     def get_queryset(self) -> Any:
         return super().get_queryset().prefetch_related("readings__store")
-
-    @post_action({201: ImportSerializer, 202: ImportSerializer})
-    def confirm(self, request: Request, pk: str) -> Response:
-        """Store a `dry_run`. It fails if a mirror has changed since."""
-        return self.show_job(imports.confirm(self.actor, self.get_object()))
 
 
 class ReadingViewSet(ScopedReadViewSet):

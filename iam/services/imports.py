@@ -24,6 +24,7 @@ from iam.sync.snapshot import Snapshot
 from tenants.access.actor import Actor
 from tenants.models import Client
 from tenants.services import jobs
+from tenants.services.previews import PreviewSteps
 
 MOST_ACCOUNTS = 1000
 PREVIEWS_LAST = timedelta(days=1)
@@ -59,17 +60,7 @@ def start(
 
 def confirm(actor: Actor, job: IamImport) -> IamImport:
     """Store what was previewed. Asking twice stores it once."""
-    actor.require("iam.write", job)
-
-    def prepare(job: IamImport) -> bool:
-        if job.state == "expired":
-            raise ValidationError("This preview has expired. Upload the files again.")
-        if job.state == "failed" or (job.dry_run and not job.is_finished):
-            raise ValidationError(f"There is no preview to confirm. {job.detail}".strip())
-        was_preview, job.dry_run = job.dry_run, False
-        return was_preview
-
-    return jobs.request_again(actor, job, prepare, partial(_work, in_request=True))
+    return _Steps().confirm(actor, job)
 
 
 def run(job: IamImport) -> None:
@@ -98,6 +89,16 @@ def _work(actor: Actor, job: IamImport, in_request: bool = False) -> None:
         _preview(job, files)
     else:
         _store(actor, job, files)
+
+
+class _Steps(PreviewSteps):
+    permission = "iam.write"
+    work = staticmethod(_work)
+
+    def check_confirm(self, job: IamImport) -> None:
+        if job.state == "expired":
+            raise ValidationError("This preview has expired. Upload the files again.")
+        super().check_confirm(job)
 
 
 def _preview(job: IamImport, files: Files) -> None:

@@ -2,13 +2,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from django.contrib import admin
-from django.db.models import Q, QuerySet
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse, StreamingHttpResponse
 from django.utils import timezone
 
 from common.validators import lower
 from common.web.downloads import download
-from mappings.models import MappingUpload, UserMapping, in_force
+from mappings.models import MappingUpload, UserMapping, in_state
 from mappings.services import mappings
 from tenants.access.requests import actor_of
 from tenants.admin.base import ScopedAdmin
@@ -39,15 +39,11 @@ class StateFilter(admin.SimpleListFilter):
         yield from [{**everything, "display": "All but deleted"}, *states]
 
     def queryset(self, request: HttpRequest, queryset: QuerySet) -> QuerySet:
-        now, live = timezone.now(), Q(deleted_at=None)
-        states = {
-            "active": in_force(now),
-            "scheduled": live & Q(valid_from__gt=now),
-            "expiring": live & Q(valid_to__range=(now, now + SOON)),
-            "expired": live & Q(valid_to__lt=now.replace(microsecond=0)),
-            "deleted": Q(deleted_at__isnull=False),
-        }
-        return queryset.filter(states.get(self.value() or "", live))
+        state, now = self.value(), timezone.now()
+        if state in ("active", "scheduled", "expired", "deleted"):
+            return queryset.filter(in_state(state, now))
+        live = queryset.filter(deleted_at=None)
+        return live.filter(valid_to__range=(now, now + SOON)) if state == "expiring" else live
 
 
 @admin.register(UserMapping)
@@ -141,7 +137,7 @@ class UserMappingAdmin(ScopedAdmin[UserMapping]):
 
     @list_page
     def template(self, request: HttpRequest) -> StreamingHttpResponse:
-        return mappings.template()
+        return download(*mappings.template_file())
 
     @row_page
     def restore(self, request: HttpRequest, mapping: UserMapping) -> HttpResponse:

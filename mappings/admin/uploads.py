@@ -11,9 +11,9 @@ from common.web.downloads import download_stored
 from mappings.models import MappingUpload, UserMapping
 from mappings.services import undoing, uploads
 from tenants.access.requests import actor_of
-from tenants.admin.base import ScopedAdmin
 from tenants.admin.filters import StatusFilter
-from tenants.admin.pages import Tool, badge, posted, row_page
+from tenants.admin.pages import Tool, badge, row_page
+from tenants.admin.previews import SheetImportAdmin
 from tenants.admin.uploads import PickingForm, SheetUploadForm
 from tenants.site import admin_url
 
@@ -42,8 +42,11 @@ class OptionsForm(PickingForm):
 
 
 @admin.register(MappingUpload)
-class MappingUploadAdmin(ScopedAdmin[MappingUpload]):
-    offers = ()
+class MappingUploadAdmin(SheetImportAdmin):
+    preview_service = staticmethod(uploads.preview_again)
+    confirm_service = staticmethod(uploads.confirm)
+    options_form = OptionsForm
+    result_template = "mappings/upload_result.html"
     list_display = [
         "file_name",
         "outcome",
@@ -95,51 +98,28 @@ class MappingUploadAdmin(ScopedAdmin[MappingUpload]):
             max_rows=settings.UPLOAD_MAX_ROWS,
         )
 
-    def change_view(
-        self, request: HttpRequest, object_id: str, *args: Any, **kwargs: Any
-    ) -> HttpResponse:
-        """The upload's page. Posting to it previews the file again with other options."""
-        upload, actor = self.get_object(request, object_id), actor_of(request)
-
-        def run(**options: Any) -> HttpResponse:
-            return HttpResponseRedirect(admin_url(uploads.preview_again(actor, upload, **options)))
-
+    def result_context(self, request: HttpRequest, upload: MappingUpload) -> dict[str, Any]:
         labels = {"aws_account_id": "AWS account ID"}
         used = [
             {**column, "label": labels.get(key, key.replace("_", " ").capitalize())}
             for column in upload.layout.get("columns", [])
             if (key := column["used_for"])
         ]
-        tools = [Tool("Original file", admin_url(upload, "original"))]
-        return self.ask(
-            request,
-            upload.file_name,
-            upload,
-            button="Preview again",
-            run=run,
-            form=OptionsForm(upload, posted(request)),
-            template="mappings/upload_result.html",
-            upload=upload,
-            used=used,
-            unread=[
+        shared = super().result_context(request, upload)
+        return {
+            **shared,
+            "upload": upload,
+            "used": used,
+            "unread": [
                 c["heading"] or c["letter"]
                 for c in upload.layout.get("columns", [])
                 if not c["used_for"]
             ],
-            has_dates=any(column["used_for"].startswith("valid") for column in used),
-            tools=tools + self.history_tool(request, upload),
-            may_write=self.may_write(request, upload),
-            several_clients=actor.has_several_clients,
-            mappings_url=admin_url(UserMapping, upload=upload.pk),
-        )
-
-    @row_page
-    def restore_zeros(self, request: HttpRequest, upload: MappingUpload) -> HttpResponse:
-        return self.act(request, upload, uploads.preview_again, restore_zeros=True)
-
-    @row_page
-    def confirm(self, request: HttpRequest, upload: MappingUpload) -> HttpResponse:
-        return self.act(request, upload, uploads.confirm)
+            "has_dates": any(column["used_for"].startswith("valid") for column in used),
+            "tools": [Tool("Original file", admin_url(upload, "original")), *shared["tools"]],
+            "several_clients": actor_of(request).has_several_clients,
+            "mappings_url": admin_url(UserMapping, upload=upload.pk),
+        }
 
     @row_page
     def undo(self, request: HttpRequest, upload: MappingUpload) -> HttpResponse:

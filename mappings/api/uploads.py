@@ -10,7 +10,12 @@ from common.web.downloads import download_stored
 from mappings.models import MappingUpload
 from mappings.services import uploads
 from tenants.api.base import JobSerializer, RecordSerializer, post_action
-from tenants.api.jobs import ImportSerializerMixin, JobViewSet, job_schema
+from tenants.api.jobs import (
+    ImportSerializerMixin,
+    SheetImportViewSet,
+    job_schema,
+    step_schema,
+)
 
 
 class UploadSerializer(ImportSerializerMixin, JobSerializer):
@@ -65,11 +70,15 @@ class NewUploadSerializer(RecordSerializer):
         fields = ["file", "client", "dry_run", *MappingUpload.OPTIONS]
 
 
-_JOB = {201: UploadSerializer, 202: UploadSerializer}
-
-
 @job_schema(NewUploadSerializer, UploadSerializer)
-class UploadViewSet(JobViewSet):
+@step_schema("confirm", UploadSerializer, "Store what was previewed.")
+@step_schema(
+    "preview",
+    UploadSerializer,
+    "Preview the same file again, with other options.",
+    UploadOptionsSerializer,
+)
+class UploadViewSet(SheetImportViewSet):
     """Upload a sheet of mappings as multipart `file`.
 
     The answer is 201 when the work is done, 202 while the worker does it, and 400 with `detail`
@@ -80,22 +89,14 @@ class UploadViewSet(JobViewSet):
     serializer_class = UploadSerializer
     request_serializer = NewUploadSerializer
     start = staticmethod(uploads.start)
+    confirm_service = staticmethod(uploads.confirm)
+    preview_service = staticmethod(uploads.preview_again)
+    options_serializer = UploadOptionsSerializer
     filterset_fields = ["status", "operation", "replace", "created_by"]
     search_fields = ["file_name", "uploaded_by"]
     ordering_fields = ["created_at", "file_name", "created", "invalid"]
 
-    @post_action(_JOB, body=UploadOptionsSerializer)
-    def preview(self, request: Request, pk: str) -> Response:
-        """Preview the same file again, with other options."""
-        upload, options = self.get_object(), self.options_given(UploadOptionsSerializer)
-        return self.show_job(uploads.preview_again(self.actor, upload, **options))
-
-    @post_action(_JOB)
-    def confirm(self, request: Request, pk: str) -> Response:
-        """Store what was previewed."""
-        return self.show_job(uploads.confirm(self.actor, self.get_object()))
-
-    @post_action(_JOB)
+    @post_action({201: UploadSerializer, 202: UploadSerializer})
     def undo(self, request: Request, pk: str) -> Response:
         """Delete what this upload added, and restore what it removed."""
         return self.show_job(uploads.undo(self.actor, self.get_object()))

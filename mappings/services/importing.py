@@ -77,7 +77,8 @@ def _stage(upload: MappingUpload, reader: MappingReader, staging: Staging) -> No
         raise SheetError("The sheet is empty below its headings.")
     staging.sort()
     upload.invalid, upload.errors = rejects.count, storable(rejects.errors)
-    upload.restorable, upload.notices = reader.restorable, storable(reader.notices())
+    upload.restorable = reader.account_ids.restorable
+    upload.notices = storable(reader.notices())
 
 
 def _many_stored(upload: MappingUpload) -> bool:

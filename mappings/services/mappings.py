@@ -9,14 +9,14 @@ from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.db.models import Q, QuerySet, TextField
 from django.db.models.functions import Cast
-from django.http import StreamingHttpResponse
 from django.utils import timezone
 
 from accounts.models import AwsAccount
 from common import validators
 from common.database.locks import lock
+from common.files import NamedFile
 from common.sheets import writing
-from common.web.downloads import download
+from common.web import released
 from mappings.models import UserMapping
 from tenants.access.actor import Actor
 from tenants.models import Client
@@ -113,10 +113,13 @@ def sheet_rows(mappings: QuerySet[UserMapping]) -> Iterator[tuple[str, ...]]:
         yield email, account, domain, _moment(start), _moment(end), extra
 
 
-def template() -> StreamingHttpResponse:
+def template_file() -> NamedFile:
     widths = {name: width for name, width in WIDTHS.items() if name != "metadata"}
-    return download("mappings-template.xlsx", writing.xlsx_chunks("Mappings", widths, []))
+    return NamedFile("mappings-template.xlsx", writing.xlsx_chunks("Mappings", widths, []))
 
 
 def _moment(moment: datetime | None) -> str:
     return moment.astimezone(UTC).isoformat().replace("+00:00", "Z") if moment else ""
+
+
+template = released.as_response(template_file)

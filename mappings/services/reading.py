@@ -17,6 +17,7 @@ from common.sheets.known_columns import ACCOUNT_ID
 from common.sheets.rejects import Rejects
 from common.sheets.table import Table, find_table
 from common.sheets.workbook import Workbook
+from common.sheets.zeros import AccountIdReader
 from common.text import counted
 from mappings.models import DATES_OUT_OF_ORDER, MappingUpload, UserMapping
 from mappings.services.mappings import CLIENT_HEADING, WIDTHS
@@ -83,13 +84,13 @@ class MappingReader:
         self.zone = upload.client.zone
         self.keys = [key for key in _WIDTHS if key in self.columns or key == "domain"]
         self.rejects = Rejects({key: _WIDTHS[key] for key in self.keys})
-        self.restorable = self.defaulted = 0
-        self.padded_on_request = self.padded_as_known = 0
+        self.defaulted = 0
+        self.account_ids = AccountIdReader(upload.restore_zeros, self._is_known)
         registered = AwsAccount.objects.filter(client=upload.client_id)
         self._known = dict.fromkeys(registered.values_list("account_id", flat=True), True)
         self._cleaners: dict[str, Callable[[Cell], Any]] = {
             "email": values.email,
-            "aws_account_id": self._account_id,
+            "aws_account_id": self.account_ids.read,
             "domain": values.domain,
             "valid_from": lambda cell: _utc(values.moment(cell, self.zone)),
             "valid_to": lambda cell: _utc(values.moment(cell, self.zone, end_of_day=True)),
@@ -125,8 +126,8 @@ class MappingReader:
     def notices(self) -> list[str]:
         notices = list(self.table.layout.notices)
         for count, reason in [
-            (self.padded_as_known, "as the full ID is already known here"),
-            (self.padded_on_request, "as you asked"),
+            (self.account_ids.padded_as_known, "as the full ID is already known here"),
+            (self.account_ids.padded_on_request, "as you asked"),
         ]:
             if count:
                 notices.append(f"Leading zeros were restored in {counted(count, 'row')}, {reason}.")
@@ -173,19 +174,6 @@ class MappingReader:
             end,
             metadata,
         )
-
-    def _account_id(self, cell: Cell) -> str:
-        try:
-            return values.account_id(cell)
-        except values.LostZeros as short:
-            if self.upload.restore_zeros:
-                self.padded_on_request += 1
-            elif self._is_known(short.padded):
-                self.padded_as_known += 1
-            else:
-                self.restorable += 1
-                raise
-            return short.padded
 
     def _check_client(self, cell: Cell) -> None:
         if values.text(cell) not in ("", self.upload.client.name):

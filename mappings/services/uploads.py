@@ -1,6 +1,5 @@
 """What can be asked of an upload. Each request queues a run, and starts it if it is short."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -15,6 +14,7 @@ from mappings.services import importing, runs
 from tenants.access.actor import Actor
 from tenants.models import Client
 from tenants.services import audit, jobs
+from tenants.services.previews import PreviewSteps
 
 PREVIEW, STORE, UNDO = MappingUpload.Operation
 
@@ -47,35 +47,34 @@ def start(
     return jobs.run_or_enqueue(upload, partial(runs.work, in_request=not wait))
 
 
-def preview_again(actor: Actor, upload: MappingUpload, **options: Any) -> MappingUpload:
-    def prepare(upload: MappingUpload) -> bool:
-        if upload.stored_at:
-            raise ValidationError("This upload has been stored. Upload the file again instead.")
-        if not upload.is_finished:
-            raise ValidationError("This upload is still being worked on. Wait for it to finish.")
-        _set_options(upload, options)
-        return True
+class _Steps(PreviewSteps):
+    permission = "mapping.write"
+    work = staticmethod(runs.work)
 
-    return _request(actor, upload, PREVIEW, prepare)
+    def check_preview(self, job: MappingUpload) -> None:
+        if job.stored_at:
+            raise ValidationError("This upload has been stored. Upload the file again instead.")
+        if not job.is_finished:
+            raise ValidationError("This upload is still being worked on. Wait for it to finish.")
+
+    def check_confirm(self, job: MappingUpload) -> None:
+        if job.undone_at or job.operation == UNDO:
+            raise ValidationError("This upload has been undone. Upload the file again instead.")
+        if job.state == "failed":
+            raise ValidationError(f"This upload cannot be confirmed. {job.detail}")
+        if job.dry_run and not job.is_finished:
+            raise ValidationError("The preview is not ready yet.")
+        if job.dry_run and job.replace and job.invalid:
+            raise ValidationError(importing.cannot_replace(job.invalid))
+
+
+def preview_again(actor: Actor, upload: MappingUpload, **options: Any) -> MappingUpload:
+    return _Steps().preview_again(actor, upload, partial(_set_options, options=options))
 
 
 def confirm(actor: Actor, upload: MappingUpload) -> MappingUpload:
     """Store what was previewed. Asking twice stores it once."""
-
-    def prepare(upload: MappingUpload) -> bool:
-        if upload.undone_at or upload.operation == UNDO:
-            raise ValidationError("This upload has been undone. Upload the file again instead.")
-        if upload.state == "failed":
-            raise ValidationError(f"This upload cannot be confirmed. {upload.detail}")
-        if upload.operation == STORE:
-            return False
-        if not upload.is_finished:
-            raise ValidationError("The preview is not ready yet.")
-        if upload.replace and upload.invalid:
-            raise ValidationError(importing.cannot_replace(upload.invalid))
-        return True
-
-    return _request(actor, upload, STORE, prepare)
+    return _Steps().confirm(actor, upload)
 
 
 def undo(actor: Actor, upload: MappingUpload) -> MappingUpload:
@@ -84,25 +83,12 @@ def undo(actor: Actor, upload: MappingUpload) -> MappingUpload:
     def prepare(upload: MappingUpload) -> bool:
         if not upload.stored_at:
             raise ValidationError("This upload has not been stored, so there is nothing to undo.")
-        return upload.state == "stored"
+        if upload.state != "stored":
+            return False
+        upload.operation = UNDO
+        return True
 
-    return _request(actor, upload, UNDO, prepare)
-
-
-def _request(
-    actor: Actor, upload: MappingUpload, operation: str, prepare: Callable[[MappingUpload], bool]
-) -> MappingUpload:
-    actor.require("mapping.write", upload)
-    # Checked before the lock too: a second click must not wait for the first one's transaction.
-    if not prepare(upload):
-        return upload
-
-    def begin(locked: MappingUpload) -> bool:
-        if needed := prepare(locked):
-            locked.operation = operation
-        return needed
-
-    return jobs.request_again(actor, upload, begin, partial(runs.work, in_request=True))
+    return _Steps().request(actor, upload, prepare)
 
 
 def _set_options(upload: MappingUpload, options: dict[str, Any]) -> None:

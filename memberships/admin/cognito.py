@@ -10,13 +10,14 @@ from common.web.downloads import download
 from memberships.models import CognitoMigration
 from memberships.services import migration
 from tenants.access.requests import actor_of
-from tenants.admin.base import ScopedAdmin
 from tenants.admin.pages import Tool, badge, posted, row_page
+from tenants.admin.previews import ConfirmingAdmin
 from tenants.site import admin_url
 
 
 @admin.register(CognitoMigration)
-class CognitoMigrationAdmin(ScopedAdmin[CognitoMigration]):
+class CognitoMigrationAdmin(ConfirmingAdmin):
+    confirm_service = staticmethod(migration.confirm)
     offers = ()
     list_display = ["user_pool_id", "outcome", "source_count", "created", "problems", "created_at"]
     list_filter = ["status", "dry_run"]
@@ -72,10 +73,6 @@ class CognitoMigrationAdmin(ScopedAdmin[CognitoMigration]):
         return self.ask(
             request, "Migrate a user pool", None, button="Dry run", run=run, intro=intro, form=form
         )
-
-    @row_page
-    def confirm(self, request: HttpRequest, job: CognitoMigration) -> HttpResponse:
-        return self.act(request, job, migration.confirm)
 
     @row_page
     def report(self, request: HttpRequest, job: CognitoMigration) -> StreamingHttpResponse:

@@ -2,14 +2,13 @@ from django.http import StreamingHttpResponse
 from drf_spectacular.utils import extend_schema
 from rest_framework.decorators import action
 from rest_framework.request import Request
-from rest_framework.response import Response
 
 from common.web.api import FILE, FileNegotiation
 from common.web.downloads import download
 from memberships.models import CognitoMigration
 from memberships.services import migration
-from tenants.api.base import JobSerializer, RecordSerializer, post_action
-from tenants.api.jobs import JobViewSet, job_schema
+from tenants.api.base import JobSerializer, RecordSerializer
+from tenants.api.jobs import ConfirmingViewSet, job_schema, step_schema
 
 
 class NewMigrationSerializer(RecordSerializer):
@@ -34,7 +33,8 @@ class MigrationSerializer(JobSerializer):
 
 
 @job_schema(NewMigrationSerializer, MigrationSerializer)
-class MigrationViewSet(JobViewSet):
+@step_schema("confirm", MigrationSerializer, "Run a dry run for real, or take up a failed run.")
+class MigrationViewSet(ConfirmingViewSet):
     """Make each Cognito group's members admins of the server that the group is named for.
 
     It is a dry run unless you say otherwise. `confirm/` then runs it for real.
@@ -44,14 +44,11 @@ class MigrationViewSet(JobViewSet):
     serializer_class = MigrationSerializer
     request_serializer = NewMigrationSerializer
     start = staticmethod(migration.start)
+    confirm_service = staticmethod(migration.confirm)
     write_permission = "server.write"
     filterset_fields = ["account", "status", "dry_run"]
     search_fields = ["user_pool_id"]
     ordering_fields = ["created_at"]
-
-    @post_action({201: MigrationSerializer, 202: MigrationSerializer})
-    def confirm(self, request: Request, pk: str) -> Response:
-        return self.show_job(migration.confirm(self.actor, self.get_object()))
 
     @extend_schema(responses=FILE)
     @action(detail=True, content_negotiation_class=FileNegotiation)

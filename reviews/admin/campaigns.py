@@ -9,6 +9,7 @@ from django.http import HttpRequest, HttpResponse, HttpResponseRedirect, Streami
 
 from common.text import counted, reason_of
 from common.validators import lower
+from common.web.downloads import download
 from mappings.models import UserMapping
 from reviews.models import Campaign, CampaignItem
 from reviews.models.campaigns import Source
@@ -165,7 +166,7 @@ class CampaignAdmin(ScopedAdmin[Campaign]):
 
     @row_page
     def export(self, request: HttpRequest, campaign: Campaign) -> StreamingHttpResponse:
-        return campaigns.export(actor_of(request), campaign)
+        return download(*campaigns.export_file(actor_of(request), campaign))
 
 
 @admin.register(CampaignItem)

@@ -6,6 +6,7 @@ from django.core.paginator import Paginator
 from django.http import HttpRequest
 from django.http.response import HttpResponseBase
 
+from common.web.downloads import download
 from iam.admin.simulator import action_field
 from iam.models import Store
 from reviews.services import who_can
@@ -42,7 +43,9 @@ def who_can_page(request: HttpRequest) -> HttpResponseBase:
             add_errors(form, error)
         else:
             if "export" in request.GET:
-                return who_can.export(actor, answer, asked["action"], asked.get("resource"))
+                return download(
+                    *who_can.export_file(actor, answer, asked["action"], asked.get("resource"))
+                )
             page = Paginator(answer.holders, 100).get_page(request.GET.get("page"))
             context = {
                 "answer": answer,

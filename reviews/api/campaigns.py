@@ -8,6 +8,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from common.web.api import FILE, FileNegotiation
+from common.web.downloads import download
 from reviews.models import Campaign, CampaignItem
 from reviews.services import campaigns
 from tenants.api.base import (
@@ -93,7 +94,7 @@ class CampaignViewSet(DeletableViewSet):
     @extend_schema(responses=FILE)
     @action(detail=True, content_negotiation_class=FileNegotiation)
     def export(self, request: Request, pk: str) -> StreamingHttpResponse:
-        return campaigns.export(self.actor, self.get_object())
+        return download(*campaigns.export_file(self.actor, self.get_object()))
 
     def _show(self, campaign: Campaign, status: int = 200) -> Response:
         return self.show(self.get_queryset().get(pk=campaign.pk), status)

@@ -7,6 +7,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from common.web.api import FILE, FileNegotiation, Pagination, refuse_unknown_filters
+from common.web.downloads import download
 from iam.models import Store
 from reviews.services import who_can
 from tenants.api.base import QuestionView, ScopedRelatedField
@@ -81,4 +82,6 @@ class WhoCanExportView(_Asking):
     def get(self, request: Request) -> StreamingHttpResponse:
         asked = self.question()
         answer = who_can.ask(self.actor, **asked)
-        return who_can.export(self.actor, answer, asked["action"], asked.get("resource"))
+        return download(
+            *who_can.export_file(self.actor, answer, asked["action"], asked.get("resource"))
+        )

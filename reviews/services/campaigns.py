@@ -8,14 +8,14 @@ from typing import Any
 from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.db.models import Count, Q, QuerySet
-from django.http import StreamingHttpResponse
 from django.utils import timezone
 
 from common import validators
 from common.database.locks import lock
+from common.files import NamedFile
 from common.sheets.writing import xlsx_chunks
 from common.text import reason_of
-from common.web.downloads import download
+from common.web import released
 from mappings.services import mappings
 from memberships.models import Membership
 from memberships.services import members
@@ -248,7 +248,7 @@ def commands_for(actor: Actor, campaign: Campaign) -> list[str]:
     return commands.removing(_in_aws(campaign)) if campaign.applied_at else []
 
 
-def export(actor: Actor, campaign: Campaign) -> StreamingHttpResponse:
+def export_file(actor: Actor, campaign: Campaign) -> NamedFile:
     actor.require("review.read", campaign)
     audit.record(actor, "campaign.exported", campaign)
     held = [each.reference for each in _in_aws(campaign)]
@@ -284,4 +284,7 @@ def export(actor: Actor, campaign: Campaign) -> StreamingHttpResponse:
         ),
         *(["Caveat", each] for each in campaign.caveats),
     ]
-    return download("access-review.xlsx", xlsx_chunks("Grants", _COLUMNS, rows(), about))
+    return NamedFile("access-review.xlsx", xlsx_chunks("Grants", _COLUMNS, rows(), about))
+
+
+export = released.as_response(export_file)

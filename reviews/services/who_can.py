@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 from uuid import UUID
 
-from django.http import StreamingHttpResponse
-
+from common.files import NamedFile
 from common.sheets.writing import xlsx_chunks
 from common.text import some
-from common.web.downloads import download
+from common.web import released
 from iam.evaluator.context import MAYBE, YES
 from iam.evaluator.decisions import Subject, Survey
 from iam.evaluator.explanations import doubts, explain
@@ -138,9 +137,7 @@ def _standing_caveats(resource: str | None) -> list[str]:
     return caveats
 
 
-def export(
-    actor: Actor, answer: Answer, action: str, resource: str | None
-) -> StreamingHttpResponse:
+def export_file(actor: Actor, answer: Answer, action: str, resource: str | None) -> NamedFile:
     for client in {each.store.client_id for each in answer.holders}:
         audit.record(actor, "who_can.exported", client_id=client, asked=action, resource=resource)
 
@@ -155,4 +152,7 @@ def export(
         ["Resource", resource or "Any"],
         *(["Caveat", each] for each in answer.caveats),
     ]
-    return download("who-can.xlsx", xlsx_chunks("Who can", _COLUMNS, rows(), about))
+    return NamedFile("who-can.xlsx", xlsx_chunks("Who can", _COLUMNS, rows(), about))
+
+
+export = released.as_response(export_file)

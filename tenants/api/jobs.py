@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 from drf_spectacular.utils import extend_schema, extend_schema_view
 from rest_framework import serializers
+from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -23,6 +24,16 @@ def job_schema(request: type[RecordSerializer], record: type[RecordSerializer]) 
     return extend_schema_view(
         create=extend_schema(request=request, responses={201: record, 202: record})
     )
+
+
+def step_schema(
+    step: str, record: type[RecordSerializer], description: str, body: Any = None
+) -> Any:
+    """Describes a view's inherited `confirm` or `preview`."""
+    schema = extend_schema(
+        description=description, request=body, responses={201: record, 202: record}
+    )
+    return extend_schema_view(**{step: schema})
 
 
 class JobViewSet(ScopedReadViewSet):
@@ -46,3 +57,29 @@ class JobViewSet(ScopedReadViewSet):
     def show_job(self, job: Any) -> Response:
         """201 when the work is done, 202 while it goes on, and 400 if it failed at once."""
         return self.show(job, {Job.Status.DONE: 201, Job.Status.FAILED: 400}.get(job.status, 202))
+
+
+class ConfirmingViewSet(JobViewSet):
+    confirm_service: Callable[..., Job]
+
+    @action(methods=["post"], detail=True, serializer_class=serializers.Serializer)
+    def confirm(self, request: Request, pk: str) -> Response:
+        """Store what was previewed."""
+        return self.show_job(self.confirm_service(self.actor, self.get_object()))
+
+
+class SheetImportViewSet(ConfirmingViewSet):
+    preview_service: Callable[..., Job]
+    options_serializer: ClassVar[type[RecordSerializer]]
+
+    def get_serializer_class(self) -> Any:
+        # The browsable API asks for its form while answering a GET, which has no action.
+        if self.action_map.get("post") == "preview":
+            return self.options_serializer
+        return super().get_serializer_class()
+
+    @action(methods=["post"], detail=True)
+    def preview(self, request: Request, pk: str) -> Response:
+        """Preview the same source again, with other options."""
+        job, options = self.get_object(), self.options_given(self.options_serializer)
+        return self.show_job(self.preview_service(self.actor, job, **options))

@@ -1,0 +1,57 @@
+"""Imports that can be previewed first and confirmed later, on the same record."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar
+
+from django.core.exceptions import ValidationError
+
+from tenants.access.actor import Actor
+from tenants.services import jobs
+
+
+class PreviewSteps:
+    """What can be asked of an import that has begun. Its job has `dry_run` and `state`.
+
+    A subclass names the permission and the work, and adds the checks that are its own.
+    """
+
+    permission: ClassVar[str]
+    # Takes the actor, the job and `in_request`.
+    work: Callable[..., None]
+
+    def check_preview(self, job: Any) -> None:
+        if job.state not in ("previewed", "failed"):
+            raise ValidationError(f"This is {job.state}, so it cannot be previewed again.")
+
+    def check_confirm(self, job: Any) -> None:
+        if job.state == "failed" or (job.dry_run and not job.is_finished):
+            raise ValidationError(f"There is no preview to confirm. {job.detail}".strip())
+
+    def preview_again(self, actor: Actor, job: Any, set_options: Callable[[Any], None]) -> Any:
+        def prepare(job: Any) -> bool:
+            self.check_preview(job)
+            job.dry_run = True
+            set_options(job)
+            return True
+
+        return self.request(actor, job, prepare)
+
+    def confirm(self, actor: Actor, job: Any) -> Any:
+        """Store what was previewed. Asking twice stores it once."""
+
+        def prepare(job: Any) -> bool:
+            self.check_confirm(job)
+            was_preview, job.dry_run = job.dry_run, False
+            return was_preview
+
+        return self.request(actor, job, prepare)
+
+    def request(self, actor: Actor, job: Any, prepare: Callable[[Any], bool]) -> Any:
+        """Run the job again, unless `prepare`, which sets the run up, returns False."""
+        actor.require(self.permission, job)
+        # Tried without the lock first: a second click must not wait for the first one's work.
+        latest = type(job)._default_manager.get(pk=job.pk)
+        if not prepare(latest):
+            return latest
+        return jobs.request_again(actor, job, prepare, partial(self.work, in_request=True))
