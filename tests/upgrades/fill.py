@@ -132,9 +132,10 @@ def session(person):
 
 
 def secret_digests():
-    from common import encryption
+    from common.hooks import SECRET_STORES
+    from common.secrets import encryption
 
-    stored = [value for store in encryption.STORES for value in store.values()]
+    stored = [value for store in SECRET_STORES for value in store.values()]
     return sorted(hashlib.sha256(encryption.decrypt(v).encode()).hexdigest() for v in stored)
 
 
