@@ -14,6 +14,7 @@ from accountsite.settings import PROJECT_APPS
 from tenants.checks import scoping_errors
 from tests.access.discovery import routes
 from tests.access.expectations import MODELS, ROUTES
+from tests.access.world import forget_schema_changes
 from tests.people import add_person, browser_as
 
 ALL = list(routes())
@@ -98,6 +99,8 @@ def attempt(browser, method, url):
         )
         body = response.getvalue()
         transaction.set_rollback(True)
+    if any(query["sql"].startswith("CREATE") for query in queries):
+        forget_schema_changes()
     if body.startswith(b"PK"):
         body = zipfile.ZipFile(io.BytesIO(body)).read("xl/worksheets/sheet1.xml")
     writes = [q["sql"] for q in queries if q["sql"].startswith(("INSERT", "UPDATE", "DELETE"))]
