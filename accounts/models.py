@@ -8,7 +8,7 @@ from django.db import models
 from django.db.models import Q
 from django.utils import timezone
 
-from accounts.aws import identifiers, policy
+from accounts import identifiers
 from common.fields import AccountIdField, EncryptedField, Sealed
 from common.files import stored_name
 from tenants.access.scope import Access
@@ -254,7 +254,7 @@ class AccountImport(RequestedJob):
     )
     role_name = models.CharField(
         max_length=500,
-        default=policy.ROLE_NAME,
+        default=identifiers.DEFAULT_ROLE_NAME,
         validators=[identifiers.validate_role_name],
         help_text="The role that exists, under this name, in every account.",
     )

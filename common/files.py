@@ -8,15 +8,16 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
+from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.core.files import File
 from django.core.files.storage import FileSystemStorage
 from django.db.models import Model
 from django.db.models.fields.files import FieldFile
 
-from common.sheets.formats.base import SheetError
-from common.sheets.workbook import check_size
 from common.text import printable
+
+MB = 1 << 20
 
 
 class NamedFile(NamedTuple):
@@ -50,10 +51,22 @@ def stored_name(row: Model, name: str) -> str:
     return f"{row._meta.model_name}/{row.pk}/{uuid.uuid4().hex}"
 
 
+def size_problem(size: int) -> str:
+    """Why a file of this many bytes is refused. Empty if it is not."""
+    if size == 0:
+        return "The file is empty."
+    return too_large() if size > settings.UPLOAD_MAX_MB * MB else ""
+
+
+def too_large() -> str:
+    return (
+        f"The file is larger than the limit of {settings.UPLOAD_MAX_MB:,} MB. "
+        "Split it, or remove unused sheets and columns."
+    )
+
+
 def checked_name(file: File) -> str:
     """The name to show for an uploaded file, unless its size rules it out."""
-    try:
-        check_size(file.size)
-    except SheetError as error:
-        raise ValidationError(str(error)) from None
+    if problem := size_problem(file.size):
+        raise ValidationError(problem)
     return printable(PureWindowsPath(file.name or "upload").name)[-255:]

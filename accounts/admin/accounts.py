@@ -6,7 +6,7 @@ from django.http import HttpRequest, HttpResponse, StreamingHttpResponse
 from django.utils.html import format_html
 
 from accounts.aws import admission
-from accounts.aws.identifiers import partitions
+from accounts.identifiers import partitions
 from accounts.models import REDACTED, AccountImport, AwsAccount, SyncRun
 from accounts.services import lifecycle, roles
 from common.web.downloads import download

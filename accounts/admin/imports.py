@@ -5,7 +5,7 @@ from django.contrib import admin
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 
 from accounts.admin.accounts import region_field
-from accounts.aws.policy import ROLE_NAME
+from accounts.identifiers import DEFAULT_ROLE_NAME
 from accounts.models import AccountImport, AwsAccount
 from accounts.services import imports
 from tenants.access.requests import actor_of
@@ -16,7 +16,9 @@ from tenants.site import admin_url
 
 
 class RoleFields(forms.Form):
-    role_name = forms.CharField(initial=ROLE_NAME, help_text="The role's name in every account.")
+    role_name = forms.CharField(
+        initial=DEFAULT_ROLE_NAME, help_text="The role's name in every account."
+    )
     region = region_field()
     deploy = forms.BooleanField(label="Deploy monitoring in each new account", required=False)
 

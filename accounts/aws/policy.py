@@ -8,8 +8,7 @@ from typing import Any
 from django.conf import settings
 
 from accounts.hooks import CONTROL_STATEMENTS, READ_ACTIONS
-
-ROLE_NAME = "AccountsiteRole"
+from accounts.identifiers import DEFAULT_ROLE_NAME
 
 # AWS allows this to everyone.
 _ALWAYS_ALLOWED = "sts:GetCallerIdentity"
@@ -46,7 +45,7 @@ def cloudformation(external_id: str, server_control: bool = False) -> dict[str, 
         + " and control its servers" * server_control,
         "Parameters": {
             "AccountsitePrincipal": principal,
-            "RoleName": {"Type": "String", "Default": ROLE_NAME},
+            "RoleName": {"Type": "String", "Default": DEFAULT_ROLE_NAME},
         },
         "Resources": {"Role": {"Type": "AWS::IAM::Role", "Properties": role}},
         "Outputs": {"RoleArn": {"Value": {"Fn::GetAtt": ["Role", "Arn"]}}},

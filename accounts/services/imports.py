@@ -9,7 +9,7 @@ from django.core.exceptions import ValidationError
 from django.core.files import File
 from django.db import transaction
 
-from accounts.aws.identifiers import role_arn
+from accounts.identifiers import role_arn
 from accounts.models import AccountImport, AwsAccount
 from accounts.services import lifecycle, listing
 from common.background.jobs import TooLongForARequest

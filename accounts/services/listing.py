@@ -11,13 +11,14 @@ from accounts.aws import admission
 from accounts.aws.connection import PATIENT, Connection
 from accounts.models import AccountImport
 from common.background.jobs import TooLongForARequest
+from common.files import MB
 from common.sheets.columns import Column
 from common.sheets.formats.base import Cell, SheetError
 from common.sheets.formats.text import encoding_of
 from common.sheets.known_columns import ACCOUNT_ID
 from common.sheets.stored import open_table
 from common.sheets.table import Table, find_table
-from common.sheets.workbook import MB, Workbook
+from common.sheets.workbook import Workbook
 from tenants.access.actor import Actor
 
 MOST_ACCOUNTS = 20_000

@@ -10,9 +10,9 @@ from typing import IO, Any, cast
 
 from django.conf import settings
 
+from common.files import size_problem
 from common.sheets.formats import process
 from common.sheets.formats.base import DAMAGED, Row, SheetError
-from common.sheets.formats.detect import MB
 
 
 class TooSlow(SheetError):
@@ -57,17 +57,8 @@ class Workbook:
 
 
 def check_size(size: int) -> None:
-    if size == 0:
-        raise SheetError("The file is empty.")
-    if size > settings.UPLOAD_MAX_MB * MB:
-        raise SheetError(too_large())
-
-
-def too_large() -> str:
-    return (
-        f"The file is larger than the limit of {settings.UPLOAD_MAX_MB:,} MB. "
-        "Split it, or remove unused sheets and columns."
-    )
+    if problem := size_problem(size):
+        raise SheetError(problem)
 
 
 @contextlib.contextmanager

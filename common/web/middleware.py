@@ -12,10 +12,10 @@ from django.utils.deprecation import MiddlewareMixin
 
 from common import hooks
 from common.caching.counters import RateLimit
+from common.files import MB, too_large
 from common.monitoring import logs
 from common.monitoring.outages import outage_of
 from common.secrets.encryption import KeyProblem
-from common.sheets.workbook import MB, too_large
 
 log = logging.getLogger("accountsite.requests")
 

@@ -15,7 +15,8 @@ from common.text.documents import formatted
 from iam.evaluator import grammar
 from iam.models import Item, ManagedPolicy, Store
 from iam.models.stores import PARTS
-from iam.rules.base import ItemRules, require_native
+from iam.rules.base import ItemRules
+from iam.services.native import require_native
 from iam.sync.differences import DOCUMENTS
 from tenants.access.requests import actor_of
 from tenants.admin.base import ScopedAdmin

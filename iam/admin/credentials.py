@@ -8,8 +8,8 @@ from iam import models
 from iam.admin.base import ItemAdmin
 from iam.models import MfaDevice, ServiceCredential
 from iam.models.credentials import Status
-from iam.rules.base import require_native
 from iam.services import links, mfa
+from iam.services.native import require_native
 from tenants.access.requests import actor_of
 from tenants.admin.forms import RecordForm
 from tenants.admin.pages import Tool, posted, row_page

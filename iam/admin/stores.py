@@ -12,8 +12,8 @@ from common.text import counted
 from iam import models
 from iam.models import PARTS, Store
 from iam.quotas import QUOTAS
-from iam.rules.base import require_native
 from iam.services import comparison, root_credentials, stores
+from iam.services.native import require_native
 from tenants.access.requests import actor_of, find_or_404
 from tenants.admin.base import ScopedAdmin
 from tenants.admin.edits import EditForm

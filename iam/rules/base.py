@@ -17,20 +17,13 @@ from iam.evaluator import grammar
 from iam.models import Item, ManagedPolicy, Named, Store
 from iam.models.policies import is_aws_managed
 from iam.quotas import QUOTAS
-from tenants.access.actor import Actor
+from iam.services.native import require_native
 from tenants.services.records import Change, Rules
 
 T = TypeVar("T", bound=Item)
 N = TypeVar("N", bound=Named)
 
-READ_ONLY = "A mirror is read-only. Copy it to a native store to rehearse changes."
 _LONGEST_DOCUMENT = 131_072
-
-
-def require_native(actor: Actor, store: Store) -> None:
-    actor.require("iam.write", store)
-    if not store.is_native:
-        actor.decide(False, "iam.mirror", store, READ_ONLY)
 
 
 def check_quota(store: Store, name: str, used: int, field: str = "") -> None:

@@ -2,11 +2,12 @@ import re
 
 from django.core.exceptions import NON_FIELD_ERRORS, ValidationError
 
-from accounts.aws.identifiers import partitions
+from accounts.identifiers import partitions
 from iam.errors import EntityAlreadyExists, InvalidInput, InvalidValue
 from iam.models import Store
 from iam.quotas import QUOTAS
-from iam.rules.base import is_set, require_native
+from iam.rules.base import is_set
+from iam.services.native import require_native
 from tenants.services import audit
 from tenants.services.records import Change, Rules, rules_for
 

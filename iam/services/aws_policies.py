@@ -70,7 +70,13 @@ def load(actor: Actor, content: bytes | None) -> Counter[str]:
     if not snapshot.rows[ManagedPolicy]:
         raise ValidationError("The file has no AWS managed policies.")
     counts = take_from(snapshot)
-    audit.record(actor, "iam.aws_policies_loaded", severity=audit.WARNING, counts=counts)
+    audit.record(
+        actor,
+        "iam.aws_policies_loaded",
+        severity=audit.WARNING,
+        wrote=[ManagedPolicy],
+        counts=counts,
+    )
     return counts
 
 

@@ -14,8 +14,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from common.background.jobs import TooLongForARequest
-from common.files import checked_name, local_copy
-from common.sheets.workbook import MB
+from common.files import MB, checked_name, local_copy
 from common.text import counted, some, storable
 from iam.models import PARTS, IamImport
 from iam.services import aws_policies, mirrors, previews

@@ -14,7 +14,7 @@ from qrcode.image.pure import PyPNGImage
 from common.fields import Sealed
 from iam.errors import InvalidAuthenticationCode, InvalidInput
 from iam.models import IamUser, MfaDevice
-from iam.rules.base import require_native
+from iam.services.native import require_native
 from tenants.access.actor import Actor
 from tenants.services import records
 

@@ -7,8 +7,8 @@ from contextlib import suppress
 from typing import Any
 
 from accounts.aws.connection import Connection
-from accounts.aws.identifiers import partitions
 from accounts.aws.problems import AwsProblem
+from accounts.identifiers import partitions
 from iam import material, models
 from iam.errors import IamError
 from iam.models import IamRole, IamUser, Identity

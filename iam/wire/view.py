@@ -13,7 +13,7 @@ from common.text import reason_of
 from iam.errors import IamError, InvalidInput, InvalidValue, NoSuchEntity
 from iam.evaluator.limits import TooCostly
 from iam.models import PARTS
-from iam.rules.base import READ_ONLY
+from iam.services.native import READ_ONLY
 from iam.wire import authorization, callers, handlers, protocol  # noqa: F401
 from iam.wire.callers import Caller
 from iam.wire.calls import OPERATIONS, Call

@@ -139,7 +139,9 @@ def _store(actor: Actor, upload: MappingUpload, staging: Staging) -> None:
         jobs.finish(upload)
         counts = {name: getattr(upload, name) for name in _RESULTS[:4]}
         severity = audit.WARNING if upload.removed else audit.INFO
-        audit.record(actor, "mapping.uploaded", upload, severity=severity, **counts)
+        audit.record(
+            actor, "mapping.uploaded", upload, severity=severity, wrote=[UserMapping], **counts
+        )
 
 
 def _digest(staging: Staging) -> str:

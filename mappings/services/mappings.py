@@ -49,7 +49,14 @@ def remove_many(actor: Actor, client: Client, ids: Sequence[int], reason: str) -
         if names := [str(each) for each in rows]:
             rows.update(deleted_at=now, updated_at=now)
             details: dict[str, Any] = {"reason": reason, "mappings": names}
-            audit.record(actor, "mapping.removed", client, severity=audit.WARNING, **details)
+            audit.record(
+                actor,
+                "mapping.removed",
+                client,
+                severity=audit.WARNING,
+                wrote=[UserMapping],
+                **details,
+            )
 
 
 def name_accounts(actor: Actor, mappings: Collection[UserMapping]) -> None:

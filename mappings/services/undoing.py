@@ -39,6 +39,7 @@ def undo(actor: Actor, upload: MappingUpload) -> None:
         "mapping.upload_undone",
         upload,
         severity=audit.WARNING,
+        wrote=[UserMapping],
         deleted=deleted,
         restored=restored,
     )

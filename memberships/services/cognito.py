@@ -3,8 +3,8 @@
 from typing import Any, NamedTuple
 
 from accounts.aws.connection import PATIENT, Connection
-from accounts.aws.identifiers import partitions
 from accounts.aws.problems import AwsProblem
+from accounts.identifiers import partitions
 from accounts.models import AwsAccount
 from common.text import storable
 from common.validators import lower

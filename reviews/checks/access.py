@@ -10,10 +10,10 @@ from common.text import counted, some
 from mappings.models import UserMapping, expiry, state_at
 from reviews import references
 from reviews.checks.facts import Facts
+from reviews.checks.revoked import Revoked, is_read_in_full
+from reviews.grants import Grant
 from reviews.models import Revocation
 from reviews.models.campaigns import Source
-from reviews.services import revocations
-from reviews.services.grants import Grant
 from tenants.models import User
 
 # Findings about a grant. They cannot close while its source is unread.
@@ -96,7 +96,7 @@ def _note_unknown(facts: Facts) -> None:
 
 def _follow_revocations(facts: Facts, intended: _Intended) -> dict[str, Revocation]:
     """The latest revocation that stands against each grant. Notes what has become of the rest."""
-    revoked, standing, seen = revocations.Revoked(facts.client_id), {}, {}
+    revoked, standing, seen = Revoked(facts.client_id), {}, {}
     for grant in facts.grants if revoked.all else ():
         mapped_at = intended.made.get((grant.email, grant.account_id))
         for each in sorted(revoked.of(grant), key=lambda each: each.updated_at):
@@ -108,7 +108,7 @@ def _follow_revocations(facts: Facts, intended: _Intended) -> dict[str, Revocati
                 standing[grant.reference] = each
     for each in revoked.all:
         seen_in = seen.get(each.pk, "")
-        if each.seen_in and not seen_in and not revocations.is_read_in_full(each, facts.stores):
+        if each.seen_in and not seen_in and not is_read_in_full(each, facts.stores):
             reason = "No complete reading has shown that revoked access is gone."
             facts.cannot_tell(each.account_id, reason, ["revoked_access", "disabled_with_access"])
         elif seen_in != each.seen_in:

@@ -12,11 +12,10 @@ from accounts.models import AwsAccount
 from iam.models import Identity, Store
 from iam.services import subjects, worlds
 from iam.services.subjects import StoredAccount
-from reviews import references
+from reviews import grants, references
+from reviews.grants import Grant
 from reviews.kinds import KINDS, SEVERITIES
 from reviews.models import ReviewSettings
-from reviews.services import grants
-from reviews.services.grants import Grant
 
 
 class Found(NamedTuple):

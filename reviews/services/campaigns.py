@@ -19,11 +19,12 @@ from common.web import released
 from mappings.services import mappings
 from memberships.models import Membership
 from memberships.services import members
+from reviews import grants
 from reviews.checks.facts import Facts
-from reviews.models import Campaign, CampaignItem
+from reviews.models import Campaign, CampaignItem, Revocation
 from reviews.models.campaigns import Source, Verdict, clients_reviewed_by
 from reviews.references import References
-from reviews.services import commands, freezing, grants, refreshing, revocations
+from reviews.services import commands, freezing, refreshing, revocations
 from tenants.access.actor import Actor, Refused
 from tenants.models import Client, User
 from tenants.services import audit, records
@@ -197,7 +198,7 @@ def apply(actor: Actor, campaign: Campaign) -> Campaign:
     for item in revoked.filter(source=Source.MEMBERSHIP):
         revoked.filter(pk=item.pk).update(outcome=_remove_membership(actor, item))
     held = _in_aws(campaign)
-    grants.revoke(held, reason)
+    revocations.revoke_grants(held, reason)
     # A grant that is out of the mirror just now is revoked too, in case it returns.
     present = References(each.reference for each in held)
     absent = [each for each in _revoked_in_aws(campaign) if each not in present]
@@ -206,7 +207,12 @@ def apply(actor: Actor, campaign: Campaign) -> Campaign:
     campaign.applied_at, campaign.applied_by = now, str(actor)
     campaign.save()
     audit.record(
-        actor, "campaign.applied", campaign, severity=audit.WARNING, revoked=revoked.count()
+        actor,
+        "campaign.applied",
+        campaign,
+        severity=audit.WARNING,
+        wrote=[Revocation],
+        revoked=revoked.count(),
     )
     return campaign
 

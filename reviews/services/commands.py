@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from common.text import printable
 from iam.models import IamUser, LoginProfile, SsoAssignment
+from reviews.grants import Grant
 from reviews.models.campaigns import Source
-from reviews.services.grants import Grant
 
 _BY_HAND = "# No safe command exists for this step. Do it in the AWS console:"
 

@@ -12,8 +12,10 @@ from common.sheets.writing import csv_chunks
 from common.validators import clean_domain
 from mappings.models import MappingUpload, UserMapping
 from mappings.services import uploads
+from reviews import grants
+from reviews.checks.revoked import Revoked
 from reviews.models import Finding
-from reviews.services import acceptances, commands, grants, revocations
+from reviews.services import acceptances, commands
 from tenants.access.actor import Actor
 from tenants.models import Client, User
 from tenants.services import audit
@@ -69,7 +71,7 @@ def unmapped(actor: Actor, client: Client) -> list[tuple[str, str]]:
         UserMapping.objects.live().filter(client=client).values_list("email", "aws_account_id")
     )
     disabled = set(client.users.filter(status=User.Status.DISABLED).values_list("email", flat=True))
-    revoked = revocations.Revoked(client.pk)
+    revoked = Revoked(client.pk)
     held = {
         (each.email, each.account_id)
         for each in grants.actual(grants.mirrors([client]))

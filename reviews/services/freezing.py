@@ -11,9 +11,9 @@ from iam.models import Attachment, GroupMember, IamUser, InlinePolicy, SsoAssign
 from iam.services import credentials
 from mappings.models import UserMapping
 from memberships.models import Membership
+from reviews import grants
 from reviews.models import Campaign, CampaignItem
 from reviews.models.campaigns import Source
-from reviews.services import grants
 
 MOST_GRANTS = 50_000
 

@@ -13,10 +13,10 @@ from iam.models import IamUser, SsoUser, Store
 from iam.services import credentials
 from mappings.models import UserMapping
 from memberships.models import Membership
+from reviews import grants
+from reviews.grants import Grant
 from reviews.models import Finding, ReviewSettings, UserLink
 from reviews.models.campaigns import Source
-from reviews.services import grants
-from reviews.services.grants import Grant
 from tenants.access.actor import Actor
 from tenants.models import AuditLog, RoleAssignment, User
 

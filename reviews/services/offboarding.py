@@ -16,8 +16,8 @@ from mappings.models import UserMapping
 from mappings.services import mappings
 from memberships.models import Server
 from memberships.services import members
-from reviews.models import Offboarding, UserLink
-from reviews.services import commands, grants, holdings, revocations
+from reviews.models import Offboarding, Revocation, UserLink
+from reviews.services import commands, holdings, revocations
 from reviews.services.holdings import Holdings
 from tenants.access.actor import Actor
 from tenants.access.scope import Scope
@@ -144,7 +144,14 @@ def offboard_person(actor: Actor, email: str) -> Plan:
         row = _remember(actor, held, client, ended[client] + _deleted(held, client), now)
         _revoke(held, row, reason)
         subject = held.user if held.user and held.user.client_id == client.pk else client
-        audit.record(actor, "person.offboarded", subject, severity=audit.WARNING, email=held.email)
+        audit.record(
+            actor,
+            "person.offboarded",
+            subject,
+            severity=audit.WARNING,
+            wrote=[Revocation],
+            email=held.email,
+        )
     return done
 
 
@@ -240,6 +247,6 @@ def was_enabled_since(user: User, moment: datetime) -> bool:
 def _revoke(held: Holdings, row: Offboarding, reason: str) -> None:
     """Their grants in AWS, and the users linked to them that are out of the mirror just now."""
     here = [each for each in held.grants if each.store.client_id == row.client_id]
-    grants.revoke([each for each in here if not each.store.is_native], reason, row)
+    revocations.revoke_grants([each for each in here if not each.store.is_native], reason, row)
     away = UserLink.objects.filter(client=row.client_id, email=held.email, user=None)
     revocations.revoke(row.client_id, away.values_list("reference", flat=True), reason, row)

@@ -15,33 +15,13 @@ from common.database.locks import lock
 from common.monitoring.outages import DISK_FULL, outage_of
 from iam.models import Identity
 from mappings.models import UserMapping
-from reviews.checks import CHECKS
+from reviews.checks import CHECKS, inputs
 from reviews.checks.facts import Facts, Found
 from reviews.models import Finding, RefreshRequest, ReviewSettings, Revocation
 from reviews.services import acceptances
 from tenants.access.actor import Actor
 from tenants.models import AuditLog, Client
 
-# The audited changes that findings depend on.
-_CAUSES = (
-    "mapping.created",
-    "mapping.updated",
-    "mapping.deleted",
-    "mapping.restored",
-    "mapping.removed",
-    "mapping.upload",
-    "user.created",
-    "user.updated",
-    "user.disabled",
-    "user.deleted",
-    "aws_account.created",
-    "aws_account.deleted",
-    "iam.store_",
-    "review.",
-    "person.offboarded",
-    "person.reinstated",
-    "campaign.applied",
-)
 # A client with fewer mappings and identities is refreshed while its reader waits.
 _SMALL = 2000
 _LONGEST_REFRESH = timedelta(minutes=5)
@@ -54,9 +34,11 @@ def request(client_id: UUID) -> None:
 
 
 def after_audit(entry: AuditLog) -> None:
-    if entry.client_id and entry.action.startswith(_CAUSES):
-        request(entry.client_id)
-    elif entry.action == "iam.aws_policies_loaded":
+    """Ask for a refresh if the change wrote to a model that the checks read."""
+    if entry.client_id:
+        if any(issubclass(model, inputs.EDITED) for model in entry.wrote):
+            request(entry.client_id)
+    elif any(issubclass(model, inputs.SHARED) for model in entry.wrote):
         for client_id in Client.objects.values_list("pk", flat=True):
             request(client_id)
 

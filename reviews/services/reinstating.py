@@ -101,6 +101,7 @@ def _undo(actor: Actor, row: Offboarding, outcome: Outcome) -> None:
         "person.reinstated",
         row.user if row.user and row.user.client_id == row.client_id else row.client,
         severity=audit.WARNING,
+        wrote=[Revocation],
         email=outcome.email,
         restored=[each.label for each in items if not each.reason],
         not_restored=[f"{each.label}: {each.reason}" for each in items if each.reason],

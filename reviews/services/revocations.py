@@ -1,35 +1,29 @@
 """Decisions that a grant in AWS should go. They are kept, so that returning access is noticed."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from uuid import UUID
 
-from iam.models import Store
+from reviews.checks.revoked import is_read_in_full
+from reviews.grants import Grant, directories, mirrors
 from reviews.models import Offboarding, Revocation
-from reviews.references import IamReference, References
-from reviews.services import grants
+from reviews.references import IamReference
 
 
-class Revoked:
-    """One client's revocations, found by the grant that they are about."""
-
-    def __init__(self, client_id: UUID) -> None:
-        self.all = list(Revocation.objects.filter(client=client_id))
-        self._rows = defaultdict(list)
-        for each in self.all:
-            self._rows[each.reference].append(each)
-        self._references = References(self._rows)
-
-    def of(self, grant: grants.Grant) -> list[Revocation]:
-        matching = self._references.matching(grant.reference)
-        return [row for reference in matching for row in self._rows[reference]]
-
-
-def is_read_in_full(revocation: Revocation, mirrors: dict[str, Store]) -> bool:
-    """Whether the mirror that last showed the grant would show it now, if it were there."""
-    mirror = mirrors.get(revocation.seen_in)
-    part = "users" if IamReference.parse(revocation.reference) else "identity_center"
-    return bool(mirror and mirror.knows(part))
+def revoke_grants(
+    grants: Iterable[Grant], reason: str, offboarding: Offboarding | None = None
+) -> None:
+    """For a caller that has authorized. AWS itself is never changed."""
+    rows = [
+        Revocation(
+            client_id=each.store.client_id,
+            reference=each.reference,
+            reason=reason,
+            seen_in=each.store.account_id,
+            offboarding=offboarding,
+        )
+        for each in grants
+    ]
+    Revocation.objects.bulk_create(rows, batch_size=500)
 
 
 def revoke(
@@ -39,7 +33,7 @@ def revoke(
     offboarding: Offboarding | None = None,
 ) -> None:
     """For a caller that has authorized. The grants need not be in a mirror at the moment."""
-    directory = next(iter(grants.directories(grants.mirrors([client_id])).values()), None)
+    directory = next(iter(directories(mirrors([client_id])).values()), None)
     rows = []
     for each in references:
         row = Revocation(
@@ -53,6 +47,6 @@ def revoke(
 
 def unconfirmed(client_id: UUID) -> list[str]:
     """The references of the revoked grants that no complete reading can speak for."""
-    mirrors = {each.account_id: each for each in grants.mirrors([client_id])}
+    stores = {each.account_id: each for each in mirrors([client_id])}
     unspent = Revocation.objects.filter(client=client_id).exclude(seen_in="")
-    return [each.reference for each in unspent if not is_read_in_full(each, mirrors)]
+    return [each.reference for each in unspent if not is_read_in_full(each, stores)]

@@ -4,8 +4,8 @@ from django import forms
 from django.conf import settings
 from django.http import HttpRequest
 
+from common.files import MB, too_large
 from common.sheets.columns import NO_COLUMN
-from common.sheets.workbook import MB, too_large
 from tenants.access.requests import actor_of
 from tenants.admin.pages import posted
 

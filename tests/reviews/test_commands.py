@@ -2,7 +2,8 @@ import shlex
 
 import pytest
 
-from reviews.services import commands, grants
+from reviews import grants
+from reviews.services import commands
 from tests.iam.helpers import ACCOUNT, dump, group, identity_center, upload, user
 
 MISREAD = ["file:///x", "fileb://x", "http://x", "https://x", "a@=b", "--", "a\nb", "a\x1b[2Jb"]

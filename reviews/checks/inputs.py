@@ -1,0 +1,36 @@
+"""Every model that the checks read, by how we learn that it has changed."""
+
+from accounts.models import AwsAccount
+from iam import models as iam
+from mappings.models import UserMapping
+from reviews.models import ReviewSettings, Revocation, UserLink
+from tenants.models import User
+
+# A write refreshes its client's findings. `records` reports its own writes. Any other writer names
+# the model in `audit.record(wrote=...)`.
+EDITED = (UserMapping, User, AwsAccount, iam.Store, ReviewSettings, UserLink, Revocation)
+
+# A write to rows that belong to no client refreshes every client's findings.
+SHARED = (iam.ManagedPolicy,)
+
+# The checks read these only in mirrors. Nothing but a sync or an import changes a mirror, and each
+# of those asks for a refresh through `iam.hooks.AFTER_READING`.
+MIRRORED = (
+    iam.AccessKey,
+    iam.Attachment,
+    iam.GroupMember,
+    iam.Identity,
+    iam.InlinePolicy,
+    iam.LoginProfile,
+    iam.ManagedPolicy,
+    iam.MfaDevice,
+    iam.PermissionSet,
+    iam.SamlProvider,
+    iam.ServerCertificate,
+    iam.ServiceControlPolicy,
+    iam.SigningCertificate,
+    iam.SsoAssignment,
+    iam.SsoGroup,
+    iam.SsoMember,
+    iam.SsoUser,
+)

@@ -1,0 +1,31 @@
+"""Matches revocations with what the mirrors show."""
+
+from collections import defaultdict
+from uuid import UUID
+
+from iam.models import Store
+from reviews import grants
+from reviews.models import Revocation
+from reviews.references import IamReference, References
+
+
+class Revoked:
+    """One client's revocations, found by the grant that they are about."""
+
+    def __init__(self, client_id: UUID) -> None:
+        self.all = list(Revocation.objects.filter(client=client_id))
+        self._rows = defaultdict(list)
+        for each in self.all:
+            self._rows[each.reference].append(each)
+        self._references = References(self._rows)
+
+    def of(self, grant: grants.Grant) -> list[Revocation]:
+        matching = self._references.matching(grant.reference)
+        return [row for reference in matching for row in self._rows[reference]]
+
+
+def is_read_in_full(revocation: Revocation, mirrors: dict[str, Store]) -> bool:
+    """Whether the mirror that last showed the grant would show it now, if it were there."""
+    mirror = mirrors.get(revocation.seen_in)
+    part = "users" if IamReference.parse(revocation.reference) else "identity_center"
+    return bool(mirror and mirror.knows(part))

@@ -1,0 +1,138 @@
+"""Actual access: IAM users, and Identity Center assignments for each person that they reach."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+from uuid import UUID
+
+from django.db.models import Q, QuerySet
+
+from iam.models import IamUser, SsoAssignment, SsoMember, SsoUser, Store
+from reviews import references
+from reviews.models import UserLink
+from reviews.models.campaigns import Source
+
+
+class Grant(NamedTuple):
+    source: str
+    # Tells it from every other grant, from one sync to the next. Compare with `References`.
+    reference: str
+    store: Store
+    account_id: str
+    # Empty if nobody is known to own it.
+    email: str
+    # The IAM or Identity Center user.
+    user_id: UUID
+    user_name: str
+    arn: str = ""
+    is_service_account: bool = False
+    permission_set: str = ""
+    group: str = ""
+    # What AWS calls the user, the permission set and the group membership.
+    aws_ids: tuple[str, ...] = ()
+
+    @property
+    def holder(self) -> str:
+        """The reference of its user."""
+        return self.reference if self.source == Source.IAM_USER else self.aws_ids[0]
+
+    @property
+    def description(self) -> str:
+        if self.source == Source.IAM_USER:
+            return f"IAM user {self.user_name}"
+        through = f", through the group {self.group}" if self.group else ""
+        who = "" if self.user_name.lower() == self.email else f" for {self.user_name}"
+        return f"{self.permission_set} in Identity Center{who}{through}"
+
+
+def mirrors(clients: Any) -> QuerySet[Store]:
+    return Store.objects.filter(client__in=clients, mode=Store.Mode.MIRROR)
+
+
+def actual(stores: Iterable[Store], email: str = "", accounts: Iterable[str] = ()) -> list[Grant]:
+    """In these stores, optionally only one person's, or only in some accounts."""
+    stores, accounts = list(stores), set(accounts)
+    holding = {each.pk: each for each in stores if not accounts or each.account_id in accounts}
+    return _iam_users(holding, email) + _assignments(directories(stores), email, accounts)
+
+
+def directories(stores: Iterable[Store]) -> dict[UUID, Store]:
+    """One mirror for each Identity Center instance. A delegate may read it as well as its owner."""
+    readers = sorted(
+        (each for each in stores if each.identity_center),
+        key=lambda each: (each.knows("identity_center"), each.account_id),
+    )
+    best = {(each.client_id, each.identity_center["instance_arn"]): each for each in readers}
+    return {each.pk: each for each in best.values()}
+
+
+def _iam_users(stores: dict[UUID, Store], email: str) -> list[Grant]:
+    users = IamUser.objects.filter(store__in=stores)
+    if email:
+        linked = UserLink.objects.filter(email=email).values_list("user", flat=True)
+        named = (
+            IamUser.objects.filter(email=email, link=None).order_by().values_list("pk", flat=True)
+        )
+        users = IamUser.objects.filter(pk__in=[*linked, *named])
+    fields = ("pk", "store", "name", "arn", "aws_id", "create_date", "email")
+    rows = users.values_list(*fields, "link__email", "link__is_service_account")
+    return [
+        Grant(
+            Source.IAM_USER.value,
+            references.of_identity(store.account_id, "user", name, aws_id, created),
+            store,
+            store.account_id,
+            own if by_hand is None else by_hand,
+            pk,
+            name,
+            arn,
+            bool(is_service),
+        )
+        for pk, store_id, name, arn, aws_id, created, own, by_hand, is_service in rows
+        if (store := stores.get(store_id))
+    ]
+
+
+def _assignments(stores: dict[UUID, Store], email: str, accounts: set[str]) -> list[Grant]:
+    if not stores:
+        return []
+    people = SsoUser.objects.filter(store__in=stores, is_enabled=True).order_by()
+    people = people.filter(email=email) if email else people
+    users = {row[0]: row for row in people.values_list("pk", "email", "name", "aws_id")}
+    members = SsoMember.objects.filter(user__in=people).order_by()
+    in_group = defaultdict(list)
+    for group, user, membership in members.values_list("group", "user", "aws_id"):
+        in_group[group].append((user, membership))
+    rows = SsoAssignment.objects.filter(store__in=stores)
+    rows = rows.filter(Q(user__in=users) | Q(group__in=in_group)) if email else rows
+    rows = rows.filter(account_id__in=accounts) if accounts else rows
+    fields = (
+        "store",
+        "aws_id",
+        "account_id",
+        "user",
+        "group",
+        "group__name",
+        "permission_set__name",
+        "permission_set__aws_id",
+    )
+    found = []
+    for store, key, account, user, group, group_name, name, arn in rows.values_list(*fields):
+        for each, membership in in_group[group] if group else [(user, "")]:
+            if each in users:
+                pk, address, user_name, user_id = users[each]
+                found.append(
+                    Grant(
+                        Source.IDENTITY_CENTER.value,
+                        f"{key} {user_id}",
+                        stores[store],
+                        account,
+                        address,
+                        pk,
+                        user_name,
+                        permission_set=name,
+                        group=group_name or "",
+                        aws_ids=(user_id, arn, membership),
+                    )
+                )
+    return found
