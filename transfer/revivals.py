@@ -127,7 +127,7 @@ def _sessions(now: datetime) -> Iterator[Held]:
 
 
 def _assignments(now: datetime) -> Iterator[Held]:
-    live = RoleAssignment.objects.exclude(expires_at__lte=now)
+    live = RoleAssignment.objects.unexpired()
     for each in live.select_related("user", "role", "client", "project", "building").iterator():
         period = _period(now, each.start_at, each.expires_at)
         yield Held((each.user_id, each.role_id, each.scope_id), str(each), period)
@@ -147,7 +147,7 @@ def _memberships(now: datetime) -> Iterator[Held]:
 
 def _mappings(now: datetime) -> Iterator[Held]:
     clients = dict(Client.objects.values_list("pk", "name"))
-    live = UserMapping.objects.live().exclude(valid_to__lt=now).order_by()
+    live = UserMapping.objects.unexpired(now).order_by()
     for each in live.defer("metadata", "created_at", "updated_at").iterator():
         period = _period(now, each.valid_from, each.valid_to)
         yield Held(f"{each.client_id} {each}", f"{each} in {clients[each.client_id]}", period)

@@ -168,7 +168,7 @@ class MappingViewSet(ScopedViewSet):
     @action(detail=False, content_negotiation_class=FileNegotiation)
     def template(self, request: Request) -> StreamingHttpResponse:
         """An empty workbook whose columns are formatted as Text."""
-        return mappings.template()
+        return download(*mappings.template_file())
 
     def _matching(self) -> QuerySet:
         return self.filter_queryset(self.get_queryset())

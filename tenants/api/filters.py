@@ -59,6 +59,7 @@ class StatusFilter(django_filters.ChoiceFilter):
 class ScopedFilterSet(FilterSet):
     """Foreign keys are filtered by bare ID, so no filter lists or confirms a hidden row."""
 
+    base_filters: dict[str, django_filters.Filter]
     FILTER_DEFAULTS = {
         **FilterSet.FILTER_DEFAULTS,
         models.ForeignKey: {"filter_class": django_filters.UUIDFilter},
