@@ -10,7 +10,7 @@ class AccountsConfig(AppConfig):
         from accounts.models import AccountImport, SyncRun
         from accounts.services import imports, syncing
         from common.hooks import JOB_RUNNERS
-        from tenants.access import catalogue
+        from tenants import catalogue
 
         catalogue.declare(permissions.BY_MODULE)
         JOB_RUNNERS[SyncRun] = syncing.run

@@ -11,9 +11,9 @@ from django.utils import timezone
 from accounts import identifiers
 from common.fields import AccountIdField, EncryptedField, Sealed
 from common.files import stored_name
-from tenants.access.scope import Access
 from tenants.models import Client, Entity, RequestedJob
 from tenants.models.base import one_of, optional_person
+from tenants.scope import Access
 
 REDACTED = "***REDACTED***"
 

@@ -1,4 +1,4 @@
-from tenants.access.catalogue import ADMIN, MODERATOR, VIEWER, Entry
+from tenants.catalogue import ADMIN, MODERATOR, VIEWER, Entry
 
 BY_MODULE = {
     "accounts": [

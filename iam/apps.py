@@ -12,7 +12,7 @@ class IamConfig(AppConfig):
         from iam.models import IamImport
         from iam.services import imports, mirrors, root_credentials
         from iam.wire import faults
-        from tenants.access import catalogue
+        from tenants import catalogue
         from tenants.hooks import AFTER_AUDIT
 
         catalogue.declare(permissions.BY_MODULE)

@@ -1,4 +1,4 @@
-from tenants.access.catalogue import ADMIN, VIEWER, Entry
+from tenants.catalogue import ADMIN, VIEWER, Entry
 
 BY_MODULE = {
     "iam": [

@@ -9,7 +9,7 @@ class MappingsConfig(AppConfig):
         from mappings import permissions, rules  # noqa: F401
         from mappings.models import MappingUpload
         from mappings.services import runs
-        from tenants.access import catalogue
+        from tenants import catalogue
 
         catalogue.declare(permissions.BY_MODULE)
         JOB_RUNNERS[MappingUpload] = runs.run

@@ -7,9 +7,9 @@ from django.utils import timezone
 
 from common.fields import AccountIdField, DomainField, EmailAddressField, JSONObjectField
 from common.files import stored_name
-from tenants.access.scope import Access
 from tenants.models import Client, Record, RequestedJob, User
 from tenants.models.base import in_order, optional_person
+from tenants.scope import Access
 
 ALREADY_EXISTS = "Mapping already exists"
 DATES_OUT_OF_ORDER = "Valid to is before valid from"

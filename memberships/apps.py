@@ -10,14 +10,13 @@ class MembershipsConfig(AppConfig):
         from memberships import aws_actions, permissions, rules
         from memberships.models import CognitoMigration
         from memberships.services import discovery, migration
-        from tenants.access import catalogue
-        from tenants.access.escalation import OTHER_HOLDINGS
-        from tenants.hooks import BEFORE_DELETING_PERSON
+        from tenants import catalogue
+        from tenants.hooks import BEFORE_DELETING_PERSON, BEFORE_MANAGING_SIGN_IN
 
         catalogue.declare(permissions.BY_MODULE)
         JOB_RUNNERS[CognitoMigration] = migration.run
         BEFORE_DELETING_PERSON.append(rules.keep_an_admin_on_their_servers)
-        OTHER_HOLDINGS.append(rules.require_managing_their_servers)
+        BEFORE_MANAGING_SIGN_IN.append(rules.require_managing_their_servers)
         READ_ACTIONS.update(aws_actions.READ_ACTIONS)
         CONTROL_STATEMENTS.extend(aws_actions.CONTROL_STATEMENTS)
         SYNC_STEPS["servers"] = discovery.discover

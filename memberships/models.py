@@ -4,9 +4,9 @@ from django.core.validators import RegexValidator
 from django.db import models
 
 from accounts.models import AwsAccount
-from tenants.access.scope import Access
 from tenants.models import Entity, RequestedJob, User
 from tenants.models.base import one_of
+from tenants.scope import Access
 
 NOT_FOUND = "Server not found or you do not have access"
 

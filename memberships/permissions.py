@@ -1,4 +1,4 @@
-from tenants.access.catalogue import ADMIN, Entry
+from tenants.catalogue import ADMIN, Entry
 
 BY_MODULE = {
     "servers": [

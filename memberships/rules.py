@@ -2,8 +2,8 @@ from common.database.locks import lock
 from memberships.models import Membership
 from memberships.services import members
 from tenants.access.actor import Actor
-from tenants.access.scope import Scope
 from tenants.models import User
+from tenants.scope import Scope
 from tenants.services.records import Rules, rules_for
 
 

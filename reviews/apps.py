@@ -11,7 +11,7 @@ class ReviewsConfig(AppConfig):
         from reviews import permissions, rules  # noqa: F401
         from reviews.admin import people
         from reviews.services import links, refreshing
-        from tenants.access import catalogue
+        from tenants import catalogue
         from tenants.hooks import AFTER_AUDIT, ROW_TOOLS
         from tenants.models import User
 

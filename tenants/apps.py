@@ -10,8 +10,7 @@ class TenantsConfig(AppConfig):
 
     def ready(self) -> None:
         from common.hooks import SECRET_STORES
-        from tenants import hooks, permissions, rules  # noqa: F401
-        from tenants.access import catalogue
+        from tenants import catalogue, hooks, permissions, rules  # noqa: F401
         from tenants.checks import every_model_is_scoped
         from tenants.services import first_run, mfa
         from tenants.signin import signals  # noqa: F401

@@ -4,7 +4,7 @@ from django.apps import apps
 from django.conf import settings
 from django.core import checks
 
-from tenants.access import catalogue
+from tenants import catalogue
 from tenants.models import Record
 
 

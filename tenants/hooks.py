@@ -16,6 +16,9 @@ AFTER_AUDIT: list[Callable[[AuditLog], None]] = []
 # Each raises unless the person can be deleted. They never hold up disabling someone.
 BEFORE_DELETING_PERSON: list[Callable[[User], None]] = []
 
+# Each raises unless the actor may control what the person holds in another app.
+BEFORE_MANAGING_SIGN_IN: list[Callable[[Actor, User], None]] = []
+
 # The names of more URLs that someone may open before they have set up a required second factor.
 OPEN_WITHOUT_MFA: list[str] = []
 

@@ -2,8 +2,8 @@ from django.db import models
 
 from common.fields import EncryptedField
 from iam.models.stores import Store
-from tenants.access.scope import Access
 from tenants.models import Entity, User
+from tenants.scope import Access
 
 
 class RootCredential(Entity):

@@ -5,8 +5,8 @@ from django.utils import timezone
 
 from common.fields import JSONObjectField
 from iam.models.stores import Store
-from tenants.access.scope import Access
 from tenants.models import Entity
+from tenants.scope import Access
 
 
 class Item(Entity):

@@ -8,7 +8,7 @@ from django.db.models.functions import Coalesce
 from iam.models.base import Item, Named, creation_date
 from iam.models.identities import Identity
 from iam.models.stores import Store
-from tenants.access.scope import Access
+from tenants.scope import Access
 
 # A row with no store is AWS's own, kept once for everyone.
 _SHARED = Access("iam", client="store__client", shared=True)

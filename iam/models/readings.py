@@ -4,8 +4,8 @@ from django.db import models, transaction
 
 from common.files import stored_name
 from iam.models.stores import Store
-from tenants.access.scope import Access
 from tenants.models import Client, Entity, Record, RequestedJob
+from tenants.scope import Access
 
 
 class IamImport(RequestedJob):

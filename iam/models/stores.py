@@ -4,9 +4,9 @@ from django.db import connection, models
 
 from common.fields import AccountIdField, JSONObjectField
 from iam.quotas import QUOTAS
-from tenants.access.scope import Access
 from tenants.models import Client, Entity
 from tenants.models.base import one_of
+from tenants.scope import Access
 
 # What is read, and so known or unknown, as a whole.
 PARTS = {

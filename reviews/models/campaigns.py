@@ -3,9 +3,9 @@ from uuid import UUID
 from django.db import models
 from django.db.models import Q
 
-from tenants.access.scope import Access
 from tenants.models import Client, Entity, RoleAssignment, User
 from tenants.models.base import one_of
+from tenants.scope import Access
 
 
 class Source(models.TextChoices):

@@ -11,8 +11,8 @@ from common.validators import clean_email
 from iam.models import IamUser, Store
 from reviews import references
 from reviews.kinds import KINDS, SEVERITIES
-from tenants.access.scope import Access
 from tenants.models import Client, Entity, Record
+from tenants.scope import Access
 
 
 def _today() -> date:

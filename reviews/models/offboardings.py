@@ -1,8 +1,8 @@
 from django.db import models
 from django.utils import timezone
 
-from tenants.access.scope import Access
 from tenants.models import Client, Entity, User
+from tenants.scope import Access
 
 
 class Offboarding(Entity):

@@ -20,8 +20,8 @@ from reviews.models import Offboarding, Revocation, UserLink
 from reviews.services import commands, holdings, revocations
 from reviews.services.holdings import Holdings
 from tenants.access.actor import Actor
-from tenants.access.scope import Scope
 from tenants.models import AuditLog, AuthToken, Client, LoginSession, User
+from tenants.scope import Scope
 from tenants.services import audit, records, sessions
 
 # One entry of `Offboarding.ended`.

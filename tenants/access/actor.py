@@ -11,10 +11,10 @@ from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from common.caching import counters
-from tenants.access import catalogue
+from tenants import catalogue
 from tenants.access.grants import Grant, grants_of
-from tenants.access.scope import Access, Scope, id_at
 from tenants.models import AuthToken, Building, Client, Project, Record, RoleAssignment, User
+from tenants.scope import Access, Scope, id_at
 
 log = logging.getLogger("accountsite.authorization")
 

@@ -1,17 +1,15 @@
 """The checks that keep anyone from gaining, or handing on, more than they hold."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from datetime import datetime
 
 from django.utils import timezone
 
+from tenants import hooks
 from tenants.access.actor import Actor
 from tenants.access.grants import Grant, role_codes
-from tenants.access.scope import Scope
 from tenants.models import Record, RoleAssignment, User
-
-# Checks, from other apps, that an actor may control what a person holds there.
-OTHER_HOLDINGS: list[Callable[[Actor, User], None]] = []
+from tenants.scope import Scope
 
 
 def require_holding(
@@ -60,7 +58,7 @@ def require_authority_over(actor: Actor, person: User) -> None:
     if person.is_superuser or any(each.client_id != person.client_id for each in assignments):
         reason = f"{person} is an operator or holds roles in another client. Ask an operator."
         actor.require_operator(reason, person)
-    for check in OTHER_HOLDINGS:
+    for check in hooks.BEFORE_MANAGING_SIGN_IN:
         check(actor, person)
     codes = role_codes([person.client_id])
     for each in assignments:

@@ -8,10 +8,10 @@ from uuid import UUID
 from django.db.models import Q
 from django.utils import timezone
 
-from tenants.access import catalogue
-from tenants.access.scope import Scope
+from tenants import catalogue
 from tenants.models import Client, Role, RoleAssignment
 from tenants.models.roles import assignment_state
+from tenants.scope import Scope
 
 
 class Grant(NamedTuple):

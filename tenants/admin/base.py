@@ -18,12 +18,12 @@ from common.validators import validate_search
 from tenants import hooks
 from tenants.access.actor import R, Refused
 from tenants.access.requests import actor_of, may_list, require_list
-from tenants.access.scope import Scope
 from tenants.admin.edits import SHOWN
 from tenants.admin.filters import ClientFilter
 from tenants.admin.forms import MomentInput, PersonField, RecordForm
 from tenants.admin.pages import PagesAdmin, Tool
 from tenants.models import Client, User
+from tenants.scope import Scope
 from tenants.services import audit, records
 from tenants.services.audit_names import names_in
 from tenants.site import admin_url

@@ -4,10 +4,10 @@ from django.contrib import admin
 from django.http import HttpRequest
 
 from tenants.access.requests import actor_of
-from tenants.access.scope import Scope
 from tenants.admin.base import ScopedAdmin
 from tenants.admin.pages import Tool, badge
 from tenants.models import Building, Device, Project, Record, RoleAssignment, Zone
+from tenants.scope import Scope
 from tenants.site import admin_url
 
 _RECORD = ["id", "created_at", "updated_at"]

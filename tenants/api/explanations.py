@@ -2,7 +2,7 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from tenants.access import catalogue
+from tenants import catalogue
 from tenants.access.requests import actor_of
 from tenants.api.roles import RoleAssignmentSerializer
 from tenants.api.scopes import ScopeQuery, target_of

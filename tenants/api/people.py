@@ -9,11 +9,11 @@ from rest_framework.response import Response
 
 from common.web.api import NO_STORE
 from tenants.access.requests import actor_of
-from tenants.access.scope import Scope
 from tenants.api.base import RecordSerializer, ScopedViewSet, post_action
 from tenants.api.explanations import ExplanationSerializer, WhyQuery, answer_why
 from tenants.api.roles import RoleAssignmentSerializer
 from tenants.models import User
+from tenants.scope import Scope
 from tenants.services import invitations, mfa
 
 _FIELDS = [

@@ -4,7 +4,7 @@ from uuid import UUID
 
 from rest_framework import serializers
 
-from tenants.access import catalogue
+from tenants import catalogue
 from tenants.access.grants import role_codes
 from tenants.api.base import RecordSerializer, ScopedReadViewSet, ScopedViewSet
 from tenants.models import Permission, Role, RoleAssignment

@@ -6,10 +6,10 @@ from django.core.serializers.json import DjangoJSONEncoder
 from django.db import models
 from django.utils import timezone
 
-from tenants.access.scope import Access
 from tenants.models.base import Record
 from tenants.models.clients import Client
 from tenants.models.people import User
+from tenants.scope import Access
 
 
 def _append_only(*args: Any, **kwargs: Any) -> NoReturn:

@@ -1,16 +1,12 @@
 import re
 import uuid
 from datetime import timedelta
-from typing import TYPE_CHECKING, ClassVar
+from typing import Any, ClassVar, Protocol
 
 from django.db import models
 
 from common.background.jobs import Job
-from tenants.access.scope import Access, Scope
-
-if TYPE_CHECKING:
-    from tenants.access.actor import Actor
-
+from tenants.scope import Access, Scope
 
 # What expires within this time is "about to expire".
 SOON = timedelta(days=30)
@@ -73,6 +69,12 @@ def is_own_ancestor(row: Record, parent: str) -> bool:
     return row is not None
 
 
+class Requester(Protocol):
+    """What a job needs of an `Actor`."""
+
+    def freeze(self) -> dict[str, Any]: ...
+
+
 class RequestedJob(Entity, Job):
     """Long work that someone asked for. The worker acts as them."""
 
@@ -82,7 +84,7 @@ class RequestedJob(Entity, Job):
     class Meta:
         abstract = True
 
-    def request(self, actor: "Actor") -> None:
+    def request(self, actor: Requester) -> None:
         self.requester, self.requested_by = actor.freeze(), str(actor)
         self.interruptions = self.waits = 0
         self.set_status(self.Status.QUEUED)

@@ -5,8 +5,8 @@ from django.db import models
 from django.db.models.functions import Lower
 
 from common.validators import validate_time_zone
-from tenants.access.scope import Access
 from tenants.models.base import Entity, one_of
+from tenants.scope import Access
 
 
 class ClientStatus(models.TextChoices):

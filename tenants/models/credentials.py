@@ -5,10 +5,10 @@ from django.db import models
 from django.utils import timezone
 
 from common.fields import JSONObjectField
-from tenants.access.scope import Access
 from tenants.models.base import Record, one_of, optional_person
 from tenants.models.clients import Client
 from tenants.models.people import User
+from tenants.scope import Access
 
 STATES = ("active", "expired", "revoked")
 

@@ -5,9 +5,9 @@ from django.db import models
 from django.db.models.functions import Lower
 
 from common.validators import DOMAIN_TOO_LONG, LONGEST_NAME, clean_domain
-from tenants.access.scope import Access
 from tenants.models.base import Entity, optional_person
 from tenants.models.clients import Client
+from tenants.scope import Access
 
 
 def ascii_domain(typed: str) -> str:

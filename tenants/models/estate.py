@@ -10,10 +10,10 @@ from django.db.models import Q
 from common.fields import JSONObjectField
 from common.geojson import validate_geojson
 from common.validators import validate_finite, validate_time_zone
-from tenants.access.scope import Access
 from tenants.models.base import Entity, in_order, is_own_ancestor, one_of
 from tenants.models.clients import Client
 from tenants.models.people import User
+from tenants.scope import Access
 
 
 class ProjectStatus(models.TextChoices):

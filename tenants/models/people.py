@@ -7,9 +7,9 @@ from django.utils import timezone
 
 from common.fields import EmailAddressField
 from tenants import hooks
-from tenants.access.scope import Access
 from tenants.models.base import Entity, one_of, optional_person
 from tenants.models.clients import Client
+from tenants.scope import Access
 
 
 class UserStatus(models.TextChoices):

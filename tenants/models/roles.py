@@ -6,12 +6,12 @@ from django.db import models
 from django.db.models.functions import Lower
 from django.utils import timezone
 
-from tenants.access import catalogue
-from tenants.access.scope import Access
+from tenants import catalogue
 from tenants.models.base import Entity, in_order, is_own_ancestor, optional_person
 from tenants.models.clients import Client
 from tenants.models.people import User
 from tenants.models.scoped import Scoped, scope_is_consistent, scoped_access
+from tenants.scope import Access
 
 
 class Permission(Entity):

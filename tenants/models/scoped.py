@@ -3,10 +3,10 @@ from typing import Any
 from django.db import models
 from django.db.models import Q
 
-from tenants.access.scope import Access
 from tenants.models.base import Entity, Record
 from tenants.models.clients import Client
 from tenants.models.estate import Building, Project
+from tenants.scope import Access
 
 
 def scope_type_field(*types: str) -> models.CharField:

@@ -5,9 +5,9 @@ from django.db.models.functions import Lower
 from django.utils import timezone
 
 from common.fields import JSONObjectField
-from tenants.access.scope import Access
 from tenants.models.base import Entity, in_order, one_of, optional_person
 from tenants.models.scoped import Scoped, scope_is_consistent, scope_type_field, scoped_access
+from tenants.scope import Access
 
 
 class Module(Entity):

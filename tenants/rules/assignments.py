@@ -3,8 +3,9 @@ from django.core.exceptions import ValidationError
 from tenants.access.escalation import require_holding, require_holding_until
 from tenants.access.grants import role_codes
 from tenants.models import RoleAssignment
-from tenants.rules.base import AccessRules, ScopedRules, flag_dangerous, keeping_an_admin
+from tenants.rules.base import AccessRules, ScopedRules, flag_dangerous
 from tenants.services import audit
+from tenants.services.admins import keeping_an_admin
 from tenants.services.records import Change, rules_for
 
 WRITE = "role_assignment.write"

@@ -6,8 +6,9 @@ from django.core.exceptions import ValidationError
 from tenants import hooks
 from tenants.access.escalation import require_authority_over
 from tenants.models import User
-from tenants.rules.base import AccessRules, keeping_an_admin
+from tenants.rules.base import AccessRules
 from tenants.services import audit, domains, sessions
+from tenants.services.admins import keeping_an_admin
 from tenants.services.records import Change, rules_for
 
 

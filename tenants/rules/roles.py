@@ -1,6 +1,6 @@
 from django.core.exceptions import ValidationError
 
-from tenants.access import catalogue
+from tenants import catalogue
 from tenants.access.escalation import require_holding, require_holding_until
 from tenants.models import Role, RoleAssignment
 from tenants.rules.base import AccessRules, flag_dangerous

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from django.utils import timezone
 
-from tenants.access import catalogue
+from tenants import catalogue
 from tenants.access.actor import Actor
 from tenants.access.escalation import held_until
 from tenants.access.grants import role_codes

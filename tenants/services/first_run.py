@@ -8,7 +8,7 @@ from django.db import connection, transaction
 from django.urls import reverse
 
 from common.database.locks import lock
-from tenants.access import catalogue
+from tenants import catalogue
 from tenants.access.actor import Actor
 from tenants.models import Client, Permission, Role, RoleAssignment, User
 from tenants.services import records

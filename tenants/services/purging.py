@@ -22,8 +22,8 @@ from common.text import counted
 from tenants import hooks
 from tenants.access.actor import Actor
 from tenants.models import AuditLog, Client, Record, RoleAssignment, User
-from tenants.rules.base import keeping_an_admin
 from tenants.services import audit
+from tenants.services.admins import keeping_an_admin
 
 log = logging.getLogger("accountsite.purging")
 

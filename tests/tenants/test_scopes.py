@@ -5,7 +5,7 @@ from django.utils import timezone
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tenants.access import catalogue
+from tenants import catalogue
 from tenants.access.actor import Actor
 from tenants.models import Building, Client, Device, Project, Role, RoleAssignment, Zone
 from tests.people import add_client, add_person, api_as, at, browser_as, grant, holder_of, role_id

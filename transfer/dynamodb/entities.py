@@ -10,8 +10,7 @@ from django.db.models import JSONField, Q
 from django.utils import timezone
 
 from common.validators import lower, validate_json_object
-from tenants import models
-from tenants.access import catalogue
+from tenants import catalogue, models
 from tenants.models import Client, Role, User
 from tenants.services import records
 from transfer.dynamodb import values

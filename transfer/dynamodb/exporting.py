@@ -12,7 +12,7 @@ from django.db.models import F, Q, QuerySet
 
 from accounts.models import AwsAccount
 from memberships.models import Membership, MigratedMember
-from tenants.access import catalogue
+from tenants import catalogue
 from tenants.models import Client, LoginSession, Role, RoleAssignment, Subscription, User
 from transfer.dynamodb.layout import ACCOUNT_TEXTS, ACCOUNT_TIMES, ENTITIES, Item, fields_of
 
