@@ -61,7 +61,8 @@ def remove_many(actor: Actor, client: Client, ids: Sequence[int], reason: str) -
 
 def name_accounts(actor: Actor, mappings: Collection[UserMapping]) -> None:
     """Set `account_name` on a page of mappings, in one query."""
-    accounts = actor.visible(AwsAccount).filter(account_id__in={m.aws_account_id for m in mappings})
+    ids = {mapping.aws_account_id for mapping in mappings}
+    accounts = actor.visible(AwsAccount).filter(account_id__in=ids).order_by()
     names = {
         row[:2]: row[2] for row in accounts.values_list("client", "account_id", "account_name")
     }
