@@ -42,7 +42,7 @@ class ExternalId(Entity):
 
     @staticmethod
     def wrong() -> str:
-        """Nobody's, and shaped like the rest, so that a role that trusts a pattern accepts it."""
+        """An ID that no client has. It looks real, to catch a role that trusts a pattern."""
         return _new_external_id()
 
 
@@ -96,7 +96,7 @@ class AwsAccount(Entity):
         help_text="How the role last answered a wrong external ID. Null if it never has.",
     )
     external_id_checked_at = models.DateTimeField("external ID checked", null=True, editable=False)
-    # Null until something decides it: see `may_use_role`.
+    # Whether the role may be used. Null until it has been checked: see `may_use_role`.
     role_admitted = models.BooleanField(null=True, editable=False)
     created_by = optional_person()
 
@@ -144,7 +144,7 @@ class AwsAccount(Entity):
         return bool(self.deployed_at) or self.is_deployed()
 
     def may_use_role(self) -> bool:
-        """An account that came here deployed, by an upgrade or an import, keeps its role."""
+        """An unchecked role may be used if its account was deployed before an upgrade or import."""
         return self.was_ever_deployed() if self.role_admitted is None else self.role_admitted
 
     def admit_role(self) -> None:
@@ -192,13 +192,13 @@ class AwsAccount(Entity):
         return Sealed(self.access_key_id).reveal(), Sealed(self.secret_access_key).reveal()
 
     def _set(self, **values: Any) -> None:
-        """Store just these, so that a job's old copy of the row cannot undo an edit."""
+        """Save only these fields, so that a job's old copy of the row cannot undo an edit."""
         values["updated_at"] = timezone.now()
         AwsAccount.objects.filter(pk=self.pk).update(**values)
         vars(self).update(values)
 
     def _set_for_this_role(self, **values: Any) -> None:
-        """What was learnt about one role must not be stored for a role that has replaced it."""
+        """Store these values, unless the account's role ARN has changed since it was loaded."""
         AwsAccount.objects.filter(pk=self.pk, role_arn=self.role_arn).update(**values)
         vars(self).update(values)
 

@@ -52,7 +52,7 @@ def _replace_role(change: Change[AwsAccount]) -> None:
     """What was known about the old role, or allowed for it, does not pass to the new one."""
     row, is_operator = change.row, change.actor.is_operator
     waiting = row.runs.filter(status__in=SyncRun.UNFINISHED)
-    # An operator's run would connect a role that they never saw.
+    # If an operator started that sync, it would approve the new role without their seeing it.
     if not is_operator and server_is_shared() and waiting.exists():
         raise ValidationError({"role_arn": "A sync is under way. Change the role when it ends."})
     row.accepts_wrong_external_id = row.external_id_checked_at = None

@@ -84,7 +84,8 @@ def secret(name: str, folder: Path, generate: Callable[[], str]) -> str:
     path = folder / name.lower()
     with _using(path):
         if not path.exists():
-            # Linked into place whole, so that processes starting together agree on one value.
+            # Write a temporary file, then link it into place. If several processes start together,
+            # one link wins and they all read its value.
             with tempfile.NamedTemporaryFile("w", dir=folder) as draft:
                 draft.write(generate())
                 draft.flush()
@@ -157,7 +158,8 @@ def database(folder: Path) -> dict[str, Any]:
     )
     if "sqlite" in config["ENGINE"]:
         config["OPTIONS"] = {
-            # Writers queue at BEGIN, where SQLite can wait, and not half way, where it cannot.
+            # Take the write lock at BEGIN, where SQLite waits for it. Asking for it in the middle
+            # of a transaction can fail at once.
             "transaction_mode": "IMMEDIATE",
             "timeout": 120,
             "init_command": "PRAGMA journal_mode=WAL; PRAGMA journal_size_limit=67108864",

@@ -58,7 +58,7 @@ def _database() -> None:
 def _report(checks: dict[str, Callable[[], object]]) -> HttpResponse:
     failed = []
     for name, check in checks.items():
-        # The key is tried on secrets in the database.
+        # Checking the encryption key needs the database, which holds the secrets to try it on.
         if name == "encryption key" and "database" in failed:
             continue
         try:

@@ -32,7 +32,8 @@ if BASE_URL.startswith("https://"):
     SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
     SECURE_HSTS_SECONDS = 365 * 24 * 3600
     SECURE_REDIRECT_EXEMPT = ["^(healthz|livez|readyz|metrics)$"]
-    # From anyone: we serve no HTTPS ourselves, and whoever lies about it exposes only themselves.
+    # This header is believed whoever sends it. HTTPS always ends at a proxy, and a caller who fakes
+    # the header exposes only their own traffic.
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
 RATE_LIMIT_PER_MINUTE = number("RATE_LIMIT_PER_MINUTE", 18_000)
 WEB_WORKERS = number("WEB_WORKERS", 2, most=1000)

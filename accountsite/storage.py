@@ -29,7 +29,7 @@ class Bucket(S3Storage):
             raise
 
     def check(self) -> None:
-        """Look at an object of our own: a missing one says nothing of the bucket or our access."""
+        """Check an object that we stored. A missing one would not show whether we have access."""
         if time.monotonic() < self._rewrite_at and self.exists(_MARKER):
             return
         self._rewrite_at = 0.0

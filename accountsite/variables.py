@@ -42,7 +42,7 @@ def read_file(path: Path) -> None:
 
 @contextlib.contextmanager
 def refusing(message: str) -> Iterator[None]:
-    """Around a library's parser, whose own errors may quote a password."""
+    """Replace a library's parsing error, which may quote a password, with our own message."""
     try:
         yield
     except Exception:

@@ -80,7 +80,7 @@ def ours(every: list[dict[str, Any]], as_text: bool) -> tuple[float, list[str]]:
             Principal.parse(case["principal"]),
             identity,
             boundaries,
-            scps=[Level("root", scps)] * bool(scps),
+            scps=[Level("root", scps)] if scps else [],
         )
 
     for case in every:

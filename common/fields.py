@@ -85,7 +85,7 @@ class EncryptedField(models.TextField):
         # Not the copies of the model that migrations make.
         if cls._meta.apps is apps:
             label = f"{cls._meta.verbose_name} {self.verbose_name}s"
-            hooks.SECRET_STORES.append(encryption.Store(label, self._values, self._rewrite))
+            hooks.SECRET_STORES.append(encryption.SecretStore(label, self._values, self._rewrite))
 
     def from_db_value(self, value: str, *args: Any) -> str:
         return Sealed(value) if value else ""

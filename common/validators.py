@@ -13,7 +13,7 @@ from django.core.exceptions import ValidationError
 _LABEL = r"[a-z0-9]++(?:-++[a-z0-9]++)*+"
 _ATOM = r"[a-z0-9!#$%&'*+/=?^_`{|}~-]++"
 EMAIL = re.compile(rf"{_ATOM}(?:\.{_ATOM})*+@{_LABEL}(?:\.{_LABEL})++")
-# With a letter somewhere, so that a number or a date is not one.
+# A domain must have a letter, so that a number or a date is not taken for one.
 DOMAIN = re.compile(rf"(?=[^a-z]*[a-z]){_LABEL}(?:\.{_LABEL})*+")
 ACCOUNT_ID = re.compile(r"[0-9]{12}")
 LONGEST_NAME = 255
@@ -32,7 +32,7 @@ DOMAIN_TOO_LONG = "Domain name too long"
 
 
 def lower(text: str) -> str:
-    # Lowering other scripts could make them valid: the Kelvin sign becomes "k".
+    # Lower-casing non-ASCII text could make it valid: the Kelvin sign becomes "k".
     return text.strip().lower() if text.isascii() else text.strip()
 
 

@@ -11,7 +11,7 @@ from iam.services import imports
 
 @db_periodic_task(crontab(minute="53"))
 def remove_old_readings() -> None:
-    """What changed is kept as long as the audit log, and that nothing did for a week."""
+    """Readings are kept as long as the audit log. Syncs that changed nothing are kept a week."""
     now = timezone.now()
     Reading.objects.filter(created_at__lt=now - timedelta(settings.AUDIT_RETENTION_DAYS)).delete()
     uneventful = Reading.objects.filter(upload=None, added=0, changed=0, removed=0)

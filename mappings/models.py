@@ -70,7 +70,7 @@ class MappingUpload(RequestedJob):
     )
     report = models.FileField(upload_to=stored_name, blank=True)
     removals_file = models.FileField(upload_to=stored_name, blank=True)
-    # Stands for the previewed removals, so that confirming cannot remove any others.
+    # A hash of the previewed removals, so that confirming cannot remove any others.
     removals_digest = models.CharField(max_length=64, blank=True)
     stored_at = models.DateTimeField(null=True, blank=True)
     undone_at = models.DateTimeField(null=True, blank=True)

@@ -84,7 +84,7 @@ class Membership(Entity):
 
 
 class MigratedMember(Entity):
-    """A group member who has been brought over once, and so never is again."""
+    """Records that a Cognito group's member was migrated, so that a later run skips them."""
 
     server = models.ForeignKey(Server, models.CASCADE, related_name="+", db_index=False)
     user_pool_id = models.CharField(max_length=55)

@@ -5,61 +5,63 @@ from typing import NamedTuple
 CRITICAL, HIGH, MEDIUM, LOW = SEVERITIES = ("critical", "high", "medium", "low")
 
 
-class Kind(NamedTuple):
+class FindingKind(NamedTuple):
     title: str
     severity: str
     remedy: str
 
 
 KINDS = {
-    "disabled_with_access": Kind(
+    "disabled_with_access": FindingKind(
         "Disabled person with access", CRITICAL, "Remove the access in AWS, or enable the person."
     ),
-    "revoked_access": Kind("Revoked access still there", HIGH, "Remove the access in AWS."),
-    "unmapped_access": Kind(
+    "revoked_access": FindingKind("Revoked access still there", HIGH, "Remove the access in AWS."),
+    "unmapped_access": FindingKind(
         "Access with no mapping",
         HIGH,
         "Add a mapping if this is intended. If not, remove the access.",
     ),
-    "expired_mapping": Kind(
+    "expired_mapping": FindingKind(
         "Access after its mapping expired", HIGH, "Remove the access, or extend the mapping."
     ),
-    "mapping_without_access": Kind(
+    "mapping_without_access": FindingKind(
         "Mapping with no access", LOW, "Grant the access in AWS, or delete the mapping."
     ),
-    "unregistered_account": Kind(
+    "unregistered_account": FindingKind(
         "Mapping to an unregistered account",
         MEDIUM,
         "Register the account or import its dump. If the ID is wrong, correct the mappings.",
     ),
-    "unlinked_user": Kind(
+    "unlinked_user": FindingKind(
         "User linked to nobody",
         MEDIUM,
         "Give it its owner's address, by an email tag or by hand, or mark it as a service account.",
     ),
-    "console_without_mfa": Kind(
+    "console_without_mfa": FindingKind(
         "Console access without MFA", HIGH, "Have its owner enrol a device, or delete the password."
     ),
-    "root_without_mfa": Kind(
+    "root_without_mfa": FindingKind(
         "Root without MFA", CRITICAL, "Enrol an MFA device for the root user."
     ),
-    "root_access_key": Kind("Root access key", CRITICAL, "Delete the key, and use a role."),
-    "old_access_key": Kind(
+    "root_access_key": FindingKind("Root access key", CRITICAL, "Delete the key, and use a role."),
+    "old_access_key": FindingKind(
         "Old access key", MEDIUM, "Make a new key, switch to it, and delete this one."
     ),
-    "unused_access_key": Kind(
+    "unused_access_key": FindingKind(
         "Unused access key", MEDIUM, "Make the key inactive, then delete it."
     ),
-    "administrator": Kind(
+    "administrator": FindingKind(
         "Administrator-equivalent", HIGH, "Narrow its policies, or accept this if it is intended."
     ),
-    "role_trusts_anyone": Kind(
+    "role_trusts_anyone": FindingKind(
         "Role that trusts anyone", CRITICAL, "Name the accounts or principals that may assume it."
     ),
-    "role_trusts_unknown_account": Kind(
+    "role_trusts_unknown_account": FindingKind(
         "Role that trusts an unknown account",
         HIGH,
         "Register that account if it is yours, accept this for a supplier, or remove the trust.",
     ),
-    "expiring_certificate": Kind("Expiring certificate", MEDIUM, "Replace it, or delete it."),
+    "expiring_certificate": FindingKind(
+        "Expiring certificate", MEDIUM, "Replace it, or delete it."
+    ),
 }

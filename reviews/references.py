@@ -59,7 +59,7 @@ def aws_id_in(reference: str) -> str:
 
 
 class References:
-    """A set of references, in which one is found whenever it names the same thing."""
+    """A set of references. `in` matches any reference to the same identity, even after a rename."""
 
     def __init__(self, references: Iterable[str]) -> None:
         self._all = set(references)

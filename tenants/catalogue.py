@@ -16,6 +16,7 @@ _NAMESPACE = uuid.UUID("6d0b5a52-6f0e-4c53-9a3e-5c1f0f1c7a11")
 class Entry:
     code: str
     lowest_role: str
+    # Starts with a verb, because a refusal says "To <description>, you need...".
     description: str
     is_dangerous: bool = False
 
@@ -60,3 +61,17 @@ _CATALOGUES = {"role.read", "module.read"}
 
 def applies_beneath_a_client(code: str) -> bool:
     return code in _CATALOGUES or code.partition(".")[0] in _BENEATH_A_CLIENT
+
+
+def explain_refusal(code: str, has_no_client: bool = False) -> str:
+    """Tell someone who lacks a permission which role would give it to them.
+
+    No role reaches a row that belongs to no client, such as a system role.
+    """
+    entry = ENTRIES.get(code)
+    if entry is None or has_no_client:
+        return f"No role allows this (permission {code})."
+    task = entry.description[0].lower() + entry.description[1:]
+    # Being an admin of a project or of a server is not enough for most permissions.
+    where = "" if applies_beneath_a_client(code) else " on the client"
+    return f"To {task}, you need the {entry.lowest_role} role{where} (permission {code})."

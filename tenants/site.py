@@ -15,7 +15,7 @@ from tenants.models import Record
 
 V = TypeVar("V", bound=Callable[..., Any])
 
-# Stock views that would go round allauth or round scoping.
+# Django's own admin views that would bypass allauth or our scoping.
 _UNUSED = {"password_change", "password_change_done", "view_on_site", "autocomplete"}
 
 

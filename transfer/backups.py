@@ -35,7 +35,7 @@ from tenants.access.actor import Actor
 from tenants.models import AuditLog, User
 from tenants.services import audit
 from transfer import rebuilding
-from transfer.revivals import Survey
+from transfer.revivals import AccessSnapshot
 
 FORMAT = 1
 _MANIFEST = "manifest.json"
@@ -54,7 +54,7 @@ def _as_json(value: object) -> str:
 
 @contextlib.contextmanager
 def _one_moment() -> Iterator[None]:
-    """Every query inside sees the same data, and nobody has to wait."""
+    """Every query inside the block sees the same snapshot, and writers are not blocked."""
     if connection.in_atomic_block:
         yield
         return
@@ -135,7 +135,7 @@ def restore(actor: Actor, path: Path, replace: bool = False) -> dict[str, Any]:
     if has_data and not replace:
         raise ValidationError("This installation has data. Add --replace to delete all of it.")
     with ZipFile(path) as archive, rebuilding.all_or_nothing():
-        present = _survey() if has_data else None
+        present = _snapshot_access() if has_data else None
         with _explaining("The database could not be prepared for the backup"):
             tables = rebuilding.build([tuple(step) for step in manifest["migrations"]])
         try:
@@ -223,16 +223,16 @@ def _holds_data() -> bool:
     return any(m._meta.db_table in built and m.objects.exists() for m in (User, AuditLog))
 
 
-def _survey() -> Survey | None:
+def _snapshot_access() -> AccessSnapshot | None:
     """None if the present data cannot be migrated or read, which may be why it is replaced."""
     try:
         with transaction.atomic():
             rebuilding.migrate()
-            survey = Survey()
+            before = AccessSnapshot()
             transaction.set_rollback(True)
     except Exception:
         return None
-    return survey
+    return before
 
 
 def _audit_restore(actor: Actor, manifest: dict[str, Any]) -> None:
@@ -281,7 +281,7 @@ def _load_table(model: Any, table: IO[bytes]) -> int:
 
 
 def _load_files(archive: ZipFile, names: list[str]) -> None:
-    """A file's name is never used again for other content, so one that is there is the same."""
+    """Files already in storage are skipped: a name is never reused for other content."""
     for name in names:
         if default_storage.exists(name):
             if default_storage.size(name) == archive.getinfo(f"files/{name}").file_size:

@@ -46,7 +46,7 @@ def join() -> None:
 
 @contextlib.contextmanager
 def alone() -> Iterator[None]:
-    """Keep everything else out, or raise CommandError if something is in."""
+    """Lock the database for this process alone. Raises CommandError if another is using it."""
     if connection.vendor == "postgresql":
         # On the connection that restores, so that the lock cannot be lost while the work goes on.
         _insist(lambda: _try_advisory_lock(connection, "pg_try_advisory_lock"))

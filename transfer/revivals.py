@@ -19,29 +19,30 @@ from tenants.models import AuthToken, Client, LoginSession, Role, RoleAssignment
 _NEVER = datetime.max.replace(tzinfo=UTC)
 
 
-class Held(NamedTuple):
+class AccessEntry(NamedTuple):
     """One thing that gives access."""
 
     # Equal for the same access. It may hold a secret's hash, so it is never shown.
     key: Hashable
     name: str
-    # How much it gives. In each position, more is more access.
+    # How much access it gives, compared position by position. A greater value is more access.
     extent: tuple[Any, ...] = ()
 
 
-class Kind(NamedTuple):
+class AccessKind(NamedTuple):
     heading: str
-    read: Callable[[datetime], Iterator[Held]]
-    # False for a safeguard, which means nothing once its person or client has been deleted.
+    read: Callable[[datetime], Iterator[AccessEntry]]
+    # False for a safeguard such as two-factor, which is not reported once its person or client has
+    # been deleted.
     counts_deleted: bool = True
 
 
-class Survey:
+class AccessSnapshot:
     """The access that the database gives now, to compare with after its rows are replaced."""
 
     def __init__(self) -> None:
         self._now = timezone.now()
-        self._extents: dict[Kind, dict[Hashable, list[tuple[Any, ...]]]] = {}
+        self._extents: dict[AccessKind, dict[Hashable, list[tuple[Any, ...]]]] = {}
         for kind in _KINDS:
             extents = self._extents.setdefault(kind, {})
             for held in kind.read(self._now):
@@ -55,7 +56,7 @@ class Survey:
         }
         return {heading: names for heading, names in found.items() if names}
 
-    def _is_back(self, kind: Kind, held: Held) -> bool:
+    def _is_back(self, kind: AccessKind, held: AccessEntry) -> bool:
         if held.key not in self._extents[kind]:
             return kind.counts_deleted
         return not any(
@@ -68,112 +69,116 @@ def _period(now: datetime, start: datetime | None, end: datetime | None) -> tupl
     return now - max(start or now, now), end or _NEVER
 
 
-def _clients(now: datetime) -> Iterator[Held]:
+def _clients(now: datetime) -> Iterator[AccessEntry]:
     for client in Client.objects.filter(status=Client.Status.ACTIVE):
-        yield Held(client.pk, client.name)
+        yield AccessEntry(client.pk, client.name)
 
 
-def _people(now: datetime) -> Iterator[Held]:
+def _people(now: datetime) -> Iterator[AccessEntry]:
     for user in User.objects.filter(status=User.Status.ACTIVE).iterator():
-        yield Held((user.pk, user.email), user.email)
+        yield AccessEntry((user.pk, user.email), user.email)
 
 
-def _operators(now: datetime) -> Iterator[Held]:
+def _operators(now: datetime) -> Iterator[AccessEntry]:
     for user in User.objects.filter(is_superuser=True):
-        yield Held(user.pk, user.email)
+        yield AccessEntry(user.pk, user.email)
 
 
-def _passwords(now: datetime) -> Iterator[Held]:
+def _passwords(now: datetime) -> Iterator[AccessEntry]:
     for user in User.objects.iterator():
         if user.password and user.has_usable_password():
-            yield Held((user.pk, user.password), user.email)
+            yield AccessEntry((user.pk, user.password), user.email)
 
 
-def _invitations(now: datetime) -> Iterator[Held]:
+def _invitations(now: datetime) -> Iterator[AccessEntry]:
     recent = User.objects.filter(invited_at__gt=now - timedelta(settings.INVITATION_DAYS))
     for user in recent.exclude(password_last_changed_at__gt=F("invited_at")):
-        yield Held((user.pk, user.email, user.password, user.invited_at), user.email)
+        yield AccessEntry((user.pk, user.email, user.password, user.invited_at), user.email)
 
 
-def _single_sign_on(now: datetime) -> Iterator[Held]:
+def _single_sign_on(now: datetime) -> Iterator[AccessEntry]:
     for link in SocialAccount.objects.select_related("user").iterator():
-        yield Held((link.user_id, link.provider, link.uid), f"{link.user} with {link.provider}")
+        yield AccessEntry(
+            (link.user_id, link.provider, link.uid), f"{link.user} with {link.provider}"
+        )
 
 
-def _second_factors(now: datetime) -> Iterator[Held]:
+def _second_factors(now: datetime) -> Iterator[AccessEntry]:
     for factor in Authenticator.objects.select_related("user").iterator():
         used = factor.data.get("used_mask", 0).bit_count()
         name = f"{factor.get_type_display()} of {factor.user}"
-        yield Held((factor.user_id, factor.type, factor.created_at), name, (-used,))
+        yield AccessEntry((factor.user_id, factor.type, factor.created_at), name, (-used,))
 
 
-def _without_two_factor(now: datetime) -> Iterator[Held]:
+def _without_two_factor(now: datetime) -> Iterator[AccessEntry]:
     for user in User.objects.iterator():
-        yield Held(user.pk, user.email, (not user.mfa_enabled,))
+        yield AccessEntry(user.pk, user.email, (not user.mfa_enabled,))
     for client in Client.objects.all():
-        yield Held(client.pk, f"The client {client}", (not client.require_mfa,))
+        yield AccessEntry(client.pk, f"The client {client}", (not client.require_mfa,))
 
 
-def _tokens(now: datetime) -> Iterator[Held]:
+def _tokens(now: datetime) -> Iterator[AccessEntry]:
     live = AuthToken.objects.filter(revoked=False, expires_at__gt=now)
     for token in live.select_related("user").iterator():
-        yield Held(token.pk, f"{token} ({token.pk})", (token.expires_at,))
+        yield AccessEntry(token.pk, f"{token} ({token.pk})", (token.expires_at,))
 
 
-def _sessions(now: datetime) -> Iterator[Held]:
+def _sessions(now: datetime) -> Iterator[AccessEntry]:
     live = LoginSession.objects.filter(revoked=False, session_end__gt=now)
     for session in live.select_related("user").iterator():
-        yield Held(session.pk, f"{session} ({session.pk})", (session.session_end,))
+        yield AccessEntry(session.pk, f"{session} ({session.pk})", (session.session_end,))
 
 
-def _assignments(now: datetime) -> Iterator[Held]:
+def _assignments(now: datetime) -> Iterator[AccessEntry]:
     live = RoleAssignment.objects.unexpired()
     for each in live.select_related("user", "role", "client", "project", "building").iterator():
         period = _period(now, each.start_at, each.expires_at)
-        yield Held((each.user_id, each.role_id, each.scope_id), str(each), period)
+        yield AccessEntry((each.user_id, each.role_id, each.scope_id), str(each), period)
 
 
-def _permissions(now: datetime) -> Iterator[Held]:
+def _permissions(now: datetime) -> Iterator[AccessEntry]:
     for role in Role.objects.filter(is_system=False).select_related("client", "parent_role"):
         for code in role.effective_permissions:
-            yield Held((role.pk, code), f"{code} in the role {role} of {role.client}")
+            yield AccessEntry((role.pk, code), f"{code} in the role {role} of {role.client}")
 
 
-def _memberships(now: datetime) -> Iterator[Held]:
+def _memberships(now: datetime) -> Iterator[AccessEntry]:
     for each in Membership.objects.select_related("user", "server").iterator():
         rank = MemberRole.values.index(each.role)
-        yield Held((each.user_id, each.server_id), str(each), (rank,))
+        yield AccessEntry((each.user_id, each.server_id), str(each), (rank,))
 
 
-def _mappings(now: datetime) -> Iterator[Held]:
+def _mappings(now: datetime) -> Iterator[AccessEntry]:
     clients = dict(Client.objects.values_list("pk", "name"))
     live = UserMapping.objects.unexpired(now).order_by()
     for each in live.defer("metadata", "created_at", "updated_at").iterator():
         period = _period(now, each.valid_from, each.valid_to)
-        yield Held(f"{each.client_id} {each}", f"{each} in {clients[each.client_id]}", period)
+        yield AccessEntry(
+            f"{each.client_id} {each}", f"{each} in {clients[each.client_id]}", period
+        )
 
 
-def _aws_accounts(now: datetime) -> Iterator[Held]:
+def _aws_accounts(now: datetime) -> Iterator[AccessEntry]:
     for each in AwsAccount.objects.filter(is_active=True).select_related("client"):
         key = (each.pk, each.role_arn, each.masked_key_id)
-        yield Held(key, f"{each} of {each.client}")
+        yield AccessEntry(key, f"{each} of {each.client}")
 
 
-def _root_credentials(now: datetime) -> Iterator[Held]:
+def _root_credentials(now: datetime) -> Iterator[AccessEntry]:
     for each in iam.RootCredential.objects.filter(revoked_at=None).select_related("store"):
-        yield Held(each.pk, f"{each} in {each.store}")
+        yield AccessEntry(each.pk, f"{each} in {each.store}")
 
 
-def _in_native_stores(model: Any, *fields: str, only: Q | None = None) -> Iterator[Held]:
-    """A change to any of the fields makes it other access. Mirrors give none."""
+def _in_native_stores(model: Any, *fields: str, only: Q | None = None) -> Iterator[AccessEntry]:
+    """Native stores' rows, as mirrors give no access. A row whose `fields` differ counts as new."""
     rows = model.objects.filter(only or Q(), store__mode=iam.Store.Mode.NATIVE).select_related()
     for row in rows.iterator():
         owner = f" of {row.user}" if hasattr(row, "status") else ""
         name = f"{row._meta.verbose_name}: {row}{owner} in {row.store}"
-        yield Held((row.pk, *(str(getattr(row, field)) for field in fields)), name)
+        yield AccessEntry((row.pk, *(str(getattr(row, field)) for field in fields)), name)
 
 
-def _iam_credentials(now: datetime) -> Iterator[Held]:
+def _iam_credentials(now: datetime) -> Iterator[AccessEntry]:
     active = Q(status="Active")
     for model in (iam.AccessKey, iam.SshPublicKey, iam.SigningCertificate):
         yield from _in_native_stores(model, only=active)
@@ -182,7 +187,7 @@ def _iam_credentials(now: datetime) -> Iterator[Held]:
     yield from _in_native_stores(iam.MfaDevice, "user_id", only=Q(user__isnull=False))
 
 
-def _iam_access(now: datetime) -> Iterator[Held]:
+def _iam_access(now: datetime) -> Iterator[AccessEntry]:
     yield from _in_native_stores(iam.Identity, "permission_boundary", "assume_role_policy_document")
     yield from _in_native_stores(iam.GroupMember)
     yield from _in_native_stores(iam.Attachment)
@@ -191,22 +196,24 @@ def _iam_access(now: datetime) -> Iterator[Held]:
 
 
 _KINDS = [
-    Kind("Clients suspended or deleted", _clients),
-    Kind("People disabled, deleted or given another address", _people),
-    Kind("Operators removed", _operators),
-    Kind("Passwords changed or removed", _passwords),
-    Kind("Invitations used or withdrawn", _invitations),
-    Kind("Single sign-on links removed", _single_sign_on),
-    Kind("Authenticators removed, and recovery codes used", _second_factors),
-    Kind("Two-factor turned on, and now off again", _without_two_factor, counts_deleted=False),
-    Kind("Tokens revoked", _tokens),
-    Kind("Sessions ended", _sessions),
-    Kind("Role assignments removed or shortened", _assignments),
-    Kind("Permissions taken from roles", _permissions),
-    Kind("Server memberships removed or lowered", _memberships),
-    Kind("Mappings removed or shortened", _mappings),
-    Kind("AWS accounts disabled, deleted or given other credentials", _aws_accounts),
-    Kind("Root credentials revoked", _root_credentials),
-    Kind("IAM access keys and other credentials revoked or changed", _iam_credentials),
-    Kind("IAM identities, memberships and policies removed or changed", _iam_access),
+    AccessKind("Clients suspended or deleted", _clients),
+    AccessKind("People disabled, deleted or given another address", _people),
+    AccessKind("Operators removed", _operators),
+    AccessKind("Passwords changed or removed", _passwords),
+    AccessKind("Invitations used or withdrawn", _invitations),
+    AccessKind("Single sign-on links removed", _single_sign_on),
+    AccessKind("Authenticators removed, and recovery codes used", _second_factors),
+    AccessKind(
+        "Two-factor turned on, and now off again", _without_two_factor, counts_deleted=False
+    ),
+    AccessKind("Tokens revoked", _tokens),
+    AccessKind("Sessions ended", _sessions),
+    AccessKind("Role assignments removed or shortened", _assignments),
+    AccessKind("Permissions taken from roles", _permissions),
+    AccessKind("Server memberships removed or lowered", _memberships),
+    AccessKind("Mappings removed or shortened", _mappings),
+    AccessKind("AWS accounts disabled, deleted or given other credentials", _aws_accounts),
+    AccessKind("Root credentials revoked", _root_credentials),
+    AccessKind("IAM access keys and other credentials revoked or changed", _iam_credentials),
+    AccessKind("IAM identities, memberships and policies removed or changed", _iam_access),
 ]

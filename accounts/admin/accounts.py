@@ -105,7 +105,7 @@ class AwsAccountAdmin(ScopedAdmin[AwsAccount]):
     def row_context(self, request: HttpRequest, row: AwsAccount) -> dict[str, Any]:
         actor = actor_of(request)
         buttons = [
-            Tool(_BUTTONS[name], admin_url(row, name), "primary" * (name == "deploy"))
+            Tool(_BUTTONS[name], admin_url(row, name), "primary" if name == "deploy" else "")
             for name, (permission, statuses) in lifecycle.OPERATIONS.items()
             if row.status in statuses and actor.can(permission, row)
         ]
@@ -131,9 +131,8 @@ class AwsAccountAdmin(ScopedAdmin[AwsAccount]):
 
     def instead_of_deleting(self, request: HttpRequest, row: AwsAccount) -> list[Tool]:
         offered = row.status in lifecycle.OPERATIONS["disable"][1]
-        return [
-            Tool("Disable it instead, and keep everything", admin_url(row, "disable"))
-        ] * offered
+        tool = Tool("Disable it instead, and keep everything", admin_url(row, "disable"))
+        return [tool] if offered else []
 
     @list_page
     def setup(self, request: HttpRequest) -> HttpResponse:

@@ -27,7 +27,7 @@ class ImportForm(RoleFields, SheetUploadForm):
     management_account: forms.Field = forms.ModelChoiceField(
         None,
         required=False,
-        label="Or ask AWS Organizations, through",
+        label="Or list them from AWS Organizations, using",
         help_text="Your management account, which must be registered first.",
     )
     field_order = ["file", "management_account"]

@@ -20,7 +20,7 @@ _UNKNOWN = "Could not check that the role refuses a wrong external ID, so it was
 
 
 class Waiver(enum.Enum):
-    """How far an operator lets a role be used that is not known to refuse a wrong ID."""
+    """An operator's permission to use a role that may accept a wrong external ID."""
 
     NONE = enum.auto()
     THIS_ONCE = enum.auto()
@@ -28,7 +28,7 @@ class Waiver(enum.Enum):
 
 
 def for_one_look(actor: Actor) -> Waiver:
-    """An operator may look through any role. That connects it for nobody else."""
+    """An operator may use any role once. That does not approve the role for later use."""
     return Waiver.THIS_ONCE if actor.is_operator else Waiver.NONE
 
 

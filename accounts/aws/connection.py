@@ -32,7 +32,7 @@ _FAILURES = (exceptions.BotoCoreError, exceptions.ClientError, ResponseParserErr
 
 
 class Connection:
-    """A role that has not been admitted is probed before its first use. `probe` probes any role."""
+    """An unapproved role is first tried with a wrong external ID. With `probe`, every role is."""
 
     def __init__(
         self,
@@ -116,7 +116,7 @@ class _AssumedRole(credentials.CredentialProvider):
         return credentials.DeferredRefreshableCredentials(self._assume, self.METHOD)
 
     def accepts_wrong_id(self) -> bool:
-        """Only the ID differs from the real request, so that only the ID can be what is refused."""
+        """Try a wrong external ID. Nothing else differs, so a refusal can only be about the ID."""
         try:
             self._sts().assume_role(**{**self.request, "ExternalId": ExternalId.wrong()})
         except _FAILURES as error:

@@ -42,7 +42,7 @@ def cloudformation(external_id: str, server_control: bool = False) -> dict[str, 
     return {
         "AWSTemplateFormatVersion": "2010-09-09",
         "Description": "Lets Accountsite read this account"
-        + " and control its servers" * server_control,
+        + (" and control its servers" if server_control else ""),
         "Parameters": {
             "AccountsitePrincipal": principal,
             "RoleName": {"Type": "String", "Default": DEFAULT_ROLE_NAME},

@@ -1,4 +1,4 @@
-"""Turns what boto3 raises into what to mend."""
+"""Turns boto3's errors into messages that say what to fix."""
 
 import re
 
@@ -50,7 +50,7 @@ def explain(error: Exception, role_arn: str) -> AwsProblem:
     elif isinstance(error, exceptions.ConnectionError | exceptions.HTTPClientError):
         message = "AWS cannot be reached. Check the server's network and proxy, then try again."
     elif isinstance(error, ResponseParserError):
-        message = "The answer is not one of AWS's. Check the server's proxy and AWS_ENDPOINT_URL."
+        message = "The reply did not come from AWS. Check the server's proxy and AWS_ENDPOINT_URL."
     else:
         message = f"The call to AWS could not be made: {error}"
     return AwsProblem(_KEY_ID.sub("(an access key)", message)[:1000], code)

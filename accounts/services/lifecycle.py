@@ -52,7 +52,7 @@ def deploy(actor: Actor, account: AwsAccount) -> SyncRun:
 
 @transaction.atomic
 def sync(actor: Actor, account: AwsAccount) -> SyncRun:
-    """If a run is under way, that one is the answer."""
+    """Start a sync, or return the one that is already under way."""
     _begin(actor, account, "sync")
     under_way = account.runs.filter(status__in=SyncRun.UNFINISHED).first()
     return under_way or _queue(actor, account, SyncRun.Kind.SYNC)

@@ -41,7 +41,7 @@ def read(job: AccountImport, in_request: bool) -> list[Listed]:
             raise TooLongForARequest
         if not job.management_account:
             raise ValidationError("The management account is no longer registered.")
-        waiver = admission.for_one_look(Actor.thaw(job.requester))
+        waiver = admission.for_one_look(Actor.from_dict(job.requester))
         aws = Connection(job.management_account, PATIENT, waiver=waiver)
         return list(_from_api(aws.read_all("organizations", "list_accounts", "Accounts")))
     with job.file.open("rb") as file:

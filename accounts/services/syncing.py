@@ -88,7 +88,8 @@ def _sync(actor: Actor, run: SyncRun) -> None:
 
 def _connect(actor: Actor, run: SyncRun) -> Connection:
     account = run.account
-    # The schedule and `sync_accounts` act as operators, but nobody there has looked at the role.
+    # Scheduled syncs and `sync_accounts` have an operator's rights, but no person has checked the
+    # role, so they cannot approve it.
     is_routine = run.kind == run.Kind.SYNC and not actor.user
     waiver = Waiver.FROM_NOW_ON if actor.is_operator and not is_routine else Waiver.NONE
     refused_at = None if account.accepts_wrong_external_id else account.external_id_checked_at

@@ -27,7 +27,7 @@ _ACTOR = Actor(system="demo")
 
 
 def load() -> None:
-    """Once. A folder that has data is left as it is."""
+    """Load the sample organisation, unless the data folder already has data."""
     if Store.objects.exists() or AwsAccount.objects.exists():
         return
     logging.disable(logging.INFO)

@@ -119,8 +119,12 @@ def details(account: str, is_later: bool) -> dict[str, Any]:
             Action="sts:AssumeRoleWithSAML",
         )
     )
-    roles += [role("old-test", develop, {"AWS": "*"})] * (account == "Staging")
-    roles += [role("supplier-support", develop, {"AWS": "222233334444"})] * has_drifted
+    if account == "Staging":
+        roles.append(role("old-test", develop, {"AWS": "*"}))
+    versions = [_policy(reads)]
+    if has_drifted:
+        roles.append(role("supplier-support", develop, {"AWS": "222233334444"}))
+        versions.append(_policy(reads, deletes))
     users = [
         entity(
             "User",
@@ -139,7 +143,7 @@ def details(account: str, is_later: bool) -> dict[str, Any]:
         ],
         "RoleDetailList": roles,
         "Policies": [
-            _managed(develop, _policy(reads), *[_policy(reads, deletes)] * has_drifted),
+            _managed(develop, *versions),
             _managed(deploy, _policy(deploys)),
         ],
     }

@@ -22,7 +22,7 @@ log = logging.getLogger("accountsite.jobs")
 HEARTBEAT_SECONDS = 3
 SILENCE = timedelta(seconds=20)
 MOST_ATTEMPTS = 3
-# About one a minute, while a service that the job needs is away.
+# How many times a job is retried, about once a minute, while a service that it needs is down.
 MOST_WAITS = 30
 SILENT = (
     "The work was interrupted. It starts again by itself within a minute or, if the server's disk "
@@ -47,7 +47,7 @@ class Job(models.Model):
 
     status = models.CharField(max_length=10, choices=Status, default=Status.QUEUED)
     detail = models.TextField(blank=True, help_text="Why it failed.")
-    # Counts every claim ever made, and so tells one run from the next.
+    # Goes up each time a worker claims the job, so that a worker can tell if it was replaced.
     run_number = models.PositiveIntegerField(default=0, editable=False)
     interruptions = models.PositiveSmallIntegerField(default=0, editable=False)
     waits = models.PositiveSmallIntegerField(default=0, editable=False)
@@ -75,7 +75,7 @@ class Job(models.Model):
 
     @property
     def latest_detail(self) -> str:
-        """`detail`, or what a worker that has died or cannot write could not put there."""
+        """`detail`, or a note that it was interrupted if the worker's heartbeat has stopped."""
         with contextlib.suppress(RedisError):
             return SILENT if self._is_silent() else self.detail
         return self.detail
@@ -102,7 +102,7 @@ class Job(models.Model):
             setattr(self, name, self._meta.get_field(name).get_default())  # type: ignore[union-attr]
 
     def checkpoint(self, *fields: str) -> None:
-        """Store these fields now, for those who are watching."""
+        """Save these fields now, so that progress pages show them before the job ends."""
         if not self._as_loaded().update(**{name: getattr(self, name) for name in fields}):
             raise ClaimLost
 

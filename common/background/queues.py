@@ -6,7 +6,7 @@ from redis.exceptions import RedisError
 
 
 class SharedQueue(PriorityRedisHuey):
-    """Every worker has a scheduler. The first to claim a minute enqueues its periodic tasks."""
+    """Every worker has a scheduler, but only the first in each minute queues the periodic tasks."""
 
     def read_periodic(self, timestamp: datetime | None) -> list[Any]:
         timestamp = timestamp or self._get_timestamp()

@@ -12,7 +12,7 @@ log = logging.getLogger("accountsite.counters")
 
 
 def add(name: str, amount: int = 1, seconds: int | None = None) -> int:
-    """The new count, or 0 if the cache is away."""
+    """The new count, or 0 if the cache is unavailable."""
     try:
         return amount if cache.add(name, amount, seconds) else cache.incr(name, amount)
     except Exception as error:

@@ -44,5 +44,5 @@ def one_machine_at_a_time(name: str) -> Iterator[None]:
     try:
         yield
     finally:
-        # The lock is the session's.
+        # The lock belongs to the database session, so closing the connection releases it.
         connection.close()

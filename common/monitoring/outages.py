@@ -1,4 +1,4 @@
-"""Tells a service that is away, or a full disk, from a fault of our own."""
+"""Tells an outage, such as a service that is down or a full disk, from a bug in our code."""
 
 import errno
 import sqlite3
@@ -12,7 +12,7 @@ from redis.exceptions import RedisError
 
 class Outage(NamedTuple):
     message: str
-    # Whether it is likely to pass by itself.
+    # Whether it is likely to end without anyone's help.
     passes: bool = True
 
 

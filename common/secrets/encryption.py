@@ -24,8 +24,8 @@ class KeyProblem(Exception):
     """Secrets cannot be used until the key is mended. Nothing stored has been changed."""
 
 
-class Store(NamedTuple):
-    """One place where encrypted values are kept."""
+class SecretStore(NamedTuple):
+    """One place where encrypted values are kept, such as a model's field."""
 
     name: str
     # Takes, optionally, the most rows to read.
@@ -135,7 +135,7 @@ def _keys() -> list[str]:
 
 def _create_first_key() -> None:
     with key_file() as keys:
-        # A new key beside old secrets would hide that the old one is lost.
+        # If secrets are already stored, making a new key would hide that their key has been lost.
         if not keys and is_in_use():
             raise _missing()
         keys[:] = keys or [new_key()]

@@ -118,7 +118,7 @@ def _start(
     enough = min(2, sum(column.looks_right is not None for column in wanted))
     first_data = next((at for at, row in enumerate(head) if data_in(row[1]) >= enough), len(head))
     scores = [headings_in(cells) for _, cells in head]
-    # A header below the first data counts only if nothing above it could be one.
+    # Look for the header above the first row of data, and only then further down.
     for limit in (first_data, len(head)):
         if (best := max(scores[:limit], default=0)) >= 2:
             at = scores.index(best)
@@ -156,7 +156,8 @@ def _take_by_heading(layout: Layout, column: Column) -> bool:
     hinted = [index for index, heading in free.items() if column.is_hinted(heading)]
     named = [index for index in hinted if column.is_named(free[index])]
     fitting = [index for index in hinted if _share_fitting(layout, column, index) > 0]
-    # If only a hinted column looks right, the named one is offered beside it, never passed over.
+    # A column with the exact heading is never skipped silently. If only another column's values
+    # look right, both are kept, and the user is asked to pick.
     found = fitting if set(fitting) & set(named) else sorted({*fitting, *named})
     if len(found) == 1 and not named:
         # "Manager email" is no more likely than a "User" column that holds addresses.

@@ -18,7 +18,7 @@ XLSX_MAX_ROWS = 1_048_575
 _LONGEST_CELL = 32_767
 _SHEET = "xl/worksheets/sheet1.xml"
 _NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
-# An apostrophe is guarded too, so that a reader can always take one off.
+# A value that starts with an apostrophe gets a second one, so an upload can always strip one.
 _STARTS_FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 _BATCH = 2000
 

@@ -11,7 +11,8 @@ def trust_proxies(get_response: View) -> View:
 
     def middleware(request: HttpRequest) -> HttpResponse:
         if _is_trusted(request.META.get("REMOTE_ADDR", "")):
-            # From the right: what is left of the first stranger is that stranger's own claim.
+            # Read from the right, and stop at the first address that is not a trusted proxy.
+            # Anything further left was written by that caller, and may be forged.
             for hop in reversed(request.headers.get("X-Forwarded-For", "").split(",")):
                 if not (address := parse_address(hop)):
                     break

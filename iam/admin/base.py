@@ -111,11 +111,11 @@ class ItemAdmin(InIam):
         add: Tool,
         part: str = "",
     ) -> Panel:
-        """Without its actions, for someone who cannot use them."""
+        """A table for the row's page. Its buttons are left out for someone who may not write."""
         may = self.may_write(request, row)
         shown = [(cells, actions if may else []) for cells, actions in lines]
         why = row.store.why_unknown(part) if part in PARTS else ""
-        return Panel(title, headings, shown, [add] * may, why)
+        return Panel(title, headings, shown, [add] if may else [], why)
 
     def row_context(self, request: HttpRequest, row: Any) -> dict[str, Any]:
         return {"panels": ["iam/panels.html"], "tables": self.panels(request, row)}

@@ -48,7 +48,8 @@ class ServiceCredentialAdmin(CredentialAdmin):
     fields = [*_SHARED, "service_name", "service_user_name"]
 
     def row_tools(self, request: HttpRequest, row: Any) -> list[Tool]:
-        return [Tool("Reset the password", admin_url(row, "reset"))] * self.may_write(request, row)
+        tool = Tool("Reset the password", admin_url(row, "reset"))
+        return [tool] if self.may_write(request, row) else []
 
     @row_page
     def reset(self, request: HttpRequest, row: ServiceCredential) -> HttpResponse:
@@ -96,7 +97,8 @@ class MfaDeviceAdmin(ItemAdmin):
 
     def row_tools(self, request: HttpRequest, row: Any) -> list[Tool]:
         page = "deactivate" if row.user_id else "enable"
-        return [Tool(page.title(), admin_url(row, page), "primary")] * self.may_write(request, row)
+        tool = Tool(page.title(), admin_url(row, page), "primary")
+        return [tool] if self.may_write(request, row) else []
 
     @row_page
     def enable(self, request: HttpRequest, device: MfaDevice) -> HttpResponse:

@@ -28,9 +28,8 @@ class IdentityAdmin(ItemAdmin):
         query = urlencode(
             {"store": row.store_id, "principal": row.store.arn(f"{row.kind}{row.path}{row.name}")}
         )
-        return [Tool("Simulate", f"{reverse('admin:simulator_page')}?{query}")] * (
-            row.kind != "group"
-        )
+        tool = Tool("Simulate", f"{reverse('admin:simulator_page')}?{query}")
+        return [] if row.kind == "group" else [tool]
 
     def row_context(self, request: HttpRequest, row: Any) -> dict[str, Any]:
         context = super().row_context(request, row)

@@ -71,8 +71,9 @@ class PolicyAdmin(ItemAdmin):
                     if each.is_default_version
                     else link(each, "Compare with the default"),
                 ],
-                [Tool("Make default", admin_url(each, "make_default")), *removal(each)]
-                * (not each.is_default_version),
+                []
+                if each.is_default_version
+                else [Tool("Make default", admin_url(each, "make_default")), *removal(each)],
             )
             for each in row.versions.defer("document")
         ]

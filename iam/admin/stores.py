@@ -79,8 +79,9 @@ class StoreAdmin(ScopedAdmin[Store]):
             Tool("AWS policies", admin_url(models.ManagedPolicy, owner="aws")),
             Tool("Changes", admin_url(models.Reading)),
         ]
-        upload = Tool("Import a dump", admin_url(models.IamImport, "add"), "primary")
-        return tools + [upload] * self.may_write(request, None)
+        if self.may_write(request, None):
+            tools.append(Tool("Import a dump", admin_url(models.IamImport, "add"), "primary"))
+        return tools
 
     def row_tools(self, request: HttpRequest, row: Store) -> list[Tool]:
         may_write = self.may_write(request, row)
@@ -132,7 +133,9 @@ class StoreAdmin(ScopedAdmin[Store]):
         )
         return [
             f"This also deletes {held}, with all that is attached." if held else "It is empty.",
-            "Nothing changes in AWS." + " A sync makes the mirror again." * (not row.is_native),
+            "Nothing changes in AWS."
+            if row.is_native
+            else "Nothing changes in AWS. A sync makes the mirror again.",
             "It cannot be undone.",
         ]
 
@@ -153,7 +156,7 @@ class StoreAdmin(ScopedAdmin[Store]):
             return self.done(request, "Copied. Nothing you do here reaches AWS.", admin_url(native))
 
         effects = [
-            "Keys, passwords and MFA devices come without their secrets, if a sync read them."
+            "Keys, passwords and MFA devices that a sync has read are copied without secrets."
         ]
         if existing:
             effects.insert(0, f"This deletes {existing}, with everything in it.")

@@ -17,7 +17,7 @@ _POLICIES = ["attached_policies", "inline_policies"]
 
 
 class Names(serializers.ListField):
-    """One attribute of each related row. Writing it replaces them all."""
+    """Related rows, each shown by one attribute such as its name. Writing replaces them all."""
 
     child = serializers.CharField()
 

@@ -27,7 +27,7 @@ class ContextValue(serializers.Field):
             isinstance(each, str | int | float) and len(str(each)) <= 2048 for each in values
         ):
             raise serializers.ValidationError(
-                "Give a text of up to 2,048 characters, or up to 100."
+                "Give one value or a list of up to 100, each of at most 2,048 characters."
             )
         return [as_text(each) for each in data] if isinstance(data, list) else as_text(data)
 
@@ -58,7 +58,7 @@ class SimulationSerializer(serializers.Serializer):
     )
 
     def to_internal_value(self, data: Any) -> Any:
-        """Counts first, because a field reads every item before it checks how many there are."""
+        """Check the number of items first: DRF would parse every item before counting them."""
         for name, value in data.items() if isinstance(data, dict) else ():
             if isinstance(value, list):
                 questions.check_count(name, _count(value), questions.MOST_POLICIES, "policies")
@@ -79,7 +79,9 @@ class MatchSerializer(serializers.Serializer):
 
 class SimulatedSerializer(serializers.Serializer):
     decision = serializers.ChoiceField(["allowed", "explicitDeny", "implicitDeny"])
-    conditional = serializers.BooleanField(help_text="What is missing could change the decision.")
+    conditional = serializers.BooleanField(
+        help_text="Whether context that was not given could change the decision."
+    )
     reason = serializers.CharField()
     blocked_by = serializers.CharField(allow_null=True)
     matched_statements = MatchSerializer(many=True)

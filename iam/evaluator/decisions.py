@@ -20,7 +20,7 @@ IDENTITY, BOUNDARY, SESSION, SCP, RESOURCE = (
 )
 # No policy can allow or deny these.
 _ALWAYS = ("sts:getcalleridentity", "sts:getsessiontoken")
-# In a survey: the steps that every decision may take, and those that all share beyond that.
+# In a batch: the steps that each decision gets, and a reserve that costlier ones share.
 _ORDINARY_STEPS, _SHARED_STEPS = 300_000, 2_000_000_000
 
 
@@ -136,7 +136,7 @@ def decide(
         return Decision(MAYBE, past_limit=str(error))
 
 
-class Survey:
+class BatchEvaluator:
     """Decides for many principals, with `is_open`.
 
     Each decision has a budget of its own, and costly ones also draw on a shared reserve. So one

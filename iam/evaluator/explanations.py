@@ -31,7 +31,8 @@ def explain(decision: Decision) -> str:
     if decision.verdict == YES:
         sure = [each for each in grants if each.verdict == YES]
         return f"Allowed by {_names(sure)}." if sure else "It needs no policy."
-    return " ".join([f"Allowed by {_names(grants)}."] * bool(grants) + doubts(decision))
+    allowed = [f"Allowed by {_names(grants)}."] if grants else []
+    return " ".join(allowed + doubts(decision))
 
 
 def doubts(decision: Decision) -> list[str]:

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from iam.evaluator import wildcards
 from iam.evaluator.context import MAYBE, NO, YES, Verdict
-from iam.evaluator.decisions import Decision, Request, Subject, Survey
+from iam.evaluator.decisions import BatchEvaluator, Decision, Request, Subject
 from iam.evaluator.policies import Policy, Statement
 
 ASSUME = "sts:assumerole"
-# What a world may keep about who can assume its roles.
+# The most memory that a RoleGraph uses to cache who can assume its roles.
 MOST_REMEMBERED_BYTES = 32 << 20
 _MOST_SORTING_STEPS = 1_000_000
 _MOST_LISTED_ROLES = 1000
@@ -69,10 +69,10 @@ class Account:
         return dict(found)
 
     def answers(
-        self, request: Request, groups: Iterable[Alike], survey: Survey | None = None
+        self, request: Request, groups: Iterable[Alike], batch: BatchEvaluator | None = None
     ) -> Answers:
         """Decide once for each group, or for each member if the answer depends on who is asking."""
-        decide = (survey or Survey()).decide
+        decide = (batch or BatchEvaluator()).decide
         policy = request.resource_policy
         statements = policy.document.about(request.action) if policy else []
         named = {self.by_arn[a] for s in statements for a in s.principals.arns if a in self.by_arn}
@@ -124,7 +124,7 @@ class Way(NamedTuple):
         return not any(step.decision.past_limit for step in self.steps())
 
 
-class World:
+class RoleGraph:
     """Accounts that can assume one another's roles. Make a new one when any of them changes."""
 
     def __init__(self, accounts: Sequence[Account]) -> None:
@@ -133,34 +133,34 @@ class World:
         self._assumers: dict[Subject, list[tuple[Alike, Decision]]] = {}
         self._remembered_bytes = 0
 
-    def who_can(self, request: Request, survey: Survey | None = None) -> dict[Subject, Way]:
+    def who_can(self, request: Request, batch: BatchEvaluator | None = None) -> dict[Subject, Way]:
         """Each principal's best way: allowed before conditional, then through the fewest roles."""
-        survey = survey or Survey()
+        batch = batch or BatchEvaluator()
         direct: dict[Subject, Way] = {}
         for account in self.accounts:
             groups = account.alike(request.action, _is_open_to_all(request, account))
-            for group, decision in account.answers(request, groups, survey):
+            for group, decision in account.answers(request, groups, batch):
                 if decision.verdict:
                     direct.update(dict.fromkeys(group, Way(decision.verdict, decision)))
-        return self.through_roles(direct, survey)
+        return self.through_roles(direct, batch)
 
     def through_roles(
-        self, direct: dict[Subject, Way], survey: Survey | None = None
+        self, direct: dict[Subject, Way], batch: BatchEvaluator | None = None
     ) -> dict[Subject, Way]:
         """The given principals, and everyone who can reach one of them by assuming roles."""
-        survey = survey or Survey()
+        batch = batch or BatchEvaluator()
         sure = {each: way for each, way in direct.items() if way.verdict == YES}
-        return self._spread({**direct, **self._spread(sure, YES, survey)}, MAYBE, survey)
+        return self._spread({**direct, **self._spread(sure, YES, batch)}, MAYBE, batch)
 
     def _spread(
-        self, ways: dict[Subject, Way], least: Verdict, survey: Survey
+        self, ways: dict[Subject, Way], least: Verdict, batch: BatchEvaluator
     ) -> dict[Subject, Way]:
         waiting = deque(each for each in ways if each in self._home)
         # Keeping each group alive stops Python from reusing its id() for another.
         reached: dict[int, Alike] = {}
         while waiting:
             role = waiting.popleft()
-            for group, decision in self.assumers_of(role, survey):
+            for group, decision in self.assumers_of(role, batch):
                 if decision.verdict < least or id(group) in reached:
                     continue
                 reached[id(group)] = group
@@ -173,22 +173,24 @@ class World:
         return ways
 
     def assumers_of(
-        self, role: Subject, survey: Survey | None = None
+        self, role: Subject, batch: BatchEvaluator | None = None
     ) -> list[tuple[Alike, Decision]]:
         if (found := self._assumers.get(role)) is None:
-            found = [e for e in self._ask_about(role, survey or Survey()) if e[1].verdict != NO]
+            found = [
+                e for e in self._ask_about(role, batch or BatchEvaluator()) if e[1].verdict != NO
+            ]
             size = sum(
                 500 + 8 * len(group) + 80 * (len(each.matches) + len(each.missing_context))
                 for group, each in found
             )
-            # Another survey may have the steps left to evaluate what this one could not.
+            # Do not cache a result that ran out of steps: a later batch may have enough.
             is_final = not any(each.past_limit for _, each in found)
             if is_final and self._remembered_bytes + size <= MOST_REMEMBERED_BYTES:
                 self._assumers[role] = found
                 self._remembered_bytes += size
         return found
 
-    def _ask_about(self, role: Subject, survey: Survey) -> Answers:
+    def _ask_about(self, role: Subject, batch: BatchEvaluator) -> Answers:
         home, arn = self._home[role], role.principal.arn
         trust = home.trust[role]
         request = Request(
@@ -204,12 +206,16 @@ class World:
         is_anyone = any(each.anyone for each in trusted) or not trust.is_known
         for account in self.accounts if is_anyone or by_account or by_name else ():
             if _is_open_to_all(request, account):
-                yield from account.answers(request, account.alike(ASSUME, everyone=True), survey)
+                yield from account.answers(request, account.alike(ASSUME, everyone=True), batch)
             elif is_anyone or account.id in by_account:
                 groups = account.assumers.get("*", []) + account.assumers.get(arn, [])
-                yield from account.answers(request, groups, survey)
+                yield from account.answers(request, groups, batch)
             elif account.id in by_name:
-                yield from account.answers(request, [], survey)
+                yield from account.answers(request, [], batch)
+
+
+# Its released name, kept for programs that import it.
+World = RoleGraph
 
 
 def _is_open_to_all(request: Request, account: Account) -> bool:

@@ -9,7 +9,7 @@ from tenants.scope import Access
 class RootCredential(Entity):
     """Signs calls to the AWS protocol as a store's root user, on behalf of whoever issued it."""
 
-    # No other key has a zero in it, so this says which table to look in.
+    # IAM users' key IDs never hold a zero, so this prefix marks a key as a root credential.
     PREFIX = "AKIA0"
 
     store = models.ForeignKey(Store, models.CASCADE, related_name="credentials")

@@ -25,7 +25,7 @@ class Item(Entity):
     part: ClassVar[str] = ""
     # Whether it is outside IAM proper, and so is never in a native store.
     is_mirror_only: ClassVar[bool] = False
-    # The secrets that were just made for it. They are not stored like this.
+    # Secrets that were just made for it, in plain text, to show once. This is never saved.
     shown_once: dict[str, Any] = {}
 
     class Meta:
@@ -37,7 +37,7 @@ def creation_date(name: str = "created") -> Any:
 
 
 class Named(Item):
-    """What has a name that is unique in any case, and an ARN."""
+    """An entity with an ARN, and a name that is unique regardless of letter case."""
 
     name = models.CharField()
     key = models.CharField(editable=False)
@@ -49,7 +49,7 @@ class Named(Item):
 
     natural_key = ("key",)
     mutable: ClassVar[tuple[str, ...]] = ("tags",)
-    # As in its ARN.
+    # The resource type, as its ARN spells it.
     arn_type: ClassVar[str] = ""
 
     class Meta:

@@ -23,7 +23,7 @@ class IamImport(RequestedJob):
     preview = models.JSONField(
         default=list, editable=False, help_text="What a dry run found, for each account."
     )
-    # For each account, a hash of what was previewed, which confirming must arrive at too.
+    # For each account, a hash of the previewed changes. Confirming fails if they now differ.
     fingerprints = models.JSONField(default=dict, editable=False)
 
     access = Access("iam")

@@ -8,7 +8,7 @@ from tenants.models import Client, Entity
 from tenants.models.base import one_of
 from tenants.scope import Access
 
-# What is read, and so known or unknown, as a whole.
+# The parts of a mirror. Each is read as a whole, and so is either known or unknown.
 PARTS = {
     "users": "Users",
     "groups": "Groups",
@@ -70,7 +70,7 @@ class Store(Entity):
     )
     # Some keys from the truncated page that was imported last, if one was.
     page_sample = models.JSONField(default=list, editable=False)
-    # New with every change to what the store holds. What is cached from it is kept under this.
+    # Replaced whenever the store's contents change. Caches use it in their keys.
     revision = models.UUIDField(default=uuid.uuid4, editable=False)
 
     access = Access("iam")

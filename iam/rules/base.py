@@ -47,7 +47,9 @@ def check_document(text: str, field: str, use: grammar.Use = grammar.Use.IDENTIT
 def find_policy(store: Store, arn: str, field: str = "") -> ManagedPolicy:
     if policy := ManagedPolicy.objects.find(store, arn):
         return policy
-    hint = " An operator adds AWS's policies with load_aws_policies." * is_aws_managed(arn)
+    hint = ""
+    if is_aws_managed(arn):
+        hint = " An operator adds AWS's policies with load_aws_policies."
     if (
         named := ManagedPolicy.objects.usable_in(store)
         .filter(name__iexact=arn.rpartition("/")[2])
@@ -58,7 +60,7 @@ def find_policy(store: Store, arn: str, field: str = "") -> ManagedPolicy:
 
 
 def is_set(change: Change, *fields: str) -> bool:
-    """Whether this write gives the fields their values. What a copy brought along is let be."""
+    """Whether this write sets any of the fields. Values copied from a mirror are not checked."""
     return change.before is None or change.touches(*fields)
 
 
@@ -108,14 +110,14 @@ class ItemRules(Rules[T]):
         if other.store_id != row.store_id if other else is_given or not is_optional:
             raise NoSuchEntity(f"The {name} cannot be found in this store.", name)
         if other:
-            # Its scope is read for the audit entry, which would load the store again.
+            # Reuse the loaded store, or writing the audit entry would query for it again.
             other.store = row.store
 
     def complete(self, change: Change[T]) -> None:
         """Check a new or edited row, and fill in what follows from it."""
 
     def dependants(self, row: T) -> dict[str, QuerySet]:
-        """What must go first, by what to do about it."""
+        """The rows that block a deletion, keyed by what the user must do about them."""
         return {}
 
     def obstacles(self, row: T) -> list[str]:

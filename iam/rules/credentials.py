@@ -6,7 +6,7 @@ from typing import Any, ClassVar, TypeVar
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from iam import identifiers, material
+from iam import identifiers, pki
 from iam.errors import (
     DuplicateCertificate,
     DuplicateSSHPublicKey,
@@ -64,9 +64,9 @@ class SshKeyRules(CredentialRules[SshPublicKey]):
     quota = "ssh_keys_per_user"
 
     def issue(self, row: SshPublicKey, others: QuerySet) -> QuerySet:
-        key = material.ssh_key(row.body)
-        row.aws_id, row.body = identifiers.new_id("APKA", 20), material.encoded(key)
-        row.fingerprint = material.fingerprint(key)
+        key = pki.ssh_key(row.body)
+        row.aws_id, row.body = identifiers.new_id("APKA", 20), pki.encoded(key)
+        row.fingerprint = pki.fingerprint(key)
         if others.filter(fingerprint=row.fingerprint).exists():
             raise DuplicateSSHPublicKey(f"{row.user} already has this key.", "body")
         return others
@@ -77,10 +77,10 @@ class SigningCertificateRules(CredentialRules[SigningCertificate]):
     quota = "signing_certificates_per_user"
 
     def issue(self, row: SigningCertificate, others: QuerySet) -> QuerySet:
-        certificate = material.certificate(row.certificate_body)
+        certificate = pki.certificate(row.certificate_body)
         row.aws_id, row.expiration = identifiers.new_id("", 24), certificate.not_valid_after_utc
         rivals = SigningCertificate.objects.filter(store=row.store_id, expiration=row.expiration)
-        if any(material.certificate(each.certificate_body) == certificate for each in rivals):
+        if any(pki.certificate(each.certificate_body) == certificate for each in rivals):
             raise DuplicateCertificate("This certificate is already in use.", "certificate_body")
         return others
 

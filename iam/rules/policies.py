@@ -102,7 +102,7 @@ class VersionRules(ItemRules[PolicyVersion]):
             _new_version(change.row.policy, change.row, as_default)
 
     def obstacles(self, row: PolicyVersion) -> list[str]:
-        return ["make another version the default"] * row.is_default_version
+        return ["make another version the default"] if row.is_default_version else []
 
     def check(self, change: Change[PolicyVersion]) -> None:
         if change.after is None and change.row.is_default_version:

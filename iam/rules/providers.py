@@ -1,7 +1,7 @@
 import re
 from typing import Any
 
-from iam import identifiers, material
+from iam import identifiers, pki
 from iam.errors import InvalidInput, InvalidValue, LimitExceeded
 from iam.models import OidcProvider, SamlProvider, ServerCertificate
 from iam.rules.base import NamedRules, is_set
@@ -18,7 +18,7 @@ class SamlRules(NamedRules[SamlProvider]):
     def complete(self, change: Change[SamlProvider]) -> None:
         super().complete(change)
         if is_set(change, "saml_metadata_document"):
-            change.row.valid_until = material.saml_valid_until(change.row.saml_metadata_document)
+            change.row.valid_until = pki.saml_valid_until(change.row.saml_metadata_document)
 
 
 @rules_for(OidcProvider)
@@ -63,8 +63,8 @@ class ServerCertificateRules(NamedRules[ServerCertificate]):
         super().complete(change)
         if change.before is None:
             row = change.row
-            certificate = material.certificate(row.certificate_body)
-            material.check_pair(certificate, change.options.get("private_key") or "")
+            certificate = pki.certificate(row.certificate_body)
+            pki.check_pair(certificate, change.options.get("private_key") or "")
             if row.certificate_chain:
-                material.certificates(row.certificate_chain, "certificate_chain")
+                pki.certificates(row.certificate_chain, "certificate_chain")
             row.expiration = certificate.not_valid_after_utc

@@ -26,7 +26,10 @@ def check_principals(role: Identity, field: str) -> None:
 
 
 def rebind(actor: Actor, before: Identity, after: Identity | None) -> None:
-    """A renamed principal stays trusted. A deleted one leaves its ID, which no namesake gets."""
+    """Update the trust policies that name a principal which was renamed or deleted.
+
+    A deleted one is replaced by its ID, so that a new principal of the same name is not trusted.
+    """
     successor = after.arn if after else before.aws_id or before.arn
     if successor == before.arn or before.kind == "group":
         return

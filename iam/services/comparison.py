@@ -10,7 +10,7 @@ from django.core.exceptions import ValidationError
 from iam.evaluator.abilities import abilities
 from iam.evaluator.decisions import Subject
 from iam.models import ReadingChange, Store
-from iam.services import worlds
+from iam.services import account_cache
 from iam.sync import differences
 from iam.sync.merging import ADDED, CHANGED, REMOVED
 from iam.sync.snapshot import MODELS, contents
@@ -22,11 +22,11 @@ _Signature = tuple[frozenset[str], frozenset[str]]
 class Actions(NamedTuple):
     gained: list[str]
     lost: list[str]
-    # The rest are held before and after. These lose their limits of resource or condition,
+    # Still allowed, and no longer limited by resource or condition.
     widened: list[str]
-    # these get such limits,
+    # Still allowed, and now limited by resource or condition.
     narrowed: list[str]
-    # and these have other limits.
+    # Limited both before and after, but differently.
     changed: list[str]
     # Too costly to evaluate, before or after.
     unknown: Sequence[str] = ()
@@ -83,7 +83,7 @@ class Comparison:
 
 
 def compare(actor: Actor, native: Store) -> Comparison:
-    """With the mirror as it is now."""
+    """Compare a native store with its mirror, as the mirror is now."""
     actor.require("iam.read", native)
     if not (mirror := native.copied_from):
         raise ValidationError("Only a native store that was copied from a mirror can be compared.")
@@ -91,7 +91,7 @@ def compare(actor: Actor, native: Store) -> Comparison:
 
 
 def _shifts(mirror: Store, native: Store) -> list[Shift]:
-    accounts = worlds.accounts_of([mirror, native])
+    accounts = account_cache.accounts_of([mirror, native])
     # By ID, so that a renamed user is the same user.
     old, new = (
         {
@@ -111,7 +111,7 @@ def _shifts(mirror: Store, native: Store) -> list[Shift]:
 def _signature(subject: Subject | None) -> _Signature:
     if subject is None:
         return frozenset(), frozenset()
-    # Policies that read who is asking give each principal something else.
+    # The same policies can give principals different access, if they refer to who is asking.
     texts = [
         frozenset(differences.canonical(each.text or each.name) for each in held)
         for held in (subject.identity, subject.boundaries)

@@ -23,7 +23,7 @@ class Key(NamedTuple):
 
 
 class Held(NamedTuple):
-    """None is unknown."""
+    """A user's password, MFA and keys. A value of None means that it is unknown."""
 
     has_password: bool | None
     has_mfa: bool | None

@@ -148,7 +148,7 @@ def _merge(job: IamImport, files: Files, snapshot: Snapshot) -> mirrors.Merged:
 
 def _finish(job: IamImport, files: Files, warnings: list[str]) -> None:
     notices = files.notices + [
-        f"{PARTS[part]} of {account_id} were not pruned. {problem}"
+        f"{PARTS[part]} of {account_id} may be incomplete, so none were removed. {problem}"
         for account_id, snapshot in sorted(files.snapshots.items())
         for part, problem in snapshot.parts.items()
         if problem not in ("", TRUNCATED)

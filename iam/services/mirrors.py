@@ -18,7 +18,7 @@ from iam.models import PARTS, IamImport, Identity, Reading, ReadingChange, Store
 from iam.services import aws_policies
 from iam.sync import details, files, identity_center, organization, suspicions
 from iam.sync.merging import Merge
-from iam.sync.reading import Reader
+from iam.sync.reading import IamReader
 from iam.sync.snapshot import SSO_MODELS, Snapshot, contents
 from tenants.access.actor import Actor
 from tenants.services import audit
@@ -27,7 +27,7 @@ _LAST_PAGE = "The dump seems to be the last page of several."
 
 
 def sync(run: SyncRun, aws: Connection) -> Outcome:
-    reader = Reader(aws)
+    reader = IamReader(aws)
     snapshot = reader.read()
     reader.attempt(lambda: organization.read(aws, snapshot), "scps")
     outcome = _store_synced(run, snapshot, "Sync")
@@ -37,7 +37,7 @@ def sync(run: SyncRun, aws: Connection) -> Outcome:
 
 
 def sync_identity_center(run: SyncRun, aws: Connection) -> Outcome:
-    reader = Reader(aws)
+    reader = IamReader(aws)
     reader.snapshot.kinds = SSO_MODELS
     reader.attempt(lambda: identity_center.read(aws, reader.snapshot), "identity_center")
     return _store_synced(run, reader.snapshot, "Identity Center sync")
@@ -47,14 +47,14 @@ def _store_synced(run: SyncRun, snapshot: Snapshot, source: str) -> Outcome:
     with transaction.atomic():
         run.hold()
         aws_policies.take_from(snapshot)
-        reading = store(Actor.thaw(run.requester), run.account.client_id, snapshot, source)
+        reading = store(Actor.from_dict(run.requester), run.account.client_id, snapshot, source)
     problems = {
         p: why for p, why in snapshot.parts.items() if why not in ("", organization.NOT_ALLOWED)
     }
     gaps = ""
     if problems:
         names = "; ".join(PARTS[part] for part in problems)
-        gaps = f"Unknown, and left as they were: {names}. {next(iter(problems.values()))}"
+        gaps = f"Could not be read, so not updated: {names}. {next(iter(problems.values()))}"
     counts = {name: getattr(reading, name) for name in ReadingChange.Action.values}
     return Outcome(counts, gaps)
 
@@ -104,7 +104,7 @@ def merge_in(client_id: uuid.UUID, snapshot: Snapshot, is_upload: bool, is_paged
     merge = Merge(mirror, contents(mirror, snapshot.kinds))
     held = suspicions.entities(merge.stored, mirror.root)
     whole = {part for part, problem in snapshot.parts.items() if not problem}
-    # A doubtful list is believed only where it agrees with what is stored.
+    # If a list may be incomplete and lacks rows that we have, mark it unknown and delete nothing.
     for part in whole & snapshot.doubts.keys():
         if any(merge.absent(snapshot.rows, [part]).values()):
             snapshot.parts[part] = snapshot.doubts[part]
@@ -114,7 +114,7 @@ def merge_in(client_id: uuid.UUID, snapshot: Snapshot, is_upload: bool, is_paged
     if is_upload:
         kept = suspicions.entities(merge.stored, mirror.root)
         known = set(filter(mirror.knows, PARTS))
-        comparison = suspicions.Comparison(held, given, kept, known, snapshot.reported_at)
+        comparison = suspicions.ImportCheck(held, given, kept, known, snapshot.reported_at)
         warnings = comparison.warnings(mirror.account_id, may_be_last_page=is_paged)
     _update(mirror, snapshot, merge.wrote, is_upload)
     return Merged(mirror, is_new, merge.changes, warnings, basis)
@@ -144,18 +144,22 @@ def _recognise(mirror: Store, snapshot: Snapshot) -> None:
     stored = (
         dict(Identity.objects.filter(store=mirror).values_list("key", "aws_id")) if given else {}
     )
-    # What has left under one name and come under another, with the same ID, was renamed.
+    # An identity that has a new name and the same AWS ID was renamed.
     left = {aws_id: key for key, aws_id in stored.items() if aws_id and key not in given}
     for key, values in given.items():
         if "aws_id" not in values and key in stored:
-            # A report says less of a user than a dump has.
+            # This user came from a credential report. Keep the fuller details from the dump.
             given[key] = {"key": key, "credential_report": values["credential_report"]}
         elif key not in stored and (old := left.pop(values.get("aws_id", ""), None)):
             Identity.objects.filter(store=mirror, key=old, kind=values["kind"]).update(key=key)
 
 
 def _follow_pages(mirror: Store, snapshot: Snapshot, is_paged: bool) -> None:
-    """A last page says that it is not truncated. It shares nothing with the page before it."""
+    """Notice when a dump is the last page of several, so that it is not taken for the whole.
+
+    A last page is not marked as truncated. The sign is that it has no identity in common with the
+    truncated page that was imported just before.
+    """
     if "users" not in snapshot.parts:
         return
     keys = list(snapshot.rows[Identity])

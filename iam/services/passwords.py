@@ -24,7 +24,7 @@ def policy_of(store_id: UUID) -> PasswordPolicy:
 
 
 def accept(profile: LoginProfile, password: str) -> list[str]:
-    """The profile's hashes with this password first, if the store's policy allows it."""
+    """Check the password against the policy. Returns the history of hashes, with it first."""
     if not re.fullmatch("[\t\n\r -\xff]{1,128}", password):
         raise InvalidValue("A password has 1 to 128 Latin-1 characters.", "password")
     policy = policy_of(profile.store_id)

@@ -15,7 +15,7 @@ LONGEST_NAME = 2048
 
 
 def check_policies(by_field: Mapping[str, Sequence[str]]) -> None:
-    """Before any is parsed. The error is put down to the field that takes them past the limit."""
+    """Check the policies' total size before parsing any. The error names the field at fault."""
     texts: list[str] = []
     for field, more in by_field.items():
         texts += more

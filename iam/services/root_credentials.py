@@ -39,7 +39,7 @@ def revoke(actor: Actor, credential: RootCredential) -> None:
 
 
 def revoke_after_audit(entry: AuditLog) -> None:
-    """Like tokens, credentials do not come back when their issuer is let in again."""
+    """Revoke for good, as with tokens: enabling the issuer again does not bring them back."""
     if entry.action == "user.disabled":
         theirs = Q(issued_by=UUID(entry.entity_id))
     elif entry.action == "client.suspended":

@@ -148,7 +148,7 @@ def simulate(
 def _decide_both_ways(
     subject: Subject, request: Request, budget: Budget
 ) -> tuple[Decision, Decision]:
-    """With missing keys taken as absent, and as unknown."""
+    """Decide twice: with missing context keys taken as absent, and then as unknown."""
     try:
         decision = decide(subject, request, budget=budget)
     except TooCostly as error:
@@ -249,7 +249,9 @@ def summary(actor: Actor, identity: Identity) -> dict[str, Any]:
     if unknown := [
         p.name for p in (*subject.identity, *subject.boundaries) if not (p.is_known or p.excess)
     ]:
-        notes.append(f"Not loaded, so not counted: {', '.join(unknown)}.")
+        notes.append(
+            f"These policies are not loaded, so they are not counted: {', '.join(unknown)}."
+        )
     if any(held == "unknown" for found in counts.values() for _, held in found):
         notes.append(
             "Some actions are unknown: its policies are too large or too costly to evaluate."

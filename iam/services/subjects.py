@@ -54,12 +54,12 @@ class StoredAccount(Account):
 
     @cached_property
     def document_bytes(self) -> dict[Document, int]:
-        """About what each parsed policy holds. Accounts that have the same policy share it."""
+        """Roughly the memory that each parsed policy takes. Accounts share equal policies."""
         return {p.document: bytes_held(p.text or "") for p in self._all_policies if p.is_known}
 
     @cached_property
     def own_bytes(self) -> int:
-        """About what it holds besides."""
+        """Roughly the memory that the account takes, apart from its parsed policies."""
         return sum(200 + getsizeof(p.name) + getsizeof(p.text) for p in self._all_policies) + sum(
             1500 + 32 * len(each.identity) + 3 * getsizeof(repr(each.principal))
             for each in self.subjects
@@ -170,7 +170,7 @@ def trust_policy(text: str) -> Policy:
 
 
 def subject_of(identity: Identity) -> Subject:
-    """A group is taken as a user who is in no other."""
+    """The identity as the evaluator takes it. A group is evaluated as a user in only that group."""
     return load(identity.store, organization_of(identity.store), identity).subjects[0]
 
 

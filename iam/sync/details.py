@@ -48,7 +48,7 @@ def text(entry: Entry, field: str, default: str | None = None) -> str:
 
 def items(entry: Entry, field: str, kind: type = dict) -> list[Any]:
     values = entry.get(field) or []
-    # PowerShell writes a list of one as that one.
+    # PowerShell writes a list with one item as just that item.
     values = values if isinstance(values, list) else [values]
     if not all(isinstance(value, kind) for value in values):
         raise ValueError(f"{field} is not a list of {'objects' if kind is dict else 'names'}")

@@ -11,7 +11,7 @@ from iam.models import Identity, Item, PolicyVersion
 from iam.sync.snapshot import Values, references
 
 DOCUMENTS = ("document", "assume_role_policy_document")
-# These follow from others, or move all the time: stored, and not worth a line.
+# These fields are derived or change constantly, so they are stored but not listed as changes.
 _QUIET = {
     "id",
     "key",

@@ -34,7 +34,7 @@ class _Instance:
         self.directory = {"IdentityStoreId": found["IdentityStoreId"]}
 
     def _list(self, call: str, key: str, **query: str) -> list[Any]:
-        """Empty if what it is about has just been deleted."""
+        """Every page of a list, or nothing if what it belongs to has just been deleted."""
         service = "sso-admin" if "InstanceArn" in query else "identitystore"
         try:
             return self.aws.read_all(service, call, key, self.region, **query)

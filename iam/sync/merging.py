@@ -38,7 +38,7 @@ class Merge:
 
     def apply(self, rows: Contents, whole_parts: Collection[str] = ()) -> None:
         doomed = self.absent(rows, whole_parts)
-        # The same name under a new ID is someone else, who inherits nothing.
+        # The same name with a new AWS ID is a different entity, which keeps nothing of the old one.
         for key, new in rows.get(Identity, {}).items():
             ids = {self.stored[Identity].get(key, {}).get("aws_id", ""), new.get("aws_id", "")}
             if len(ids) == 2 and all(ids):
@@ -53,7 +53,7 @@ class Merge:
             for key, values in list(stored.items()):
                 lost = [f for f in references(model).values() if not self._finds(f, values)]
                 if any(not field.null for field in lost):
-                    # It goes with its parent.
+                    # Deleting its parent deletes it too.
                     del stored[key]
                     if model is not PolicyVersion:
                         self._note(REMOVED, model, values)

@@ -9,7 +9,7 @@ from typing import Any
 from accounts.aws.connection import Connection
 from accounts.aws.problems import AwsProblem
 from accounts.identifiers import partitions
-from iam import material, models
+from iam import models, pki
 from iam.errors import IamError
 from iam.models import IamRole, IamUser, Identity
 from iam.quotas import QUOTAS
@@ -23,7 +23,7 @@ _REPORT_TRIES, REPORT_SECONDS = 30, 2
 _REPORT_NOT_READY = ("ReportInProgress", "ReportNotPresent", "ReportExpired")
 
 
-class Reader:
+class IamReader:
     def __init__(self, aws: Connection) -> None:
         self.aws = aws
         self.snapshot = Snapshot(aws.account.account_id, partitions()[aws.account.region])
@@ -150,7 +150,7 @@ class Reader:
         self.snapshot.add(model, user=user["key"], **own, **more)
 
     def _detail(self, call: str, key: str, **query: Any) -> Entry | None:
-        """None if there is none, or no longer."""
+        """The answer to one call, or None if the entity does not exist or has just been deleted."""
         try:
             return self._call(call, **query)[key]
         except AwsProblem as problem:
@@ -209,11 +209,9 @@ class Reader:
     def _signing_certificates(self, user: Values) -> None:
         for each in self._list("list_signing_certificates", "Certificates", UserName=user["name"]):
             more = {"certificate_body": each["CertificateBody"], "expiration": None}
-            # AWS has accepted older forms than we can read.
+            # AWS may hold an old certificate in a form that we cannot parse.
             with suppress(IamError):
-                more["expiration"] = material.certificate(
-                    each["CertificateBody"]
-                ).not_valid_after_utc
+                more["expiration"] = pki.certificate(each["CertificateBody"]).not_valid_after_utc
             self._add_credential(models.SigningCertificate, user, each, "CertificateId", **more)
 
     def _service_credentials(self, user: Values) -> None:

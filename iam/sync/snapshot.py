@@ -58,7 +58,7 @@ class Snapshot:
     parts: dict[str, str] = field(default_factory=dict)
     # Fields of the store itself.
     settings: Values = field(default_factory=dict)
-    # For a part that looks whole: why nothing may be removed from it even so.
+    # For each part that looks complete but may not be: the reason. Nothing is removed from it.
     doubts: dict[str, str] = field(default_factory=dict)
     # When its credential report was generated, if the file says.
     reported_at: datetime | None = None

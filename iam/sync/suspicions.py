@@ -47,7 +47,7 @@ def entities(contents: Contents, root: Values | None) -> Entities:
     return {**found, "the root user": {"credential_report": root}} if root else found
 
 
-class Comparison(NamedTuple):
+class ImportCheck(NamedTuple):
     """What a mirror held, what the files give, and what the mirror keeps."""
 
     held: Entities
@@ -101,7 +101,8 @@ class Comparison(NamedTuple):
                     yield f"{said}, and the file says {_shown(given[event])}"
             elif date > newest and self._is_lost(event, spoken_of):
                 yield f"{said}, after every date in the file"
-        # What was there before the mirror's last reading, and not in it, has been deleted.
+        # An entity that was created before the mirror's last reading, and is not in the mirror, was
+        # deleted. A file that still has it is therefore older.
         read_after = max(_dump_dates(self.held).values(), default=None)
         if read_after and newest <= max([read_after, *held.values()]):
             for event, date in sorted(given.items()):
@@ -110,7 +111,7 @@ class Comparison(NamedTuple):
                     yield f"it brings back {event.subject[:200]}, created on {_shown(date)}"
 
     def _is_lost(self, event: Event, spoken_of: set[str]) -> bool:
-        """That something was used lately says nothing, if it has since been deleted."""
+        """Whether the file should have this event. Of a deleted entity, only creation counts."""
         if event.subject not in self.kept:
             return event.what == _CREATED
         return event.subject in spoken_of and (event.what == _GOT_A_KEY or not event.key_created)

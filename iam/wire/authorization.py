@@ -1,4 +1,4 @@
-"""Holds a user's or a role session's call to its own policies."""
+"""Checks a call from a user or a role session against that caller's own policies."""
 
 from datetime import UTC, datetime
 from typing import Any

@@ -37,11 +37,11 @@ _USE_PRECISION = timedelta(minutes=1)
 class Caller:
     store: Store
     actor: Actor
-    # The lasting key that signed, or that the session began with.
+    # The long-term key that signed the call, or that the session was started with.
     key: AccessKey | RootCredential
     # None for the root user.
     identity: Identity | None
-    # What a session token holds. Empty for a lasting key.
+    # The contents of the session token. Empty for a long-term key.
     session: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -131,7 +131,7 @@ def _find_key(key_id: str) -> AccessKey | RootCredential:
 
 
 def _check_issuer(actor: Actor, key: RootCredential) -> None:
-    """Root credentials are their issuer's, and last only as long as that person's right to them."""
+    """Root credentials work only while the person who issued them still has the permission to."""
     lacks_mfa = not key.issued_by.mfa_enabled and mfa.is_required(actor)
     if lacks_mfa or not actor.can("iam.write", key.store):
         raise invalid_token()

@@ -29,7 +29,10 @@ def operation(name: str, service: str = "iam") -> Callable[[Handler], Handler]:
 
 
 def operations(pattern: str, models: dict[str, Any]) -> Callable[[Handler], Handler]:
-    """One handler for "Tag{}", say, and each name that fills it in. It gets that name's model."""
+    """Register one handler for several operations: "Tag{}" gives TagUser, TagRole and so on.
+
+    The handler is passed the model for the name that was filled in.
+    """
 
     def register(handler: Handler) -> Handler:
         for name, model in models.items():

@@ -29,7 +29,7 @@ def read(operation: Any, form: Mapping[str, str]) -> dict[str, Any]:
     reader = _Reader(form)
     values = reader.structure(operation.input_shape, "") if operation.input_shape else {}
     if faults := reader.faults:
-        count = f"{len(faults)} validation error{'s' * (len(faults) > 1)} detected"
+        count = f"{len(faults)} validation error{'s' if len(faults) > 1 else ''} detected"
         raise InvalidValue(f"{count}: {'; '.join(faults[:_MOST_FAULTS])}")
     return values
 

@@ -97,7 +97,7 @@ def attached(row: Any) -> Result:
 
 
 def credential(row: Any) -> Result:
-    """Any of the four kinds."""
+    """An access key, an SSH key, a signing certificate or a service-specific credential."""
     once = row.shown_once
     return {
         **dict.fromkeys(

@@ -148,7 +148,7 @@ def _as_fault(error: Exception) -> IamError:
             return Fault("RequestEntityTooLarge", 413, "The request is too large.")
     log.error("A call failed", exc_info=error)
     if isinstance(error, KeyProblem):
-        # Not its own words, which may quote KMS: the caller's signature is not yet verified.
+        # Hide the error's text, which may quote KMS, from a caller who is not yet authenticated.
         cause = "Secrets need a key that this server does not have, or cannot use."
         return Fault("ServiceUnavailable", 503, f"{cause} The server's log has the details.")
     if outage_of(error):

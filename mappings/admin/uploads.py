@@ -18,7 +18,7 @@ from tenants.admin.uploads import PickingForm, SheetUploadForm
 from tenants.site import admin_url
 
 _REPLACE = forms.BooleanField(
-    label="Replace: make this sheet the whole truth",
+    label="Replace: keep only the mappings in this sheet",
     required=False,
     help_text="Mappings that are not in the sheet are removed. The preview lists them first.",
 )

@@ -23,7 +23,7 @@ from tenants.api.filters import MomentFilter, ScopedFilterBackend, ScopedFilterS
 
 
 class LastMomentField(serializers.DateTimeField):
-    """A date alone lasts to its end, as it does in a sheet."""
+    """A date with no time means the end of that day, as it does in a sheet."""
 
     def to_internal_value(self, value: Any) -> Any:
         is_day = isinstance(value, str) and len(value) == len("2026-12-31")

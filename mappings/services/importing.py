@@ -90,12 +90,17 @@ def _compare(upload: MappingUpload, staging: Staging) -> None:
     upload.additions = staging.first_new(20)
     if repeats := staging.size - staging.distinct:
         upload.notices.append(
-            f"Counted as already there, for repeating an earlier row: {counted(repeats, 'row')}."
+            f"Rows that repeat an earlier row count as already there: {counted(repeats, 'row')}."
         )
     if differing := staging.count_differing():
-        outcome = "replaced" if upload.replace else "left as stored; replace would change them"
+        outcome = (
+            "Replace takes the sheet's values."
+            if upload.replace
+            else "The stored values are kept. Use replace to take the sheet's."
+        )
         upload.notices.append(
-            f"Stored with other dates or metadata, and {outcome}: {counted(differing, 'mapping')}."
+            f"The sheet has other dates or metadata for {counted(differing, 'stored mapping')}. "
+            f"{outcome}"
         )
     if conflicting := staging.count_conflicting():
         upload.notices.append(

@@ -140,8 +140,10 @@ class MappingReader:
         unread = [index for index in layout.indexes if index not in self.columns.values()]
         if dated := [i for i in unread if any(map(_looks_like_date, layout.values(i)[:5]))]:
             notices.append(
-                f"Not read, though holding dates: {', '.join(map(layout.title, dated[:5]))}. "
-                "If access starts or ends then, pick it (valid_from_column, valid_to_column)."
+                "These columns hold dates but were not read: "
+                f"{', '.join(map(layout.title, dated[:5]))}. "
+                "If they say when access starts or ends, pick them "
+                "(valid_from_column, valid_to_column)."
             )
         return notices + self.rejects.notices()
 

@@ -72,7 +72,8 @@ class Staging:
             )
             self._run(f"ANALYZE {self.table} ({_KEY})")
             if self.size > _MANY:
-                # Believing the real table to be empty, the planner would scan it once a row.
+                # If its statistics say that the mappings table is empty, the planner would scan
+                # that table once for every row of the sheet.
                 self._run("SET enable_nestloop = off")
 
     def count_new(self) -> int:

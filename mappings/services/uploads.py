@@ -1,4 +1,4 @@
-"""What can be asked of an upload. Each request queues a run, and starts it if it is short."""
+"""Preview, confirm and undo an upload. Each queues a job, and runs it at once if it is short."""
 
 from functools import partial
 from typing import Any

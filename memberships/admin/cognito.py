@@ -32,9 +32,8 @@ class CognitoMigrationAdmin(ConfirmingAdmin):
 
     def list_tools(self, request: HttpRequest) -> list[Tool]:
         offered = actor_of(request).can_somewhere("server.write")
-        return [
-            Tool("Migrate a user pool", admin_url(CognitoMigration, "add"), "primary")
-        ] * offered
+        tool = Tool("Migrate a user pool", admin_url(CognitoMigration, "add"), "primary")
+        return [tool] if offered else []
 
     def row_context(self, request: HttpRequest, row: CognitoMigration) -> dict[str, Any]:
         is_ready = row.status == (row.Status.DONE if row.dry_run else row.Status.FAILED)
@@ -43,7 +42,7 @@ class CognitoMigrationAdmin(ConfirmingAdmin):
         offered = is_ready and actor_of(request).can("server.write", row)
         return {
             "leads": ["memberships/migration.html"],
-            "buttons": [Tool(label, admin_url(row, "confirm"), "primary")] * offered,
+            "buttons": [Tool(label, admin_url(row, "confirm"), "primary")] if offered else [],
             "noted": [each for each in row.members if each["note"] and each["sub"]][:200],
             "can_sign_in": row.user_pool_id == settings.COGNITO_USER_POOL_ID,
         }

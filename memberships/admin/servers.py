@@ -44,7 +44,8 @@ class ConfigForm(forms.Form):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        # So that only what the user changed is applied, and not what was current when they began.
+        # Send the shown values back with the form, so that only the fields the user changed are
+        # applied.
         for field in self.fields.values():
             field.show_hidden_initial = True
 

@@ -27,7 +27,7 @@ class Result(NamedTuple):
 
 
 class Adopter:
-    """Remembers whom it has met, so that a dry run counts exactly as the real one does."""
+    """Remembers the people it has already seen, so that a dry run counts exactly as a real one."""
 
     def __init__(self, actor: Actor, job: CognitoMigration) -> None:
         self.actor, self.job, self.client = actor, job, job.account.client
@@ -90,7 +90,8 @@ class Adopter:
                     "Someone here has this address, and Cognito has not verified it"
                 )
             self._check(member, user, present)
-            # Otherwise their first sign-in links them, by the verified address.
+            # Link the Cognito identity now if the actor may manage this person. If not, their first
+            # sign-in links it, by the verified address.
             with contextlib.suppress(Refused):
                 self.actor.require("user.write", user)
                 require_authority_over(self.actor, user)

@@ -111,7 +111,8 @@ def _refresh(aws: Connection, server: Server) -> None:
     by_id = [{"Name": "instance-id", "Values": [server.server_id]}]
     found = aws.read_all("ec2", "describe_instances", "Reservations", server.region, Filters=by_id)
     if not found:
-        # Other keys may have been entered since, and another account has no such instance either.
+        # Before calling it terminated, check that the credentials are still this account's: the
+        # instance would be missing from any other account too.
         aws.verify()
     gone = {"state": Server.TERMINATED}
     discovery.update(

@@ -87,7 +87,7 @@ def _newcomer(actor: Actor, server: Server, email: str, role: str) -> User:
 
 
 def check_not_disabled(user: User) -> None:
-    """By what is stored now, if anything is: a long job's copy of the person may be old."""
+    """Read the person's status from the database: a long job's copy may be out of date."""
     stored = User.objects.filter(pk=user.pk).values_list("status", flat=True).first()
     if (stored or user.status) == User.Status.DISABLED:
         raise ValidationError(DISABLED)

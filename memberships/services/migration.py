@@ -39,7 +39,7 @@ _REPORT = {
 def start(
     actor: Actor, account: AwsAccount, user_pool_id: str, dry_run: bool = True
 ) -> CognitoMigration:
-    """If the same migration is under way, that one is the answer."""
+    """Start a migration, or return the same one if it is already under way."""
     job = CognitoMigration(account=account, user_pool_id=user_pool_id, dry_run=dry_run)
     _authorize(actor, job)
     records.validate(job)

@@ -66,7 +66,7 @@ class CampaignAdmin(ScopedAdmin[Campaign]):
     search_fields = ["name"]
     fields = ["accounts", "created_at", "started_by", "applied_at", "applied_by"]
     fixed_fields = ()
-    empty_text = "No campaigns. One freezes some accounts' grants, to keep or revoke each."
+    empty_text = "No campaigns yet. Start one to have reviewers keep or revoke each grant."
 
     def get_queryset(self, request: HttpRequest) -> Any:
         return campaigns.with_counts(super().get_queryset(request))
@@ -103,7 +103,7 @@ class CampaignAdmin(ScopedAdmin[Campaign]):
             request,
             "Start a campaign",
             None,
-            button="Freeze the grants",
+            button="Start the campaign",
             intro="It takes these accounts' mappings, server memberships, IAM users and "
             "Identity Center assignments as they are now.",
             form=CampaignForm(actor, posted(request)),
@@ -111,10 +111,12 @@ class CampaignAdmin(ScopedAdmin[Campaign]):
         )
 
     def row_tools(self, request: HttpRequest, row: Campaign) -> list[Tool]:
-        may_read = actor_of(request).can("review.read", row)
-        tools = [Tool("Export the evidence", admin_url(row, "export"))] * may_read
-        may_apply = self.may_write(request, row) and not row.applied_at
-        return tools + [Tool("Apply", admin_url(row, "apply"), "primary")] * may_apply
+        tools = []
+        if actor_of(request).can("review.read", row):
+            tools.append(Tool("Export the evidence", admin_url(row, "export")))
+        if self.may_write(request, row) and not row.applied_at:
+            tools.append(Tool("Apply", admin_url(row, "apply"), "primary"))
+        return tools
 
     def row_context(self, request: HttpRequest, row: Campaign) -> dict[str, Any]:
         actor = actor_of(request)

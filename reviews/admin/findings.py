@@ -56,7 +56,8 @@ class AcceptanceForm(forms.Form):
 
 class AdoptionForm(forms.Form):
     domain = forms.CharField(
-        required=False, help_text="For every mapping. Empty takes each address's own."
+        required=False,
+        help_text="The domain for every new mapping. If empty, each email address's own is used.",
     )
 
 
@@ -100,8 +101,9 @@ class FindingAdmin(ScopedAdmin[Finding]):
             Tool("Unknown", admin_url(Finding, "unknown")),
             Tool("Settings", admin_url(ReviewSettings)),
         ]
-        adopt = Tool("Map existing access", admin_url(Finding, "adopt"))
-        return tools + [adopt] * self.may_write(request, None)
+        if self.may_write(request, None):
+            tools.append(Tool("Map existing access", admin_url(Finding, "adopt")))
+        return tools
 
     def row_context(self, request: HttpRequest, row: Finding) -> dict[str, Any]:
         identity = actor_of(request).visible(Identity).filter(pk__in=[row.identity_id]).first()

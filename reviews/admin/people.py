@@ -157,7 +157,8 @@ def tools_of_login(actor: Actor, user: User) -> list[Tool]:
 
 
 def tools_of_account(actor: Actor, row: Any) -> list[Tool]:
-    return [Tool("Who has access", account_url(row.account_id))] * actor.can("review.read", row)
+    tool = Tool("Who has access", account_url(row.account_id))
+    return [tool] if actor.can("review.read", row) else []
 
 
 def tools_of_iam_user(actor: Actor, user: IamUser) -> list[Tool]:

@@ -58,7 +58,7 @@ class AssigningSerializer(ItemsSerializer):
 
 
 class CampaignViewSet(DeletableViewSet):
-    """Freezes the grants of `account_ids` for `reviewers`. The grants are in `review-items/`."""
+    """Lists the present grants of `account_ids` for `reviewers` to decide, in `review-items/`."""
 
     model, serializer_class = Campaign, CampaignSerializer
     search_fields = ["name"]
@@ -104,7 +104,11 @@ class CampaignViewSet(DeletableViewSet):
         items = self.actor.visible(CampaignItem).filter(campaign=campaign, pk__in=ids)
         if items.count() != len(ids):
             raise serializers.ValidationError(
-                {"items": ["Some are not in this campaign, or are not yours."]}
+                {
+                    "items": [
+                        "Some of these grants are not in this campaign, or not yours to review."
+                    ]
+                }
             )
         return Response({"count": service(self.actor, campaign, items, **given)})
 

@@ -73,7 +73,7 @@ def compare_with_mappings(facts: Facts) -> None:
 
 
 def _note_unknown(facts: Facts) -> None:
-    # What was once read of Identity Center, and now cannot be.
+    # The accounts with Identity Center assignments that were read once, and cannot be read now.
     stale = {
         each.account_id
         for each in facts.grants
@@ -90,12 +90,16 @@ def _note_unknown(facts: Facts) -> None:
             reason = "Identity Center can no longer be read."
             facts.cannot_tell(account, reason, (*_OF_GRANTS, "mapping_without_access"))
         elif not facts.knows_identity_center(account):
-            reason = "Identity Center has not been read, nor declared unused."
+            reason = "Identity Center has not been read, and the settings do not say it is unused."
             facts.cannot_tell(account, reason, ["mapping_without_access"])
 
 
 def _follow_revocations(facts: Facts, intended: _Intended) -> dict[str, Revocation]:
-    """The latest revocation that stands against each grant. Notes what has become of the rest."""
+    """The latest revocation that still applies to each grant.
+
+    It also records in `facts` which revocations a later mapping has overruled, and where each
+    revoked grant was last seen.
+    """
     revoked, standing, seen = Revoked(facts.client_id), {}, {}
     for grant in facts.grants if revoked.all else ():
         mapped_at = intended.made.get((grant.email, grant.account_id))
@@ -109,7 +113,7 @@ def _follow_revocations(facts: Facts, intended: _Intended) -> dict[str, Revocati
     for each in revoked.all:
         seen_in = seen.get(each.pk, "")
         if each.seen_in and not seen_in and not is_read_in_full(each, facts.stores):
-            reason = "No complete reading has shown that revoked access is gone."
+            reason = "Revoked access may still exist: the account has not been read in full."
             facts.cannot_tell(each.account_id, reason, ["revoked_access", "disabled_with_access"])
         elif seen_in != each.seen_in:
             facts.sightings[seen_in].append(each.pk)

@@ -66,7 +66,7 @@ def _check_key(facts: Facts, store: Store, key: credentials.Key, about: dict[str
 def check_roots(facts: Facts) -> None:
     kinds, reason = (
         ("root_without_mfa", "root_access_key"),
-        "No credential report tells of its root user.",
+        "Its root user is not in any credential report that has been read.",
     )
     for account in facts.accounts:
         store = facts.stores.get(account)

@@ -10,7 +10,7 @@ from django.utils import timezone
 
 from accounts.models import AwsAccount
 from iam.models import Identity, Store
-from iam.services import subjects, worlds
+from iam.services import account_cache, subjects
 from iam.services.subjects import StoredAccount
 from reviews import grants, references
 from reviews.grants import Grant
@@ -45,11 +45,12 @@ class Facts:
         self.found: dict[str, Found] = {}
         # For each account: why something cannot be checked, and the kinds that this concerns.
         self.unknown: dict[str, dict[str, list[str]]] = defaultdict(dict)
-        # When the passing of time alone may next change the findings.
+        # The next time at which findings may change with no edit, as when a mapping expires.
         self.next_change = self.now + timedelta(hours=1)
         # The revocations that a later mapping has overruled.
         self.overruled: list[UUID] = []
-        # Revocations by their new `seen_in`, which is empty for those that are spent.
+        # Revocations whose `seen_in` must change, by its new value. "" means that the grant has
+        # gone.
         self.sightings: dict[str, list[UUID]] = defaultdict(list)
 
     @cached_property
@@ -72,7 +73,7 @@ class Facts:
 
     @cached_property
     def evaluated(self) -> dict[Store, StoredAccount]:
-        return worlds.accounts_of(list(self.stores.values()))
+        return account_cache.accounts_of(list(self.stores.values()))
 
     def report(
         self,

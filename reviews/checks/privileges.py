@@ -6,13 +6,13 @@ from typing import Any
 
 from common.text import some
 from iam.evaluator.context import MAYBE, YES
-from iam.evaluator.decisions import Decision, Request, Subject, Survey
+from iam.evaluator.decisions import BatchEvaluator, Decision, Request, Subject
 from iam.evaluator.explanations import doubts, explain
 from iam.evaluator.policies import Policy
 from iam.evaluator.principals import Kind, Principal
 from iam.evaluator.reach import ASSUME, Way
 from iam.models import Store
-from iam.services import worlds
+from iam.services import account_cache
 from iam.services.subjects import StoredAccount
 from reviews.checks.facts import Facts
 from reviews.kinds import HIGH
@@ -30,7 +30,7 @@ _GRANTING = {
 }
 # The role that Identity Center makes in an account for a permission set.
 _OF_A_PERMISSION_SET = re.compile("AWSReservedSSO_(.+)_[0-9a-f]{16}")
-# A name that no policy would single out.
+# A made-up name, which only a policy with a wildcard would match.
 _ANY = "9e1c7d-any"
 _STRANGER = Subject(
     Principal(
@@ -58,19 +58,19 @@ def check_administrators(facts: Facts) -> None:
     permission_sets: dict[tuple[str, str], str] = {}
     powers: dict[int, str] = {}
     unknown: dict[Subject, Way] = {}
-    survey = Survey()
+    batch = BatchEvaluator()
     for store in stores:
         account = facts.evaluated[store]
         if account.unknown_policies:
             reason = f"Some policies are not loaded: {some(sorted(account.unknown_policies))}."
             facts.cannot_tell(store.account_id, reason, ["administrator"])
-        for subject, action, decision in _granting(store, account, survey):
+        for subject, action, decision in _granting(store, account, batch):
             if decision.past_limit:
                 unknown[subject] = Way(MAYBE, decision)
             elif subject not in direct or decision.verdict > direct[subject].verdict:
                 direct[subject], powers[id(decision)] = Way(decision.verdict, decision), action
-    world = worlds.world_of(facts.evaluated)
-    ways, unknown = world.through_roles(direct, survey), world.through_roles(unknown, survey)
+    graph = account_cache.role_graph_of(facts.evaluated)
+    ways, unknown = graph.through_roles(direct, batch), graph.through_roles(unknown, batch)
     for store in stores:
         for subject, pk in facts.evaluated[store].rows.items():
             way = ways.get(subject) or unknown.get(subject)
@@ -101,13 +101,14 @@ def check_administrators(facts: Facts) -> None:
 
 
 def _granting(
-    store: Store, account: StoredAccount, survey: Survey
+    store: Store, account: StoredAccount, batch: BatchEvaluator
 ) -> Iterator[tuple[Subject, str, Decision]]:
     """Those who can grant any permission, and those for whom that could not be evaluated."""
     for action, kind in _GRANTING.items():
         request = Request(action, store.arn(f"{kind}/{_ANY}"))
-        for group, decision in account.answers(request, account.alike(request.action), survey):
-            # A condition on iam: keys is how a narrower power is delegated.
+        for group, decision in account.answers(request, account.alike(request.action), batch):
+            # A condition on an iam: key, such as iam:PermissionsBoundary, usually limits what can
+            # be granted, so it does not count as full power.
             is_delegated = any(key.lower().startswith("iam:") for key in decision.missing_context)
             if decision.verdict == YES or (
                 decision.verdict and not is_delegated and not decision.unknown_policies
@@ -115,22 +116,22 @@ def _granting(
                 for each in group:
                     if each.principal.is_service_linked:
                         continue
-                    escape = _escaping_boundary(each, survey)
+                    escape = _escaping_boundary(each, batch)
                     if escape.verdict:
                         yield each, action, escape if escape.past_limit else decision
 
 
-def _escaping_boundary(subject: Subject, survey: Survey) -> Decision:
+def _escaping_boundary(subject: Subject, batch: BatchEvaluator) -> Decision:
     """A boundary caps what it can grant itself, unless it can take the boundary off."""
     if not subject.boundaries:
         return Decision(YES)
     action = f"iam:Delete{subject.principal.kind.title()}PermissionsBoundary"
-    return survey.decide(subject, Request(action, subject.principal.arn))
+    return batch.decide(subject, Request(action, subject.principal.arn))
 
 
 def check_trust(facts: Facts) -> None:
     kinds = ("role_trusts_anyone", "role_trusts_unknown_account")
-    survey = Survey()
+    batch = BatchEvaluator()
     for store in facts.readable(["roles"], "Its roles were not read in full.", *kinds):
         account = facts.evaluated[store]
         for role, trust in account.trust.items():
@@ -150,7 +151,7 @@ def check_trust(facts: Facts) -> None:
                     store.account_id,
                     trust,
                 )
-                decision = survey.decide(_STRANGER, request)
+                decision = batch.decide(_STRANGER, request)
                 if decision.past_limit:
                     facts.cannot_tell(store.account_id, _TOO_COSTLY, kinds[:1])
                 elif decision.verdict == YES:

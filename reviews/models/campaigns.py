@@ -30,14 +30,14 @@ def _items_of(user_id: UUID) -> Q:
 
 
 def clients_reviewed_by(user_id: UUID) -> models.QuerySet[Client]:
-    """Their own, and those where they hold a role at this moment."""
+    """The clients in which a person may review: their own, and any where they hold a role."""
     held = RoleAssignment.objects.in_force().filter(user=user_id).values("client")
     own = User.objects.filter(pk=user_id).values("client")
     return Client.objects.filter(Q(pk__in=own) | Q(pk__in=held), status=Client.Status.ACTIVE)
 
 
 class Campaign(Entity):
-    """The grants of some accounts, frozen, for people to keep or revoke."""
+    """Some accounts' grants as they were at one moment, for people to keep or revoke."""
 
     client = models.ForeignKey(Client, models.PROTECT, related_name="+")
     name = models.CharField(max_length=200)
@@ -98,7 +98,7 @@ class Revocation(Entity):
     offboarding = models.ForeignKey(
         "reviews.Offboarding", models.CASCADE, null=True, related_name="+"
     )
-    # The account whose mirror last showed the grant. Empty while the revocation is spent: a
+    # The account whose mirror last showed the grant. It is emptied once a
     # complete reading has shown the grant gone.
     seen_in = models.CharField(default="")
 

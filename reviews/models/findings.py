@@ -20,7 +20,7 @@ def _today() -> date:
 
 
 class Finding(Entity):
-    """It opens and closes as the evidence comes and goes. People can only accept it."""
+    """A problem that a check found. Checks open and close it; people can only accept it."""
 
     client = models.ForeignKey(Client, models.CASCADE, related_name="+", db_index=False)
     kind = models.CharField(
@@ -133,7 +133,7 @@ class ReviewSettings(Entity):
 
 
 class RefreshRequest(Record):
-    """Only ever added to by a change, so that changes never wait for one another here."""
+    """Asks for a refresh of findings. Each change adds its own row, so none waits for a lock."""
 
     client = models.ForeignKey(Client, models.CASCADE, related_name="+", db_constraint=False)
     due_at = models.DateTimeField(default=timezone.now)

@@ -1,6 +1,6 @@
-"""An acceptance is for the users or roles that the finding was about. It waits while they are away.
+"""Keeps a finding's acceptance while the users or roles that it is about are out of the mirror.
 
-It stays on its finding, which is closed meanwhile, and opened again when they return.
+The finding is closed meanwhile. When they return it is opened again, still accepted.
 """
 
 from collections import defaultdict
@@ -31,7 +31,7 @@ def _waiting(client_id: UUID) -> QuerySet[Finding]:
     return closed.exclude(topic="")
 
 
-class Waiting:
+class DormantAcceptances:
     """One client's closed findings whose acceptance has not run out."""
 
     def __init__(self, client_id: UUID) -> None:

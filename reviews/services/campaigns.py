@@ -24,7 +24,7 @@ from reviews.checks.facts import Facts
 from reviews.models import Campaign, CampaignItem, Revocation
 from reviews.models.campaigns import Source, Verdict, clients_reviewed_by
 from reviews.references import References
-from reviews.services import commands, freezing, refreshing, revocations
+from reviews.services import campaign_grants, commands, refreshing, revocations
 from tenants.access.actor import Actor, Refused
 from tenants.models import Client, User
 from tenants.services import audit, records
@@ -74,7 +74,7 @@ def start(
     campaign = Campaign(client=client, name=name, account_ids=accounts, started_by=str(actor))
     records.validate(campaign)
     lock("campaign", client.pk, name)
-    items = freezing.within_limit(campaign)
+    items = campaign_grants.within_limit(campaign)
     _share_out(items, reviewers)
     if earlier := _just_started(campaign, items):
         return earlier
@@ -117,8 +117,8 @@ def _just_started(campaign: Campaign, items: list[CampaignItem]) -> Campaign | N
     )
     wanted = {(each.reference, each.reviewer_id) for each in items}
     for each in recent:
-        frozen = each.items.order_by().values_list("reference", "reviewer")
-        if each.account_ids == campaign.account_ids and set(frozen) == wanted:
+        listed = each.items.order_by().values_list("reference", "reviewer")
+        if each.account_ids == campaign.account_ids and set(listed) == wanted:
             return each
     return None
 
@@ -156,7 +156,7 @@ def decide(
     decision: str,
     comment: str = "",
 ) -> int:
-    """For their reviewer, or an admin. All of them or none."""
+    """Keep or revoke these grants, all or none. Only their reviewer or an admin may."""
     items, person = items.filter(campaign=_while_open(campaign)), actor.person
     is_theirs = not items.exclude(reviewer=person).exists()
     actor.decide(
@@ -165,7 +165,7 @@ def decide(
         campaign,
         "Some of these are another reviewer's.",
     )
-    # A user may have been linked to them since the freeze.
+    # An IAM user may have been linked to the reviewer since the campaign started.
     held = grants.actual(grants.mirrors([campaign.client_id]), person.email)
     theirs = References(each.reference for each in held)
     now_theirs = [each for each in items.values_list("reference", flat=True) if each in theirs]

@@ -123,7 +123,7 @@ def _aws(command: str, options: dict[str, str]) -> str:
     if not all(map(_is_literal, options.values())):
         values = ", ".join(f"{name} {_inert(value)}" for name, value in options.items())
         return f"{_BY_HAND} {command.partition(' ')[2].replace('-', ' ')}, with {values}"
-    # Apart from its option, a value that begins with a hyphen would be taken for another.
+    # Write --name=value if the value starts with a hyphen, or the CLI takes it for an option.
     given = (
         f"--{name}{'=' if value.startswith('-') else ' '}{shlex.quote(value)}"
         for name, value in options.items()
@@ -139,7 +139,7 @@ def _is_literal(value: str) -> bool:
 
 
 def _inert(text: str) -> str:
-    """For a comment. It is quoted too, because zsh runs a pasted comment as a command."""
+    """Make text safe in a shell comment. It is quoted, because zsh runs a pasted comment."""
     return shlex.quote(printable(text))
 
 

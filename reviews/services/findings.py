@@ -25,7 +25,7 @@ _OF_A_PERSON = ("disabled_with_access", "revoked_access", "unmapped_access", "ex
 
 @transaction.atomic
 def accept(actor: Actor, finding: Finding, reason: str, until: date) -> Finding:
-    """Through the end of that day, in UTC."""
+    """Accept the finding until the end of the given day, in UTC."""
     actor.require("review.write", finding)
     if not reason.strip():
         raise ValidationError({"reason": "Say why this is acceptable."})
@@ -83,7 +83,10 @@ def unmapped(actor: Actor, client: Client) -> list[tuple[str, str]]:
 def adopt(
     actor: Actor, client: Client | None = None, domain: str = "", dry_run: bool = False
 ) -> MappingUpload:
-    """Map what exists, as an upload, which can be undone. The default domain is the address's."""
+    """Add mappings for unmapped access, as an upload that can be undone.
+
+    With no domain given, each mapping takes the domain of its email address.
+    """
     client = client or actor.only_client("review.write")
     actor.require("review.write", client)
     try:

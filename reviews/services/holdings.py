@@ -97,7 +97,7 @@ def of_person(actor: Actor, email: str) -> Holdings:
     roles = RoleAssignment.objects if is_own else seen(RoleAssignment)
     members = Membership.objects if is_own else seen(Membership)
     entries = AuditLog.objects if is_own else seen(AuditLog)
-    # An address can have been someone else's, in another client.
+    # People see their own activity by user ID: the address may once have been someone else's.
     activity = [entries.filter(user=user) if is_own else entries.filter(actor=email)]
     if not is_own:
         actions = ["person.offboarded", "person.reinstated"]

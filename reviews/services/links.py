@@ -16,7 +16,8 @@ def reattach(client_id: UUID) -> None:
     attached = links.filter(user__store__mode=Store.Mode.MIRROR)
     for pk, was, *user in attached.values_list("pk", "reference", *(f"user__{f}" for f in _FIELDS)):
         if (now := references.of_identity(*user)) != was:
-            # A dump can show that a user known only from a report has been made anew.
+            # A dump may show that a user known only from a credential report was deleted and
+            # created again. The link does not pass to the new user.
             change = {"reference": now} if now in References([was]) else {"user": None}
             links.filter(pk=pk).update(**change)
     waiting = {each.reference: each for each in links.filter(user=None).order_by("updated_at")}

@@ -27,7 +27,7 @@ from tenants.services import audit, records, sessions
 # One entry of `Offboarding.ended`.
 Ended = dict[str, Any]
 
-# With any one of these missing, something would be left behind unseen.
+# Offboarding needs all of these. Without one, some access would be missed without warning.
 _NEEDS = (
     "review.write",
     "user.read",
@@ -112,7 +112,7 @@ def _plan(actor: Actor, email: str) -> Plan:
 
 @transaction.atomic
 def preview(actor: Actor, email: str) -> Plan:
-    """It is done and taken back, so that it is refused just where offboarding would be."""
+    """Offboard and roll back, so that the preview meets the same refusals as the real thing."""
     plan = offboard_person(actor, email)
     transaction.set_rollback(True)
     return plan
@@ -218,7 +218,7 @@ def _deleted(held: Holdings, client: Client) -> list[Ended]:
 def _remember(
     actor: Actor, held: Holdings, client: Client, ended: list[Ended], now: datetime
 ) -> Offboarding:
-    """Offboarding someone who has not been back adds to their last one, so that both are undone."""
+    """Record what ended. A second offboarding adds to the first, so reinstating undoes both."""
     row = Offboarding.objects.filter(client=client, email=held.email).first()
     if not (row and row.can_be_undone and _has_stayed_away(row, held.user, ended)):
         row = Offboarding(client=client, email=held.email, user=held.user)

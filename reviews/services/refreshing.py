@@ -49,7 +49,7 @@ def due() -> QuerySet[RefreshRequest]:
 
 @db_task()
 def refresh_due() -> None:
-    """If another worker is at a client already, what it misses is left for the next minute."""
+    """Refresh the clients that are due. One that another worker is refreshing waits a minute."""
     for client_id in set(due().values_list("client", flat=True)):
         if cache.add(name := f"refreshing:{client_id}", True, _LONGEST_REFRESH.total_seconds()):
             try:
@@ -59,7 +59,7 @@ def refresh_due() -> None:
 
 
 def catch_up(actor: Actor) -> bool:
-    """Before findings are read. Returns whether some are still waiting for the worker."""
+    """Call before reading findings. Returns whether a refresh is still waiting for the worker."""
     is_waiting = False
     for client_id in set(
         due().filter(client__in=actor.clients("review.read")).values_list("client", flat=True)
@@ -108,7 +108,7 @@ def refresh(client_id: UUID) -> None:
         check(facts)
     with transaction.atomic():
         lock("findings", client_id)
-        # With none left, a refresh that began no earlier has finished first.
+        # If there is nothing to delete, another worker has already served these requests.
         if sum(RefreshRequest.objects.filter(pk__in=part).delete()[0] for part in _parts(served)):
             _store(facts)
             _store_revocations(facts)
@@ -117,7 +117,7 @@ def refresh(client_id: UUID) -> None:
 
 def _store(facts: Facts) -> None:
     new, gone, unknown, described = dict(facts.found), [], [], []
-    waiting = acceptances.Waiting(facts.client_id)
+    waiting = acceptances.DormantAcceptances(facts.client_id)
     current = Finding.objects.filter(client=facts.client_id, closed_at=None).order_by()
     accepted = set(current.filter(acceptances.lasting()).values_list("pk", flat=True))
     for pk, key, was_unknown, *values in list(
@@ -134,7 +134,8 @@ def _store(facts: Facts) -> None:
             if pk in accepted and acceptances.covers(stored.holders, found.holders):
                 found = _as_accepted(found, stored.holders)
             elif pk in accepted or waiting.find(key, found):
-                # It is about someone else now, so it gives way to a finding of theirs.
+                # The name now belongs to another user or role. Close this finding, so that the new
+                # one gets its own and no acceptance passes between them.
                 found = None
         if not found:
             gone.append(pk)
@@ -177,7 +178,7 @@ def _stored_id(value: UUID | None) -> UUID | str | None:
 
 
 def _as_accepted(found: Found, holders: str | None) -> Found:
-    """An accepted finding remembers all that it was accepted for, though some are away."""
+    """An accepted finding keeps every user or role it was accepted for, even those now missing."""
     return found if holders is None else found._replace(holders=holders)
 
 

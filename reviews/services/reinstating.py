@@ -25,7 +25,7 @@ from tenants.models import Client, Role, RoleAssignment, User
 from tenants.services import audit, records
 
 
-class Item(NamedTuple):
+class RestoreAttempt(NamedTuple):
     kind: str
     label: str
     # Why it was not restored, and whether another attempt could restore it.
@@ -34,17 +34,17 @@ class Item(NamedTuple):
 
 
 @dataclass
-class Outcome:
+class Reinstatement:
     email: str
     offboarded_at: datetime
     offboarded_by: str
-    restored: list[Item] = field(default_factory=list)
-    not_restored: list[Item] = field(default_factory=list)
+    restored: list[RestoreAttempt] = field(default_factory=list)
+    not_restored: list[RestoreAttempt] = field(default_factory=list)
     revocations_withdrawn: int = 0
 
 
 class _Overtaken(Exception):
-    """Something has happened since that leaves nothing to restore, whoever asks."""
+    """A later change has left nothing to restore, so trying again would not help."""
 
 
 def offboardings(actor: Actor, email: str) -> QuerySet[Offboarding]:
@@ -59,16 +59,16 @@ def undoable(actor: Actor, email: str, client: Client | None = None) -> list[Off
 
 
 @transaction.atomic
-def preview(actor: Actor, email: str, client: Client | None = None) -> Outcome:
-    """It is done and taken back, so that it says just what reinstating would."""
+def preview(actor: Actor, email: str, client: Client | None = None) -> Reinstatement:
+    """Reinstate and then roll back, so that the preview matches the real thing."""
     outcome = reinstate_person(actor, email, client)
     transaction.set_rollback(True)
     return outcome
 
 
 @transaction.atomic
-def reinstate_person(actor: Actor, email: str, client: Client | None = None) -> Outcome:
-    """What is refused stays on record, for someone who may grant it."""
+def reinstate_person(actor: Actor, email: str, client: Client | None = None) -> Reinstatement:
+    """Restore what the actor may grant. The rest stays on record, for someone who may."""
     lock("access")
     actor.read_grants_again()
     actor.require_somewhere("review.write")
@@ -77,7 +77,7 @@ def reinstate_person(actor: Actor, email: str, client: Client | None = None) -> 
         raise ValidationError(f"{email} has not been offboarded, or has been reinstated already.")
     is_own = actor.user and any(actor.user.email in (email, each.email) for each in rows)
     actor.decide(not is_own, "self", actor.user, "You cannot reinstate yourself.")
-    outcome = Outcome(email, rows[0].offboarded_at, rows[0].offboarded_by)
+    outcome = Reinstatement(email, rows[0].offboarded_at, rows[0].offboarded_by)
     # The login comes first, because only an active person can join a server.
     for row in sorted(rows, key=lambda row: not (row.user and row.user.client_id == row.client_id)):
         _undo(actor, row, outcome)
@@ -86,7 +86,7 @@ def reinstate_person(actor: Actor, email: str, client: Client | None = None) -> 
     return outcome
 
 
-def _undo(actor: Actor, row: Offboarding, outcome: Outcome) -> None:
+def _undo(actor: Actor, row: Offboarding, outcome: Reinstatement) -> None:
     ended = sorted(row.ended, key=lambda each: list(_RESTORERS).index(each["kind"]))
     items = [_attempt(actor, row, each) for each in ended]
     row.ended = [each for each, item in zip(ended, items, strict=True) if item.can_retry]
@@ -109,16 +109,16 @@ def _undo(actor: Actor, row: Offboarding, outcome: Outcome) -> None:
     )
 
 
-def _attempt(actor: Actor, row: Offboarding, ended: Ended) -> Item:
+def _attempt(actor: Actor, row: Offboarding, ended: Ended) -> RestoreAttempt:
     kind, label = ended["kind"], ended["label"]
     try:
         with transaction.atomic():
             _RESTORERS[kind](actor, row, ended)
     except _Overtaken as error:
-        return Item(kind, label, str(error))
+        return RestoreAttempt(kind, label, str(error))
     except (ValidationError, Refused) as error:
-        return Item(kind, label, reason_of(error), can_retry=True)
-    return Item(kind, label)
+        return RestoreAttempt(kind, label, reason_of(error), can_retry=True)
+    return RestoreAttempt(kind, label)
 
 
 def _person(row: Offboarding) -> User:
@@ -148,7 +148,7 @@ def _role(actor: Actor, row: Offboarding, ended: Ended) -> None:
         "scope_id": scope_id,
     }
     given_since = RoleAssignment.objects.filter(**values, created_at__gt=row.offboarded_at)
-    # What reinstating has itself restored has the earlier dates, and is no later decision.
+    # Ignore assignments that reinstating itself restored: nobody gave those again by hand.
     if given_since.exclude(pk__in=[each.get("id") for each in row.ended]).exists():
         raise _Overtaken("It has been given again since, and keeps its new dates.")
     for name in ("start_at", "expires_at"):

@@ -46,7 +46,7 @@ def revoke(
 
 
 def unconfirmed(client_id: UUID) -> list[str]:
-    """The references of the revoked grants that no complete reading can speak for."""
+    """The references of revoked grants that may still exist: their mirror was not read in full."""
     stores = {each.account_id: each for each in mirrors([client_id])}
     unspent = Revocation.objects.filter(client=client_id).exclude(seen_in="")
     return [each.reference for each in unspent if not is_read_in_full(each, stores)]

@@ -11,11 +11,11 @@ from common.sheets.writing import xlsx_chunks
 from common.text import some
 from common.web import released
 from iam.evaluator.context import MAYBE, YES
-from iam.evaluator.decisions import Subject, Survey
+from iam.evaluator.decisions import BatchEvaluator, Subject
 from iam.evaluator.explanations import doubts, explain
 from iam.evaluator.reach import Way
 from iam.models import Store
-from iam.services import simulation, subjects, worlds
+from iam.services import account_cache, simulation, subjects
 from tenants.access.actor import Actor
 from tenants.services import audit
 
@@ -91,18 +91,19 @@ def ask(
         else {"mode": mode, "client": client}
     )
     stores = list(visible.filter(**{name: value for name, value in narrowing.items() if value}))
-    accounts = worlds.accounts_of(stores)
-    # A rehearsal is no way into a real account, and one client's upload says nothing of another's.
+    accounts = account_cache.accounts_of(stores)
+    # Follow roles only between stores of one client and mode. A native store gives no access to a
+    # real account, and one client's data must not affect another's answer.
     apart: dict[Any, dict[Store, Any]] = defaultdict(dict)
     for each, account in accounts.items():
         apart[each.client_id, each.mode][each] = account
     ways: dict[Subject, Way] = {}
-    survey = Survey()
+    batch = BatchEvaluator()
     for together in apart.values():
         request = simulation.stored_request(
             list(together), action, resource, resource_account=resource_account
         )
-        ways.update(worlds.world_of(together).who_can(request, survey))
+        ways.update(account_cache.role_graph_of(together).who_can(request, batch))
     holders = [
         Holder(each, account.rows[subject], subject, ways[subject])
         for each, account in accounts.items()
@@ -115,7 +116,8 @@ def ask(
     caveats += subjects.caveats((s, readers.get((s.client_id, s.account_id))) for s in stores)
     if unknown := sorted(set().union(*(each.unknown_policies for each in accounts.values()))):
         caveats.append(
-            f"Not loaded, so their holders are listed as conditional: {some(unknown, 5)}."
+            "These policies are not loaded, so whoever has one is listed as conditional: "
+            f"{some(unknown, 5)}."
         )
     if costly := [each.subject.principal.name for each in holders if not each.way.is_known]:
         caveats.append(

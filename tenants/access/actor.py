@@ -12,7 +12,7 @@ from django.utils import timezone
 
 from common.caching import counters
 from tenants import catalogue
-from tenants.access.grants import Grant, grants_of
+from tenants.access.grants import HeldRole, grants_of
 from tenants.models import AuthToken, Building, Client, Project, Record, RoleAssignment, User
 from tenants.scope import Access, Scope, id_at
 
@@ -49,13 +49,13 @@ class Actor:
 
     @property
     def person(self) -> User:
-        """The user, for what only a person can do."""
+        """The signed-in user. Raises Refused for the system, or if nobody is signed in."""
         if self.user is None:
             raise Refused("Sign in first.")
         return self.user
 
-    def freeze(self) -> dict[str, Any]:
-        """What a job keeps, to go on acting as this actor."""
+    def to_dict(self) -> dict[str, Any]:
+        """The actor as JSON, which a job stores so that the worker can act as them."""
         return {
             "user": str(self.user.pk) if self.user else None,
             "system": self.system,
@@ -65,9 +65,9 @@ class Actor:
         }
 
     @classmethod
-    def thaw(cls, frozen: dict[str, Any]) -> Self:
-        user = User.objects.filter(pk=frozen["user"]).first() if frozen["user"] else None
-        return cls(**{**frozen, "user": user})
+    def from_dict(cls, stored: dict[str, Any]) -> Self:
+        user = User.objects.filter(pk=stored["user"]).first() if stored["user"] else None
+        return cls(**{**stored, "user": user})
 
     @cached_property
     def is_operator(self) -> bool:
@@ -75,14 +75,14 @@ class Actor:
         return bool(self.system or (self.user and self.user.is_superuser and self.user.is_active))
 
     @cached_property
-    def grants_now_and_later(self) -> list[Grant]:
+    def grants_now_and_later(self) -> list[HeldRole]:
         return grants_of(self.user.pk) if self.user and self.user.is_active else []
 
     def read_grants_again(self) -> None:
         vars(self).pop("grants_now_and_later", None)
 
     @property
-    def grants(self) -> list[Grant]:
+    def grants(self) -> list[HeldRole]:
         now = timezone.now()
         return [grant for grant in self.grants_now_and_later if grant.is_in_force(now)]
 
@@ -118,8 +118,10 @@ class Actor:
         """Log an authorization decision, and raise Refused if it is a no."""
         self.log_decision(allowed, rule, target)
         if not allowed:
-            reason = reason or f"You need the permission {rule} for this."
             row = target if isinstance(target, Record) else None
+            if not reason:
+                has_no_client = row is not None and row.scope.client is None
+                reason = catalogue.explain_refusal(rule, has_no_client)
             self.refusal = {"permission": rule, "reason": reason, "row": row}
             raise Refused(reason)
 

@@ -7,7 +7,7 @@ from django.utils import timezone
 
 from tenants import hooks
 from tenants.access.actor import Actor
-from tenants.access.grants import Grant, role_codes
+from tenants.access.grants import HeldRole, role_codes
 from tenants.models import Record, RoleAssignment, User
 from tenants.scope import Scope
 
@@ -25,7 +25,7 @@ def require_holding(
 def require_holding_until(
     actor: Actor, codes: Iterable[str], scope: Scope, target: Record, until: datetime | None
 ) -> None:
-    """A grant may not outlast the granter's own hold on what it gives."""
+    """Nobody may give a permission for longer than they hold it themselves."""
     if actor.is_operator:
         return
     reaching = [grant for grant in actor.grants_now_and_later if grant.reaches(scope)]
@@ -38,8 +38,8 @@ def require_holding_until(
         actor.decide(until is not None and until <= end, "escalation", target, reason)
 
 
-def held_until(grants: list[Grant]) -> datetime | None:
-    """When the unbroken run of these grants that includes now ends. None if it never does."""
+def held_until(grants: list[HeldRole]) -> datetime | None:
+    """When these roles, taken one after another from now, first leave a gap. None if never."""
     end = now = timezone.now()
     for grant in sorted(grants, key=lambda grant: grant.start_at or now):
         if (grant.start_at or now) > end:
@@ -51,7 +51,7 @@ def held_until(grants: list[Grant]) -> datetime | None:
 
 
 def require_authority_over(actor: Actor, person: User) -> None:
-    """Whoever controls a person's sign-in has all that the person has, now and later."""
+    """The actor must hold all that the person holds: managing a sign-in allows taking it over."""
     if actor.is_operator or actor.user == person:
         return
     assignments = list(RoleAssignment.objects.unexpired().filter(user=person))

@@ -14,7 +14,7 @@ from tenants.models.roles import assignment_state
 from tenants.scope import Scope
 
 
-class Grant(NamedTuple):
+class HeldRole(NamedTuple):
     assignment: UUID
     role: UUID
     client: UUID
@@ -49,7 +49,7 @@ _ASSIGNMENTS = (
 )
 
 
-def grants_of(user_id: UUID) -> list[Grant]:
+def grants_of(user_id: UUID) -> list[HeldRole]:
     """Those in force and those still to start. One query; two if a role is a custom one."""
     now = timezone.now()
     rows = [
@@ -58,7 +58,7 @@ def grants_of(user_id: UUID) -> list[Grant]:
         if assignment_state(row.start_at, row.expires_at, now) != "expired"
     ]
     codes = role_codes({row.client for row in rows if row.role not in catalogue.SYSTEM_ROLE_IDS})
-    return [Grant._make([*row, codes[row.role]]) for row in rows]
+    return [HeldRole._make([*row, codes[row.role]]) for row in rows]
 
 
 def role_codes(clients: Collection[UUID]) -> dict[UUID, frozenset[str]]:

@@ -138,7 +138,7 @@ class ScopedAdmin(PagesAdmin[R]):
             hidden.add("confirm_dangerous")
         if row is None:
             return hidden | set(self.get_readonly_fields(request))
-        # A parent or an owner that the actor may not see is neither named nor changed.
+        # Hide a foreign key whose target the actor may not see, so it is neither shown nor changed.
         for field in row._meta.concrete_fields:
             parent: Any = field.related_model
             if (
@@ -250,7 +250,10 @@ class ScopedAdmin(PagesAdmin[R]):
         self, request: HttpRequest, object_id: str, extra_context: Any = None
     ) -> HttpResponse:
         row, actor = self.get_object(request, object_id), actor_of(request)
-        actor.decide(self.has_delete_permission(request, row), row.access.code("write"), row)
+        code = row.access.code("write")
+        # No role would help with a row that is read-only, such as a mirror's.
+        reason = "You cannot delete this." if actor.can(code, row) else ""
+        actor.decide(self.has_delete_permission(request, row), code, row, reason)
 
         def run() -> HttpResponse:
             message, back = f"Deleted {row}.", self.trail(request, row)[-1].url

@@ -37,7 +37,9 @@ def bulk_action(
         if not answers.is_valid():
             keep = [(ACTION_CHECKBOX_NAME, row.pk) for row in chosen]
             keep += [("action", request.POST["action"]), ("confirmed", "yes")]
-            names = [str(row) for row in chosen[:20]] + ["…"] * (len(chosen) > 20)
+            names = [str(row) for row in chosen[:20]]
+            if len(chosen) > 20:
+                names.append("…")
             context = {
                 "intro": effect,
                 "effects": names,

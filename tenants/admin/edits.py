@@ -111,7 +111,7 @@ def _parsed(field: forms.Field, value: Any) -> Any:
 
 
 def _digest(field: forms.Field, value: Any) -> str:
-    """The same for a stored value and for what a browser sends back when it is left alone."""
+    """A hash of the value. It is the same whether the value is stored, or sent back unedited."""
     value = _parsed(field, value)
     if value in field.empty_values:
         value = None

@@ -33,7 +33,7 @@ class ClientFilter(LookupFilter):
 
 
 class StatusFilter(admin.SimpleListFilter):
-    """For a model whose status follows the clock, and which offers `having_status`."""
+    """For a model whose status depends on the time, and whose queryset has `having_status`."""
 
     title = parameter_name = "status"
 

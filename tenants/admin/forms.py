@@ -13,7 +13,7 @@ from tenants.admin.pages import add_errors
 
 
 class RecordForm(EditForm, forms.ModelForm):
-    """Checks only that the input can be read. The service validates, and `failure` is its no."""
+    """Only parses the input. The service validates it, and its error is passed in as `failure`."""
 
     actor: Actor
     failure: ValidationError | None = None
@@ -35,7 +35,7 @@ class RecordForm(EditForm, forms.ModelForm):
 
 
 class DangerousForm(RecordForm):
-    """The box appears once the service has said that there is something to confirm."""
+    """Adds a checkbox to confirm dangerous permissions, once the service has asked for that."""
 
     confirm_dangerous = forms.BooleanField(label="Yes, grant these permissions", required=False)
 

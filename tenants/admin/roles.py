@@ -17,7 +17,10 @@ def _permission_choices() -> list[Any]:
     return [
         (
             module.capitalize(),
-            [(p.code, p.description + " (dangerous)" * p.is_dangerous) for p in group],
+            [
+                (p.code, f"{p.description} (dangerous)" if p.is_dangerous else p.description)
+                for p in group
+            ],
         )
         for module, group in groupby(Permission.objects.all(), lambda p: p.module)
     ]

@@ -41,7 +41,7 @@ class PickingForm(forms.Form):
         self.columns = [name for name in self.fields if name.endswith("_column")]
         self.order_fields(["sheet", *self.columns])
         sheets = [
-            (sheet["name"], sheet["name"] + " (hidden)" * sheet["hidden"])
+            (sheet["name"], f"{sheet['name']} (hidden)" if sheet["hidden"] else sheet["name"])
             for sheet in job.layout.get("sheets", [])
         ]
         self._offer("sheet", sheets if len(sheets) > 1 else [])

@@ -63,7 +63,7 @@ class RecordSerializer(SecretKeepingSerializer, serializers.ModelSerializer):
         field_class, options = super().build_relational_field(field_name, relation_info)
         options.pop("validators", None)
         if relation_info.related_model is User:
-            # Typed, not listed: someone may name people whose addresses they may not read.
+            # A text box, because a list would show addresses that the actor may not read.
             options["style"] = {"base_template": "input.html", "placeholder": "The person's ID"}
         if field_name == "client":
             options["required"] = False
@@ -138,7 +138,7 @@ class RolePermission(permissions.IsAuthenticated):
 
 
 def _is_a_question(request: Request) -> bool:
-    """The browsable API asks about other methods to choose its forms. That refuses nobody."""
+    """Whether the browsable API is only checking which forms to show. That is not audited."""
     return request.method != request._request.method
 
 
@@ -230,7 +230,7 @@ class EditableViewSet(mixins.UpdateModelMixin, ScopedReadViewSet):
     def update(self, request: Request, *args: Any, **kwargs: Any) -> Response:
         with if_unchanged(request, self.get_object, self.represent):
             response = super().update(request, *args, **kwargs)
-            # Read again: the answer to a write may hold more than the next GET will.
+            # Read the row again for its ETag: a write's response may have more fields than a GET's.
             if row := self.get_queryset().filter(pk=kwargs["pk"]).first():
                 response["ETag"] = etag_of(self.represent(row))
         return response

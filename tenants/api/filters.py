@@ -47,7 +47,7 @@ class MomentFilter(django_filters.DateTimeFilter):
 
 
 class StatusFilter(django_filters.ChoiceFilter):
-    """For a model whose status follows the clock, and which offers `having_status`."""
+    """For a model whose status depends on the time, and whose queryset has `having_status`."""
 
     def __init__(self, model: Any) -> None:
         super().__init__(label="Status", choices=[(status, status) for status in model.STATUSES])

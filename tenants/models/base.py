@@ -72,7 +72,7 @@ def is_own_ancestor(row: Record, parent: str) -> bool:
 class Requester(Protocol):
     """What a job needs of an `Actor`."""
 
-    def freeze(self) -> dict[str, Any]: ...
+    def to_dict(self) -> dict[str, Any]: ...
 
 
 class RequestedJob(Entity, Job):
@@ -85,6 +85,6 @@ class RequestedJob(Entity, Job):
         abstract = True
 
     def request(self, actor: Requester) -> None:
-        self.requester, self.requested_by = actor.freeze(), str(actor)
+        self.requester, self.requested_by = actor.to_dict(), str(actor)
         self.interruptions = self.waits = 0
         self.set_status(self.Status.QUEUED)

@@ -96,7 +96,8 @@ class User(Entity, AbstractBaseUser):
 
     @property
     def is_active(self) -> bool:  # type: ignore[override]
-        # An operator outlasts a suspension, or nobody could lift it.
+        # An operator stays active when their client is suspended, or nobody could lift the
+        # suspension.
         return self.status == UserStatus.ACTIVE and (
             self.is_superuser or self.client.status == Client.Status.ACTIVE
         )

@@ -15,7 +15,7 @@ class PlaceRules(Rules[Any]):
         lock("estate", row.scope.client)
 
     def check(self, change: Change[Any]) -> None:
-        """Moving something hands it to whoever holds roles where it goes, the mover included."""
+        """A move gives access to those with roles at the destination, so check it like a grant."""
         before, after = change.before, change.after
         if not (before and after) or before.scope == after.scope:
             return
@@ -27,6 +27,6 @@ class PlaceRules(Rules[Any]):
         )
         for role, until in set(gaining.values_list("role", "expires_at")):
             gained = {code for code in codes[role] if code.partition(".")[0] in moved}
-            doing = "move this where roles allow more than you may do with it now"
+            doing = "move this to where other roles would give more access to it than you have"
             require_holding(change.actor, gained, before.scope, before, doing)
             require_holding_until(change.actor, gained, before.scope, before, until)

@@ -57,7 +57,7 @@ class UserRules(AccessRules[User]):
         if change.touches("password"):
             sessions.end_others(change.actor, user, keep=None)
         if change.touches("email"):
-            # These would keep the old address, and its identity, as ways to sign in.
+            # Otherwise the old address, and its single sign-on identity, could still sign in.
             EmailAddress.objects.filter(user=user).delete()
             SocialAccount.objects.filter(user=user).delete()
         if change.touches("status") and user.status == User.Status.DISABLED:

@@ -18,7 +18,9 @@ class SubscriptionRules(ScopedRules[Subscription]):
     def check(self, change: Change[Subscription]) -> None:
         status = change.options.get("status")
         if status in ("expired", "scheduled") and status != change.row.status:
-            raise ValidationError({"status": "The status follows the dates. Change those."})
+            raise ValidationError(
+                {"status": "The status is worked out from the dates. Change the dates instead."}
+            )
         if change.options.get("renewal"):
             change.action = "subscription.renewed"
 

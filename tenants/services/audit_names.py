@@ -13,7 +13,7 @@ from tenants.models import AuditLog, Record
 
 
 def names_in(actor: Actor, entries: Iterable[AuditLog]) -> dict[str, str]:
-    """By ID: as they are now, or as they were when deleted. What is hidden is left out."""
+    """Names by ID: the current one, or the last of a deleted row. Hidden rows are left out."""
     wanted: dict[type[Record], set[UUID]] = defaultdict(set)
     for entry in entries:
         for field, *values in entry.changes:

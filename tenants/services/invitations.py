@@ -53,7 +53,8 @@ def invited_by_key(key: str) -> User | None:
             key, salt="invitation", max_age=timedelta(days=settings.INVITATION_DAYS)
         )
         user = User.objects.get(pk=pk)
-        # The inviter may have kept the link, and the person may have been given more since.
+        # Check the inviter again: they may have kept the link, and the person may since have gained
+        # roles that the inviter does not hold.
         _require_may_invite(Actor(user.invited_by), user)
     except (signing.BadSignature, User.DoesNotExist, Refused):
         return None

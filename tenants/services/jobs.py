@@ -30,7 +30,7 @@ def run(job: J, work: Callable[[Actor, J], None]) -> None:
         return
     try:
         with job.heartbeat():
-            _attempt(Actor.thaw(job.requester), job, work)
+            _attempt(Actor.from_dict(job.requester), job, work)
     except TooLongForARequest:
         job.release()
     except ClaimLost:
@@ -78,7 +78,8 @@ def _attempt(actor: Actor, job: J, work: Callable[[Actor, J], None]) -> None:
         log.exception("The %s %s failed", job.type_name(), job.pk)
         if not connection.in_atomic_block:
             connection.close_if_unusable_or_obsolete()
-        # If this fails too, the job falls silent, and is recovered when the database is back.
+        # If this fails too, the heartbeat stops, and the job is recovered when the database is
+        # back.
         job.reload_held()
         if (outage := outage_of(error)) and outage.passes:
             job.interrupt(outage.message)

@@ -22,7 +22,12 @@ def is_required(actor: Actor) -> bool:
 def reset(actor: Actor, user: User) -> None:
     """For someone who has lost both their authenticator and their recovery codes."""
     actor.require("user.write", user)
-    actor.decide(actor.user != user, "self", user, "Manage your own under “Two-factor”.")
+    actor.decide(
+        actor.user != user,
+        "self",
+        user,
+        "Manage your own two-factor authentication under “Two-factor”.",
+    )
     require_authority_over(actor, user)
     Authenticator.objects.filter(user=user).delete()
     sessions.end_others(actor, user, keep=None)
@@ -45,4 +50,4 @@ def _rewrite(change: Callable[[str], str]) -> int:
     return len(pks)
 
 
-SECRETS = encryption.Store("MFA secrets", _values, _rewrite)
+SECRETS = encryption.SecretStore("MFA secrets", _values, _rewrite)

@@ -124,7 +124,7 @@ def _purge(actor: Actor, client: Client, name: str) -> Preview:
 
 
 def _tables(client: Client) -> list[QuerySet[Any]]:
-    """Its rows. A table comes before those through which it reaches the client."""
+    """The client's rows, table by table, with children before their parents."""
     owned: list[Any] = [
         model
         for model in apps.get_models()
@@ -163,7 +163,7 @@ def _references(client: Client, rows: QuerySet[Any]) -> Iterator[tuple[Any, Quer
 
 
 def _lost_elsewhere(client: Client, rows: QuerySet[Any]) -> list[tuple[Any, Record]]:
-    """Other clients' rows that go with these, each after the ID of the row that takes it."""
+    """Other clients' rows that are deleted with these, each paired with the ID of its cause."""
     return [
         (field.value_from_object(row), row)
         for field, others in _references(client, rows)
@@ -199,7 +199,7 @@ def _release(actor: Actor, client: Client, rows: QuerySet[Any]) -> None:
 
 
 def _audit_loss(actor: Actor, row: Record) -> None:
-    """In the log of the client that loses the row."""
+    """Audit the deletion in the log of the other client, which loses the row."""
     action = "role.revoked" if isinstance(row, RoleAssignment) else f"{row.type_name()}.deleted"
     details = {**audit.difference(row, None), "reason": "Another client was deleted."}
     audit.record(actor, action, row, severity=audit.WARNING, **details)

@@ -191,7 +191,7 @@ def _apply(change: Change[R], values: dict[str, Any]) -> R:
         dependants = ", ".join(_describe(error.args[1]))
         raise ValidationError(f"{change.row} still has {dependants}. Remove those first.") from None
     except IntegrityError:
-        # Someone else got there first. Validating again says what with.
+        # Another request has just saved a conflicting row. Validating again names the conflict.
         validate(change.row)
         raise
     if difference := audit.difference(before, after):

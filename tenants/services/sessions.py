@@ -13,7 +13,7 @@ from tenants.access.actor import Actor
 from tenants.models import AuthToken, LoginSession, User
 from tenants.services import audit, tokens
 
-# In order: most agents name their ancestors too.
+# The order matters: Edge's user agent also says Chrome, and Chrome's also says Safari.
 _BROWSERS = {"Edg": "Edge", "Firefox": "Firefox", "Chrom": "Chrome", "Safari": "Safari"}
 _SYSTEMS = {
     "Windows": "Windows",

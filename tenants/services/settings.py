@@ -7,7 +7,8 @@ from tenants.models import Record, Setting, User
 @dataclass
 class Resolution:
     winner: Setting
-    # Values at other scopes: those that the winner overrides, and those that it forbids.
+    # Values at other scopes: those above, which the winner overrides, and those beneath, which are
+    # ignored because the winner cannot be overridden.
     overridden: list[Setting]
     ignored: list[Setting]
 

@@ -23,7 +23,7 @@ def entitlement(actor: Actor, module: Module, target: Record) -> Subscription | 
     return next((s for s in found.order_by("scope_type") if s.status in ("active", "trial")), None)
 
 
-class Use(NamedTuple):
+class QuotaUse(NamedTuple):
     name: str
     # None for a name that only other programs can count.
     used: int | None
@@ -34,7 +34,7 @@ class Use(NamedTuple):
         return self.used is not None and self.limit is not None and self.used > self.limit
 
 
-def usage(subscription: Subscription) -> list[Use]:
+def usage(subscription: Subscription) -> list[QuotaUse]:
     """What is in the buildings that the subscription serves, against its quota."""
     if subscription.building_id:
         buildings = Building.objects.filter(pk=subscription.building_id)
@@ -53,7 +53,7 @@ def usage(subscription: Subscription) -> list[Use]:
         "devices": Device.objects.filter(building__in=buildings).count(),
     }
     quota = subscription.usage_quota
-    return [Use(name, used.get(name), quota.get(name)) for name in {**used, **quota}]
+    return [QuotaUse(name, used.get(name), quota.get(name)) for name in {**used, **quota}]
 
 
 def renew_due(actor: Actor) -> None:

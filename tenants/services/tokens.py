@@ -46,7 +46,7 @@ def issue_api_token(
     expires_at: datetime | None = None,
     device_id: str = "",
 ) -> tuple[AuthToken, str]:
-    """Returns the record and the token itself, which is never to be had again."""
+    """Returns the record and the token itself, which cannot be read back later."""
     allowed = actor.user == user or actor.is_operator
     actor.decide(allowed, "token.issue", user, _ONLY_YOUR_OWN)
     if actor.uses_a_jwt:

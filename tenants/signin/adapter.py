@@ -34,13 +34,13 @@ class AccountAdapter(DefaultAccountAdapter):
             super().add_message(request, level, template, *a, **k)
 
     def is_reauthentication_required(self, **kwargs: Any) -> bool:
-        """Not just after signing in, which is all that someone with no password can do."""
+        """False just after signing in, which is the only proof for someone with no password."""
         recently = timezone.now() - timedelta(minutes=10)
         mine = LoginSession.objects.filter(pk__in=[actor_of(self.request).session_id])
         return not mine.filter(session_start__gt=recently).exists()
 
     def set_password(self, user: User, password: str) -> None:
-        # Only these fields, so that being disabled at the same moment is not undone.
+        # Save only these fields, so that this cannot undo someone's disabling the person just now.
         user.set_password(password)
         user.save(update_fields=["password", "password_last_changed_at"])
 

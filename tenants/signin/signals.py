@@ -47,7 +47,9 @@ def password_changed(request: HttpRequest, user: User, signal: Any, **kwargs: An
 @receiver([post_save, post_delete], sender=Authenticator)
 def keep_mfa_flags(instance: Authenticator, **kwargs: Any) -> None:
     enabled = Authenticator.objects.filter(user=instance.user_id, type="totp").exists()
-    User.objects.filter(pk=instance.user_id).update(mfa_enabled=enabled, mfa_type="totp" * enabled)
+    User.objects.filter(pk=instance.user_id).update(
+        mfa_enabled=enabled, mfa_type="totp" if enabled else ""
+    )
 
 
 @receiver(mfa.authenticator_added)

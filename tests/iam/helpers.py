@@ -11,7 +11,7 @@ from django.core.files.base import ContentFile
 from django.db import transaction
 from django.utils import timezone
 
-from iam import material, models
+from iam import models, pki
 from iam.services import imports, mirrors
 from iam.sync import identity_center as sso
 from iam.sync.snapshot import SSO_MODELS, Snapshot
@@ -130,7 +130,7 @@ def private_pem(number=0):
 
 
 def ssh_key():
-    return material.encoded(private_key(0).public_key())
+    return pki.encoded(private_key(0).public_key())
 
 
 @cache

@@ -12,7 +12,7 @@ from common.caching.memo import remembered
 from iam.evaluator import decisions, grammar
 from iam.evaluator.limits import MOST_CHARACTERS
 from iam.models import IamUser, InlinePolicy
-from iam.services import worlds
+from iam.services import account_cache
 from tenants.site import admin_url
 from tests.iam.helpers import allow, arn, deny, dump, mirror_of, policy, role, trust, user
 
@@ -86,18 +86,22 @@ def test_a_memo_keeps_no_more_than_its_bytes():
 
 
 def test_stores_are_kept_within_their_bytes(acme, monkeypatch):
-    monkeypatch.setattr(worlds, "_accounts", worlds.LRUCache(1_200_000, worlds._accounts.getsizeof))
+    monkeypatch.setattr(
+        account_cache,
+        "_accounts",
+        account_cache.LRUCache(1_200_000, account_cache._accounts.getsizeof),
+    )
 
     def store(account, letter):
         return mirror_of(acme, dump([user("ann", account=account, inline=like(letter * 150_000))]))
 
     first, twin, other = store("1" * 12, "a"), store("2" * 12, "a"), store("3" * 12, "b")
-    both = worlds.accounts_of([first, twin])
-    world = worlds.world_of(both)
-    assert worlds.world_of(worlds.accounts_of([first, twin])) is world
-    worlds.accounts_of([other])
-    assert list(worlds._accounts) == [other.pk]
-    assert world not in worlds._worlds.values()
+    both = account_cache.accounts_of([first, twin])
+    graph = account_cache.role_graph_of(both)
+    assert account_cache.role_graph_of(account_cache.accounts_of([first, twin])) is graph
+    account_cache.accounts_of([other])
+    assert list(account_cache._accounts) == [other.pk]
+    assert graph not in account_cache._graphs.values()
 
 
 def test_the_simulator_page_names_the_limit(web):

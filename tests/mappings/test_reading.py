@@ -233,7 +233,9 @@ def test_dates_are_never_dropped_silently(api):
     def preview(*headings, **options):
         content = csv_of((*ANN, "2021-01-01"), header=(*HEADER, *headings))
         result = upload(api, content, dry_run=True, **options).json()
-        return result["additions"][0]["valid_to"], "holding dates" in str(result["notices"])
+        return result["additions"][0]["valid_to"], "hold dates but were not read" in str(
+            result["notices"]
+        )
 
     read = ("2021-01-01 23:59:59+00:00", False)
     assert preview("End Date") == preview("Access Expiry Date") == read

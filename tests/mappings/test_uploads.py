@@ -110,7 +110,7 @@ def test_only_replace_changes_stored_dates_and_undo_brings_them_back(api):
     api.create("mappings/", **dict(zip(HEADER, ANN, strict=True)), metadata={"team": "ops"})
     content = csv_of((*ANN, "2030-01-31"), (*ANN, "2031-01-31"), header=(*HEADER, "valid_to"))
     notices = " ".join(upload(api, content).json()["notices"])
-    assert "left as stored" in notices
+    assert "The stored values are kept" in notices
     assert "The first row of each mapping counts" in notices
 
     record = upload(api, content, replace=True).json()

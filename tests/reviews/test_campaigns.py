@@ -9,7 +9,7 @@ from django.utils import timezone
 from iam.models import IamUser, Store
 from mappings.models import UserMapping
 from reviews.models import Campaign, CampaignItem
-from reviews.services import campaigns, freezing
+from reviews.services import campaign_grants, campaigns
 from tenants.site import admin_url
 from tests.accounts.helpers import add_account
 from tests.iam.helpers import ACCOUNT, dump, upload, user
@@ -158,7 +158,7 @@ def test_two_requests_at_once_start_one_campaign():
 
 
 def test_the_limit_counts_every_grant_and_no_expired_mapping(acme, api, ann, map_to, monkeypatch):
-    monkeypatch.setattr(freezing, "MOST_GRANTS", 2)
+    monkeypatch.setattr(campaign_grants, "MOST_GRANTS", 2)
     body = {"name": "Q1", "account_ids": [ACCOUNT], "reviewers": [ann.pk]}
     upload(acme, dump([user(BOB)]))
     for number in range(4):

@@ -19,7 +19,7 @@ from tests.iam.helpers import one_of_everything
 from tests.memberships.helpers import add_server, join
 from tests.people import SYSTEM, add_client, add_person, audited, grant
 from transfer import backups
-from transfer.revivals import Survey
+from transfer.revivals import AccessSnapshot
 
 
 @pytest.mark.django_db(transaction=True)
@@ -93,4 +93,4 @@ def test_a_restore_lists_the_ended_access_that_it_brings_back(tmp_path):
     assert entry.metadata["revived"]["Operators removed"] == {"count": 1, "first": ["op@a.example"]}
     for hidden in (secret, token.digest, old_hash, root_secret, key.secret.reveal()):
         assert hidden not in f"{said} {entry.metadata}"
-    assert Survey().revived() == {}
+    assert AccessSnapshot().revived() == {}

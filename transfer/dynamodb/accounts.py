@@ -38,7 +38,8 @@ def take_account(run: Run, item: Item) -> bool:
         given.update(is_active=False, status="disabled")
     later: Item = {name: given.pop(name) for name in given.keys() & {"created_at", "updated_at"}}
     row = records.create(run.actor, AwsAccount(**given), **_keys(run, item))
-    run.history += [(AwsAccount, row.pk, later)] * bool(later)
+    if later:
+        run.history.append((AwsAccount, row.pk, later))
     return True
 
 
@@ -53,7 +54,8 @@ def _keys(run: Run, item: Item) -> dict[str, str]:
         raise ValidationError(
             "Its keys are malformed, or encrypted with another key. Register it by hand."
         )
-    run.report.notices["Accounts that come with their role, and without their encrypted keys."] += 1
+    notice = "Accounts imported with only their role, as their keys cannot be decrypted."
+    run.report.notices[notice] += 1
     return {}
 
 
@@ -82,7 +84,8 @@ def take_membership(run: Run, item: Item) -> bool:
         user = records.create(
             run.actor, User(client=owner, email=email, **({"id": pk} if is_free else {}))
         )
-    # It keeps the sub for the export, and stops a member who was removed from coming back.
+    # This record keeps Cognito's user ID for the export, and stops a second import from adding a
+    # member who has since been removed.
     _, is_new = MigratedMember.objects.get_or_create(
         server=servers[0],
         user_pool_id="",
@@ -96,5 +99,6 @@ def take_membership(run: Run, item: Item) -> bool:
         Membership, {**item, "createdBy": str(item.get("createdBy") or "")[:255]}, names
     )
     row = members.add(run.actor, servers[0], user, role)
-    run.history += [(Membership, row.pk, later)] * bool(later)
+    if later:
+        run.history.append((Membership, row.pk, later))
     return True

@@ -15,15 +15,15 @@ from tenants.models import Client, Role, User
 from tenants.services import records
 from transfer.dynamodb import values
 from transfer.dynamodb.layout import ENTITIES, Item, fields_of
-from transfer.dynamodb.run import Run, Waiting
+from transfer.dynamodb.run import MissingReference, Run
 from transfer.dynamodb.transport import LARGEST_ITEM
 
-# What no rule applies to: these are records of what happened.
+# These are records of past events, so they are stored without the usual write rules.
 _HISTORY = (models.AuditLog, models.AuthToken, models.LoginSession)
 
 
 def take(run: Run, item: Item, kind: str) -> bool:
-    """Whether it was new."""
+    """Import one item. Returns whether it was new."""
     model = ENTITIES[kind].model
     given = run.read(model, item, fields_of(ENTITIES[kind]))
     if "id" not in given:
@@ -57,7 +57,7 @@ def take(run: Run, item: Item, kind: str) -> bool:
 
 
 def _twin(run: Run, model: Any, given: dict[str, Any]) -> Any:
-    """The same thing, under another ID."""
+    """The row that we already have for this item under another ID, if there is one."""
     if model is models.Permission:
         return model.objects.filter(
             resource=given.get("resource"), action=given.get("action")
@@ -66,7 +66,9 @@ def _twin(run: Run, model: Any, given: dict[str, Any]) -> Any:
         if twin := Role.objects.filter(is_system=True, name__iexact=given.get("name")).first():
             return twin
         given.update(is_system=False, client_id=given.get("client_id") or run.owner().pk)
-        run.report.notices[f"Not a system role here, so a custom one: {given.get('name')}."] += 1
+        run.report.notices[
+            f"Imported as a custom role, as no system role has its name: {given.get('name')}."
+        ] += 1
     if model is User:
         return User.objects.filter(
             email=lower(given.get("email", "")), client=given.get("client_id")
@@ -74,7 +76,7 @@ def _twin(run: Run, model: Any, given: dict[str, Any]) -> Any:
     if model is not Client:
         return None
     if client := Client.objects.filter(name__iexact=given.get("name")).first():
-        run.report.notices[f"Taken to be the client of that name here: {client}."] += 1
+        run.report.notices[f"Matched by name to a client that is already here: {client}."] += 1
     return client
 
 
@@ -82,7 +84,7 @@ def _check_references(row: Any) -> None:
     for field in row._meta.concrete_fields:
         pk = getattr(row, field.attname) if field.is_relation and field.db_constraint else None
         if pk and not field.related_model.objects.filter(pk=pk).exists():
-            raise Waiting(
+            raise MissingReference(
                 f"{field.attname}: there is no such {field.related_model._meta.verbose_name}."
             )
 
@@ -120,7 +122,7 @@ def _add_history(run: Run, row: Any, later: dict[str, Any]) -> None:
     if isinstance(row, models.AuthToken):
         # Nobody knows the token itself, so it can never be used here.
         row.digest, later["revoked"] = secrets.token_hex(32), True
-        run.report.notices["Tokens come as revoked records."] += 1
+        run.report.notices["Tokens are imported as revoked, and cannot be used."] += 1
     optional = {
         f.name for f in row._meta.concrete_fields if f.is_relation or f.null or f.has_default()
     }

@@ -20,7 +20,8 @@ from transfer.dynamodb.layout import ACCOUNT_TEXTS, ACCOUNT_TIMES, ENTITIES, Ite
 def _plain(value: Any) -> Any:
     match value:
         case datetime():
-            # With no more digits than it has, so that a key that holds it comes back the same.
+            # No trailing zeros, so that an imported key which holds this time is exported
+            # unchanged.
             fraction = f".{value.microsecond:06}".removesuffix("000").removesuffix(".000")
             return f"{value.astimezone(UTC):%Y-%m-%dT%H:%M:%S}{fraction}Z"
         case date() | UUID():
@@ -38,7 +39,7 @@ def _rows(model: Any, client: Client | None) -> QuerySet:
     rows, path = model.objects.all(), model.access.client
     if client and path:
         rows = rows.filter(Q(**{path: client.pk}) | (Q(is_system=True) if model is Role else Q()))
-    # Of two that share a key, the one that lasts longer is written.
+    # If two rows have the same DynamoDB key, the one that expires later is written.
     return (
         rows.order_by(F("expires_at").desc(nulls_first=True)) if model is RoleAssignment else rows
     )

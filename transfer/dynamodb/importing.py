@@ -36,9 +36,15 @@ def import_items(
         run.take(MEMBERSHIP, by_kind.pop(MEMBERSHIP, []), accounts.take_membership)
         for item in by_kind[""]:
             if item.get("pk") == "CONFIG":
-                run.report.notices["Left out: other configuration than AWS accounts."] += 1
+                run.report.notices[
+                    "Configuration items that are not AWS accounts were left out."
+                ] += 1
             else:
-                run.report.invalid("Unknown", item, "This is none of the three tables' items.")
+                run.report.invalid(
+                    "Unknown",
+                    item,
+                    "This is not an item of the tenants, accounts or memberships table.",
+                )
         run.restore_history()
         audit.record(actor, "dynamodb.imported", severity=audit.CRITICAL, counts=run.report.counts)
         transaction.set_rollback(dry_run)

@@ -15,7 +15,7 @@ from transfer.dynamodb.layout import Item
 from transfer.dynamodb.report import Report
 
 
-class Waiting(ValidationError):
+class MissingReference(ValidationError):
     """The item refers to one that may come later."""
 
 
@@ -42,14 +42,14 @@ class Run:
         return self.client or clients[0]
 
     def take(self, kind: str, items: list[Item], work: Callable[["Run", Item], bool]) -> None:
-        """Goes round again for as long as that helps, since a child may come before its parent."""
+        """Import the items. Those whose parent is missing are retried, since it may come later."""
         while items:
             waiting = []
             for item in items:
                 try:
                     with transaction.atomic():
                         self.report.counts[kind]["created" if work(self, item) else "skipped"] += 1
-                except Waiting as error:
+                except MissingReference as error:
                     waiting.append((item, error.messages[0]))
                 except ValidationError as error:
                     by_field = error.update_error_dict({}).items()

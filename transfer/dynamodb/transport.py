@@ -17,7 +17,7 @@ from django.core.exceptions import ValidationError
 
 from accounts.aws.connection import PATIENT
 from common.sheets.formats.text import encoding_of
-from transfer.dynamodb.layout import Item, Table
+from transfer.dynamodb.layout import Item, TableLayout
 
 LARGEST_ITEM = 400 * 1024
 _TYPES = {"S", "N", "B", "BOOL", "NULL", "M", "L", "SS", "NS", "BS"}
@@ -40,7 +40,7 @@ def scan(name: str) -> Iterator[Item]:
             yield from page["Items"]
 
 
-def prepare(name: str, layout: Table, overwrite: bool) -> None:
+def prepare(name: str, layout: TableLayout, overwrite: bool) -> None:
     """Create the table, unless it is there."""
 
     def schema(key: tuple[str, str]) -> list[dict[str, str]]:
@@ -84,7 +84,7 @@ def prepare(name: str, layout: Table, overwrite: bool) -> None:
             )
 
 
-def storable(items: Iterable[Item], layout: Table, problems: list[str]) -> Iterator[Item]:
+def storable(items: Iterable[Item], layout: TableLayout, problems: list[str]) -> Iterator[Item]:
     """The items that DynamoDB can hold. The others are named in `problems`."""
     seen = set()
     for item in items:

@@ -25,7 +25,7 @@ class Command(BaseCommand):
         parser.add_argument(
             "--demo", action="store_true", help="Serve a sample organisation, from DATA_DIR/demo."
         )
-        # The start-up code looks for --demo, so it cannot be shortened.
+        # Start-up looks for the exact text --demo, so abbreviations must not be accepted.
         parser.allow_abbrev = False
 
     def handle(self, *args: Any, bind: str, **options: Any) -> None:

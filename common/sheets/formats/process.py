@@ -56,7 +56,7 @@ def main(path: str, max_unpacked_mb: str, memory_mb: str, seconds: str) -> None:
         # macOS refuses a memory limit.
         with contextlib.suppress(ValueError, OSError):
             resource.setrlimit(kind, (limit, limit))
-    # Reading makes no cycles worth collecting, and looking for them takes time.
+    # Reading creates almost no reference cycles, so the garbage collector would only waste time.
     gc.disable()
     try:
         _answer(Path(path), int(max_unpacked_mb), sys.stdin.buffer, sys.stdout.buffer)

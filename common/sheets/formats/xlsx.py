@@ -53,16 +53,16 @@ class XlsxReader:
         shared = _by_kind(links)
         self.formats = _formats(archive, shared["styles"]) if "styles" in shared else {}
         self.strings = _SharedStrings(archive, shared.get("sharedStrings"))
-        self.survey = cache(self._survey)
+        self.scan = cache(self._scan)
 
     def count(self, sheet: int) -> int:
-        return self.survey(sheet)[0]
+        return self.scan(sheet)[0]
 
     def rows(self, sheet: int) -> Iterator[Row]:
-        merges = self.survey(sheet)[1]
+        merges = self.scan(sheet)[1]
         return fill_merged(self._rows(sheet), merges) if merges else self._rows(sheet)
 
-    def _survey(self, sheet: int) -> tuple[int, list[Merge]]:
+    def _scan(self, sheet: int) -> tuple[int, list[Merge]]:
         """Count rows, and find the merges, which are listed after the last row."""
         count, tail = 0, b""
         for chunk in chunks(self.archive, self.parts[sheet], 1 << 22):
@@ -131,7 +131,7 @@ class XlsxReader:
                 if found := self._plain_cells(plain[2]):
                     yield number, found
                 continue
-            # Inside a comment, a row is no row.
+            # Text that looks like a row may be inside an XML comment, where it must be ignored.
             may_skip_parser = may_skip_parser and b"<!" not in piece
             parser.Parse(piece, False)
             yield from ready

@@ -5,7 +5,7 @@ from typing import Any
 
 from django.utils import timezone
 
-from iam import material
+from iam import pki
 from iam.errors import InvalidInput, NoSuchEntity
 from iam.models import (
     AccessKey,
@@ -103,7 +103,7 @@ def upload_ssh_key(call: Call) -> Result:
 def get_ssh_key(call: Call) -> Result:
     key = _credential(call, SshPublicKey)
     if call["Encoding"] == "PEM":
-        key.body = material.encoded(material.ssh_key(key.body), as_pem=True)
+        key.body = pki.encoded(pki.ssh_key(key.body), as_pem=True)
     return {"SSHPublicKey": shapes.credential(key)}
 
 

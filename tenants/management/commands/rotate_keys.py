@@ -12,7 +12,9 @@ class Command(SystemCommand):
 
     def add_arguments(self, parser: CommandParser) -> None:
         choice = parser.add_mutually_exclusive_group()
-        choice.add_argument("--retire", action="store_true", help="Make no new key; drop the old.")
+        choice.add_argument(
+            "--retire", action="store_true", help="Remove the old keys, and make no new one."
+        )
         choice.add_argument("--print-key", action="store_true", help="Only print a new key.")
 
     def execute(self, *args: Any, **options: Any) -> str | None:

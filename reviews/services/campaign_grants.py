@@ -1,0 +1,99 @@
+"""The grants that a campaign starts with."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.db.models import Count, QuerySet
+
+from iam.models import Attachment, GroupMember, IamUser, InlinePolicy, SsoAssignment
+from iam.services import credentials
+from mappings.models import UserMapping
+from memberships.models import Membership
+from reviews import grants
+from reviews.models import Campaign, CampaignItem
+from reviews.models.campaigns import Source
+
+MOST_GRANTS = 50_000
+
+
+def within_limit(campaign: Campaign) -> list[CampaignItem]:
+    """The campaign's grants. Raises ValidationError if there are none or too many."""
+    # Mappings can be millions, so they are not read if they alone are too many.
+    if (total := _mappings(campaign).count()) > MOST_GRANTS:
+        total += sum(1 for _ in _other_grants(campaign))
+    else:
+        items = list(grants_to_review(campaign))
+        if 0 < (total := len(items)) <= MOST_GRANTS:
+            return items
+    message = f"These accounts have {total:,} grants. A campaign takes 1 to {MOST_GRANTS:,}."
+    raise ValidationError({"account_ids": message})
+
+
+def grants_to_review(campaign: Campaign) -> Iterator[CampaignItem]:
+    yield from _mapped(campaign)
+    yield from _other_grants(campaign)
+
+
+def _item(source: str, reference: object, account: str, email: str, grant: str) -> CampaignItem:
+    return CampaignItem(
+        source=source, reference=str(reference), account_id=account, email=email, grant=grant
+    )
+
+
+def _mappings(campaign: Campaign) -> QuerySet[UserMapping]:
+    return UserMapping.objects.unexpired().filter(
+        client=campaign.client_id, aws_account_id__in=campaign.account_ids
+    )
+
+
+def _mapped(campaign: Campaign) -> Iterator[CampaignItem]:
+    for each in _mappings(campaign):
+        grant = f"Mapping in {each.domain}"
+        yield _item(Source.MAPPING, each.pk, each.aws_account_id, each.email, grant)
+
+
+def _other_grants(campaign: Campaign) -> Iterator[CampaignItem]:
+    client, accounts = campaign.client_id, campaign.account_ids
+    held = Membership.objects.filter(
+        server__account__client=client, server__account__account_id__in=accounts
+    )
+    for member in held.select_related("user", "server__account"):
+        account, role = member.server.account.account_id, member.get_role_display()
+        yield _item(
+            Source.MEMBERSHIP, member.pk, account, member.user.email, f"{role} of {member.server}"
+        )
+    stores = grants.mirrors([client])
+    powers = _powers(stores.filter(account_id__in=accounts))
+    users = credentials.held_by(
+        IamUser.objects.filter(store__in=stores, store__account_id__in=accounts)
+    )
+    shared = SsoAssignment.objects.filter(store__in=stores, group__isnull=False).order_by()
+    reach = dict(shared.values_list("group__name").annotate(Count("account_id", distinct=True)))
+    for grant in grants.actual(stores, accounts=accounts):
+        holds = f", with {', '.join(powers[grant.user_id])}" if grant.user_id in powers else ""
+        if has := users.get(grant.user_id):
+            uses = filter(None, [has.password_last_used, *(key.last_used for key in has.keys)])
+            holds += f"; last used {last:%Y-%m-%d}" if (last := max(uses, default=None)) else ""
+        elif reach.get(grant.group, 0) > 1:
+            holds = f", which reaches {reach[grant.group]} accounts"
+        yield _item(
+            grant.source, grant.reference, grant.account_id, grant.email, grant.description + holds
+        )
+
+
+def _powers(stores: QuerySet) -> dict[Any, list[str]]:
+    """What a reviewer needs to know of each IAM user."""
+    found = defaultdict(list)
+    for user, name in GroupMember.objects.filter(store__in=stores).values_list(
+        "user", "group__name"
+    ):
+        found[user].append(f"group {name}")
+    for user, arn in Attachment.objects.filter(store__in=stores).values_list(
+        "identity", "policy_arn"
+    ):
+        found[user].append(arn.rpartition("/")[2])
+    for user, name in InlinePolicy.objects.filter(store__in=stores).values_list("identity", "name"):
+        found[user].append(f"inline policy {name}")
+    return found
