@@ -4,6 +4,7 @@ import contextlib
 import subprocess
 import sys
 import threading
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, cast
@@ -13,6 +14,7 @@ from django.conf import settings
 from common.files import size_problem
 from common.sheets.formats import process
 from common.sheets.formats.base import DAMAGED, Row, SheetError
+from common.sheets.formats.remarks import Remarks
 
 
 class TooSlow(SheetError):
@@ -25,6 +27,8 @@ class Workbook:
         self._answers = cast(IO[bytes], child.stdout)
         self._timed_out = timed_out
         self.sheets: list[tuple[str, bool]] = self._receive()
+        # By sheet. They cover every row that `batches` has given so far.
+        self.remarks: dict[int, Remarks] = defaultdict(Remarks)
 
     def count(self, sheet: int) -> int:
         self._send("count", sheet, None)
@@ -33,7 +37,11 @@ class Workbook:
     def batches(self, sheet: int, limit: int | None = None) -> Iterator[list[Row]]:
         """A sheet's rows. Read them to the end before asking for anything else."""
         self._send("rows", sheet, limit)
-        while batch := self._receive():
+        while True:
+            batch, remarks = self._receive()
+            self.remarks[sheet].add(*remarks)
+            if not batch:
+                return
             yield batch
 
     def _send(self, *request: object) -> None:

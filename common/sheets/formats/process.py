@@ -11,6 +11,7 @@ from typing import IO, Any
 
 from common.sheets.formats.base import DAMAGED, SheetError
 from common.sheets.formats.detect import MB, open_reader
+from common.sheets.formats.remarks import Remarks
 
 _BATCH_ROWS = 2000
 # Bounds what the receiving process holds at once, whatever is in the cells.
@@ -41,10 +42,11 @@ def _answer(path: Path, max_unpacked_mb: int, requests: IO[bytes], answers: IO[b
         if request == "count":
             send(answers, (None, reader.count(sheet)))
             continue
+        remarks = Remarks()
         rows = islice(reader.rows(sheet), limit)
         while batch := list(islice(rows, _BATCH_ROWS)):
-            send(answers, (None, batch))
-        send(answers, (None, []))
+            send(answers, (None, (batch, remarks.take())))
+        send(answers, (None, ([], remarks.take())))
 
 
 def main(path: str, max_unpacked_mb: str, memory_mb: str, seconds: str) -> None:

@@ -1,0 +1,46 @@
+"""What a sheet says about its rows besides their values."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from common.sheets.formats.base import Row
+
+
+@dataclass
+class Remarks:
+    """Rows go by the sheet's own numbers, and columns are counted from 0."""
+
+    # Rows that are hidden, filtered out, folded away or of no height.
+    hidden: set[int] = field(default_factory=set)
+    # By row, the columns whose text is struck out.
+    struck: dict[int, list[int]] = field(default_factory=dict)
+    # By row, the first and last column of each cell that is merged across.
+    merged_across: dict[int, list[tuple[int, int]]] = field(default_factory=dict)
+    # Sentences for the preview.
+    notices: list[str] = field(default_factory=list)
+
+    def spread(self, row: Row) -> Row:
+        """The row, with each cell that is merged across repeated in the columns that it spans."""
+        number, cells = row
+        for first, last in self.merged_across.get(number, ()):
+            if first in cells:
+                cells = cells | dict.fromkeys(range(first, last + 1), cells[first])
+        return number, cells
+
+    def take(self) -> tuple[Any, ...]:
+        """Remove everything, and return it as arguments for `add` that can cross a pipe."""
+        taken = self.hidden, self.struck, self.merged_across, self.notices
+        self.hidden, self.struck, self.merged_across, self.notices = set(), {}, {}, []
+        return taken
+
+    def add(
+        self,
+        hidden: set[int],
+        struck: dict[int, list[int]],
+        merged_across: dict[int, list[tuple[int, int]]],
+        notices: list[str],
+    ) -> None:
+        self.hidden |= hidden
+        self.struck |= struck
+        self.merged_across |= merged_across
+        self.notices += [notice for notice in notices if notice not in self.notices]
