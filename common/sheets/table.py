@@ -7,7 +7,7 @@ from typing import Any
 from django.conf import settings
 
 from common.sheets.columns import Column, Layout, find_layout
-from common.sheets.formats.base import Row, SheetError, column_letters
+from common.sheets.formats.base import Cell, Row, SheetError, column_letters
 from common.sheets.values import shown
 from common.sheets.workbook import Workbook
 
@@ -41,6 +41,21 @@ class Table:
             count += len(rows)
             _check_size(count)
             yield rows
+
+    def place(self, row: Row, key: str) -> str:
+        """The cell that a row's value came from, such as B7, or "" if it came from none."""
+        index = self.layout.columns.get(key)
+        return "" if index is None else f"{column_letters(index)}{row[0]}"
+
+    def sheet_name(self, row: Row) -> str:
+        """The sheet that a row came from, if several are read. Otherwise ""."""
+        return ""
+
+    def unread(self) -> list[tuple[str, list[Cell]]]:
+        """The title and first values of each column that is not read."""
+        layout = self.layout
+        unread = [index for index in layout.indexes if index not in layout.columns.values()]
+        return [(layout.title(index), layout.values(index)) for index in unread]
 
 
 def find_table(

@@ -11,15 +11,14 @@ from django.core.exceptions import ValidationError
 from accounts.models import AwsAccount
 from common import validators
 from common.sheets import values
-from common.sheets.columns import Column
 from common.sheets.formats.base import Cell
-from common.sheets.known_columns import ACCOUNT_ID
 from common.sheets.rejects import Rejects
-from common.sheets.table import Table, find_table
-from common.sheets.workbook import Workbook
+from common.sheets.table import Table
 from common.sheets.zeros import AccountIdReader
 from common.text import counted
 from mappings.models import DATES_OUT_OF_ORDER, MappingUpload, UserMapping
+from mappings.services.columns import OPTIONAL
+from mappings.services.columns import find_mappings as find_mappings
 from mappings.services.mappings import CLIENT_HEADING, WIDTHS
 from mappings.services.staging import StagedRow
 
@@ -28,53 +27,6 @@ _WIDTHS = {**WIDTHS, CLIENT_HEADING: 30}
 
 def _looks_like_date(cell: Cell) -> bool:
     return re.match(r"\d{1,4}([-./])\d{1,2}\1\d{2,4}\b", values.shown(cell)) is not None
-
-
-def _looks_like_domain(cell: Cell) -> bool:
-    return re.fullmatch(r"[\w.-]+\.[a-zA-Z][\w-]+", values.shown(cell).strip()[:300]) is not None
-
-
-EMAIL = Column(
-    "email",
-    "email address",
-    name="(user|work|primary)?(e?mail(addr(ess)?|adresse|id)?s?)|upn|userprincipalname",
-    hint="mail|correo|courriel",
-    looks_right=values.looks_like_email,
-    required=True,
-    option="email_column",
-)
-DOMAIN = Column(
-    "domain",
-    "domain",
-    name="(org|organi[sz]ation(al)?)?domain(name)?s?",
-    hint="domain|domane|domini",
-    looks_right=_looks_like_domain,
-    required=True,
-    option="domain_column",
-    other_remedy=" Or give one domain for all rows (domain).",
-)
-OPTIONAL = [
-    Column(
-        "valid_from",
-        "start date",
-        name="(valid|access|effective)?(from|starts?)(at|on|date)?",
-        option="valid_from_column",
-    ),
-    Column(
-        "valid_to",
-        "end date",
-        name="(valid|access|effective)?(to|until|till|through|ends?|expir(es|y|ation))(at|on|date)?",
-        option="valid_to_column",
-    ),
-    Column("metadata", "metadata", name="metadata"),
-    Column(CLIENT_HEADING, "client", name="accountsiteclient"),
-]
-
-
-def find_mappings(workbook: Workbook, upload: MappingUpload) -> Table:
-    columns = [EMAIL, ACCOUNT_ID, DOMAIN.optional() if upload.domain else DOMAIN, *OPTIONAL]
-    chosen = {column.key: getattr(upload, column.option) for column in columns if column.option}
-    return find_table(workbook, columns, upload.sheet, chosen)
 
 
 class MappingReader:
