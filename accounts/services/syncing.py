@@ -40,7 +40,7 @@ Step = Callable[[SyncRun, Connection], Outcome]
 
 
 def step(name: str) -> Callable[[Step], Step]:
-    """A decorator that adds a step to `hooks.SYNC_STEPS`."""
+    """The released way to add a step. Our own apps fill `hooks.SYNC_STEPS` in `ready()`."""
     return lambda work: hooks.SYNC_STEPS.setdefault(name, work)
 
 

@@ -54,7 +54,7 @@ class DormantAcceptances:
         return None
 
     def take(self, pk: UUID) -> str | None:
-        """Stop waiting for it. Returns the holders that it was accepted for."""
+        """Remove an acceptance whose finding is back, and return whom it was accepted for."""
         return self._holders.pop(pk)
 
 

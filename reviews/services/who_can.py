@@ -81,7 +81,7 @@ def ask(
     client: UUID | None = None,
     resource_account: str = "",
 ) -> Answer:
-    """`store` narrows who is listed. The roles on their way may still be elsewhere."""
+    """`store` lists only that store's principals. The roles that they assume may be in others."""
     actor.require_somewhere("iam.read")
     caveats = simulation.check_question(action, resource)
     visible = actor.visible(Store)

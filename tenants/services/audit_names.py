@@ -35,7 +35,10 @@ def names_in(actor: Actor, entries: Iterable[AuditLog]) -> dict[str, str]:
 
 @cache
 def _targets() -> dict[str, set[type[Record]]]:
-    """By a foreign key's name alone, because an entry may be filed under another row."""
+    """The models that foreign keys of each name point to.
+
+    An entry's own model cannot say, because the entry may describe a change to another row.
+    """
     found = defaultdict(set)
     for model in apps.get_models():
         for field in model._meta.concrete_fields if issubclass(model, Record) else ():

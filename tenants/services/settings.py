@@ -25,7 +25,7 @@ def resolve(actor: Actor, key: str, target: Record, user: User | None = None) ->
 
 
 def _is_own(actor: Actor, target: Record, user: User | None) -> bool:
-    """Whether people ask for themselves: in their own client, or at a place that they may see."""
+    """Whether the actor asks about their own setting, in their client or a place they may see."""
     person = target if isinstance(target, User) else user
     if person is None or person != actor.user or not person.is_active:
         return False
