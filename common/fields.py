@@ -20,7 +20,7 @@ class CleanedField(_CharField):
     """Text whose every rule and message comes from one function in `validators`."""
 
     length = validators.LONGEST_NAME
-    required_message: str
+    required_message = "This field is required."
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **{"max_length": self.length, **kwargs})
@@ -50,6 +50,16 @@ class AccountIdField(CleanedField):
     length = 12
     required_message = validators.ACCOUNT_ID_REQUIRED
     clean_text = staticmethod(validators.clean_account_id)
+
+
+class LevelField(CleanedField):
+    length = validators.LONGEST_LEVEL
+    clean_text = staticmethod(validators.clean_level)
+
+
+class GroupNameField(CleanedField):
+    required_message = validators.GROUP_REQUIRED
+    clean_text = staticmethod(validators.clean_group)
 
 
 class JSONObjectField(models.JSONField):

@@ -17,6 +17,7 @@ EMAIL = re.compile(rf"{_ATOM}(?:\.{_ATOM})*+@{_LABEL}(?:\.{_LABEL})++")
 DOMAIN = re.compile(rf"(?=[^a-z]*[a-z]){_LABEL}(?:\.{_LABEL})*+")
 ACCOUNT_ID = re.compile(r"[0-9]{12}")
 LONGEST_NAME = 255
+LONGEST_LEVEL = 128
 LARGEST_JSON = 16_000
 MOST_SEARCH_WORDS = 50
 
@@ -29,6 +30,11 @@ ACCOUNT_ID_DIGITS = "AWS account ID must contain only digits"
 DOMAIN_REQUIRED = "Domain is required"
 DOMAIN_INVALID = "Invalid domain format"
 DOMAIN_TOO_LONG = "Domain name too long"
+LEVEL_INVALID = "A level is the name of a permission set, role or IAM group, in ASCII characters"
+LEVEL_TOO_LONG = "Level too long"
+GROUP_REQUIRED = "Group is required"
+GROUP_INVALID = "A group's name cannot hold control characters or line breaks"
+GROUP_TOO_LONG = "Group name too long"
 
 
 def lower(text: str) -> str:
@@ -66,6 +72,27 @@ def clean_account_id(text: str) -> str:
     if len(digits) != 12:
         raise ValidationError(ACCOUNT_ID_LENGTH)
     return digits
+
+
+def clean_level(text: str) -> str:
+    """Empty means any level. AWS allows only ASCII here, whose case every database folds alike."""
+    level = text.strip()
+    if len(level) > LONGEST_LEVEL:
+        raise ValidationError(LEVEL_TOO_LONG)
+    if not (level.isascii() and level.isprintable()):
+        raise ValidationError(LEVEL_INVALID)
+    return level
+
+
+def clean_group(text: str) -> str:
+    name = text.strip()
+    if not name:
+        raise ValidationError(GROUP_REQUIRED)
+    if len(name) > LONGEST_NAME:
+        raise ValidationError(GROUP_TOO_LONG)
+    if re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", name):
+        raise ValidationError(GROUP_INVALID)
+    return name
 
 
 @cache

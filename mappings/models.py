@@ -1,11 +1,19 @@
 from datetime import datetime, timedelta
-from typing import Self
+from typing import Any, Self, TypeVar
 
 from django.db import models
 from django.db.models import Q
+from django.db.models.functions import Lower
 from django.utils import timezone
 
-from common.fields import AccountIdField, DomainField, EmailAddressField, JSONObjectField
+from common.fields import (
+    AccountIdField,
+    DomainField,
+    EmailAddressField,
+    GroupNameField,
+    JSONObjectField,
+    LevelField,
+)
 from common.files import stored_name
 from tenants.models import Client, Record, RequestedJob, User
 from tenants.models.base import in_order, optional_person
@@ -13,6 +21,7 @@ from tenants.scope import Access
 
 ALREADY_EXISTS = "Mapping already exists"
 DATES_OUT_OF_ORDER = "Valid to is before valid from"
+_OPTIONAL_COLUMN = 'A heading, a letter, or "-" for none.'
 
 
 class MappingUpload(RequestedJob):
@@ -22,6 +31,10 @@ class MappingUpload(RequestedJob):
         PREVIEW = "preview"
         STORE = "store"
         UNDO = "undo"
+
+    class DateOrder(models.TextChoices):
+        DAY_FIRST = "dmy", "Day first: 31/12/2027"
+        MONTH_FIRST = "mdy", "Month first: 12/31/2027"
 
     client = models.ForeignKey(Client, models.PROTECT, related_name="+")
     file = models.FileField(upload_to=stored_name)
@@ -46,18 +59,33 @@ class MappingUpload(RequestedJob):
         "account ID column", max_length=255, blank=True, help_text="A heading or a letter."
     )
     domain_column = models.CharField(max_length=255, blank=True, help_text="A heading or a letter.")
-
-    valid_from_column = models.CharField(
-        max_length=255, blank=True, help_text='A heading, a letter, or "-" for none.'
+    valid_from_column = models.CharField(max_length=255, blank=True, help_text=_OPTIONAL_COLUMN)
+    valid_to_column = models.CharField(max_length=255, blank=True, help_text=_OPTIONAL_COLUMN)
+    level_column = models.CharField(max_length=255, blank=True, help_text=_OPTIONAL_COLUMN)
+    group_column = models.CharField(max_length=255, blank=True, help_text=_OPTIONAL_COLUMN)
+    status_column = models.CharField(max_length=255, blank=True, help_text=_OPTIONAL_COLUMN)
+    date_order = models.CharField(
+        max_length=3,
+        choices=DateOrder,
+        blank=True,
+        help_text="Whether 01/02/2027 has the day first (dmy) or the month (mdy).",
     )
-    valid_to_column = models.CharField(
-        max_length=255, blank=True, help_text='A heading, a letter, or "-" for none.'
+    skip_hidden = models.BooleanField(
+        default=False, help_text="Leave out hidden and struck-out rows."
+    )
+    skip_statuses = models.CharField(
+        max_length=2000,
+        blank=True,
+        help_text="Leave out the rows that have one of these statuses, separated by commas.",
     )
 
     created = models.PositiveIntegerField("new", default=0)
     skipped = models.PositiveIntegerField("already there", default=0)
     removed = models.PositiveIntegerField(default=0)
     invalid = models.PositiveIntegerField(default=0)
+    left_out = models.PositiveIntegerField(
+        default=0, help_text="Rows that `skip_hidden` or `skip_statuses` left out."
+    )
     restorable = models.PositiveIntegerField(
         default=0, help_text="IDs that `restore_zeros` would mend."
     )
@@ -87,6 +115,12 @@ class MappingUpload(RequestedJob):
         "domain_column",
         "valid_from_column",
         "valid_to_column",
+        "level_column",
+        "group_column",
+        "status_column",
+        "date_order",
+        "skip_hidden",
+        "skip_statuses",
     )
 
     class Meta:
@@ -103,6 +137,11 @@ class MappingUpload(RequestedJob):
     @dry_run.setter
     def dry_run(self, value: bool) -> None:
         self.operation = self.Operation.PREVIEW if value else self.Operation.STORE
+
+    @property
+    def skipped_statuses(self) -> set[str]:
+        """Each as `status_key` gives it."""
+        return set(map(status_key, self.skip_statuses.split(","))) - {""}
 
     @property
     def state(self) -> str:
@@ -127,9 +166,20 @@ class MappingUpload(RequestedJob):
         }.get(state, Q(status=state))
 
 
-class MappingQuerySet(models.QuerySet["UserMapping"]):
+def status_key(status: str) -> str:
+    """What a row's status is compared by. It has no commas, as those separate `skip_statuses`."""
+    return " ".join(status.replace(",", " ").casefold().split())
+
+
+M = TypeVar("M", bound="BaseMapping")
+
+
+class MappingQuerySet(models.QuerySet[M]):
     def live(self) -> Self:
         return self.filter(deleted_at=None)
+
+    def of_level(self, level: str) -> Self:
+        return self.filter(level__iexact=level.strip())
 
     def in_force(self, at: datetime | None = None) -> Self:
         return self.filter(in_force(at))
@@ -187,47 +237,83 @@ def _bulk_reference(model: type[Record], related_name: str) -> models.ForeignKey
     )
 
 
-class UserMapping(Record):
-    """Intended access. The email is not a foreign key: the person may have no login yet."""
+class BaseMapping(Record):
+    """Intended access to an account, at one level or at any."""
 
     class Source(models.TextChoices):
         MANUAL = "manual"
         UPLOAD = "upload"
 
     client = models.ForeignKey(Client, models.PROTECT, related_name="+", db_index=False)
-    email = EmailAddressField()
     aws_account_id = AccountIdField("AWS account ID")
-    domain = DomainField()
+    level = LevelField(
+        blank=True,
+        help_text="A permission set, federated role or IAM group. Leave it empty for any level.",
+    )
     valid_from = models.DateTimeField(null=True, blank=True)
     valid_to = models.DateTimeField(null=True, blank=True)
-    metadata = JSONObjectField(help_text="A JSON object of your own.")
     source = models.CharField(max_length=50, choices=Source, default=Source.MANUAL, editable=False)
     created_by = _bulk_reference(User, related_name="+")
-    upload = _bulk_reference(MappingUpload, related_name="mappings")
-    removed_by_upload = _bulk_reference(MappingUpload, related_name="removed_mappings")
     created_at = models.DateTimeField("created", auto_now_add=True)
     updated_at = models.DateTimeField("updated", auto_now=True)
     deleted_at = models.DateTimeField("deleted", null=True, blank=True, editable=False)
     # When someone last restored it by hand, which counts as intending the access anew.
     restored_at = models.DateTimeField("restored", null=True, blank=True, editable=False)
 
-    objects = MappingQuerySet.as_manager()
     access = Access("mapping")
+    # With the client and the level, these fields tell one mapping from another.
+    KEY: tuple[str, ...]
     # The registered account's name. Lists fill it in.
     account_name: str | None = None
 
     class Meta:
+        abstract = True
+
+    @property
+    def state(self) -> str:
+        if self.deleted_at:
+            return "deleted"
+        return state_at(timezone.now(), self.valid_from, self.valid_to)
+
+    @property
+    def _as_level(self) -> str:
+        return f" as {self.level}" if self.level else ""
+
+
+def _unique(key: tuple[str, ...], name: str) -> models.UniqueConstraint:
+    return models.UniqueConstraint(
+        *key,
+        "client",
+        Lower("level"),
+        condition=Q(deleted_at=None),
+        name=name,
+        violation_error_message=ALREADY_EXISTS,
+    )
+
+
+_PERSON_KEY = ("email", "aws_account_id", "domain")
+_GROUP_KEY = ("group_key", "aws_account_id")
+
+
+class UserMapping(BaseMapping):
+    """A person's. The email is not a foreign key: the person may have no login yet."""
+
+    email = EmailAddressField()
+    domain = DomainField()
+    metadata = JSONObjectField(help_text="A JSON object of your own.")
+    upload = _bulk_reference(MappingUpload, related_name="mappings")
+    removed_by_upload = _bulk_reference(MappingUpload, related_name="removed_mappings")
+
+    objects = MappingQuerySet["UserMapping"].as_manager()
+    KEY = _PERSON_KEY
+
+    class Meta:
         db_table = "user_mapping"
         verbose_name = "mapping"
-        ordering = ["email", "aws_account_id", "domain", "client_id"]
+        ordering = ["email", "aws_account_id", "domain", "client_id", "level"]
         constraints = [
             # Email leads, so this also serves lookups by email, and the list's order.
-            models.UniqueConstraint(
-                fields=["email", "aws_account_id", "domain", "client"],
-                condition=Q(deleted_at=None),
-                name="mapping_is_unique",
-                violation_error_message=ALREADY_EXISTS,
-            ),
+            _unique(_PERSON_KEY, "mapping_is_unique"),
             in_order("valid_from", "valid_to", DATES_OUT_OF_ORDER),
         ]
         indexes = [
@@ -242,10 +328,39 @@ class UserMapping(Record):
         ]
 
     def __str__(self) -> str:
-        return f"{self.email} → {self.aws_account_id} ({self.domain})"
+        return f"{self.email} → {self.aws_account_id} ({self.domain}){self._as_level}"
 
-    @property
-    def state(self) -> str:
-        if self.deleted_at:
-            return "deleted"
-        return state_at(timezone.now(), self.valid_from, self.valid_to)
+
+class GroupMapping(BaseMapping):
+    """That of every member of an Identity Center group."""
+
+    group = GroupNameField(help_text="The name of an Identity Center group, in any letter case.")
+    # The name, case-folded. SQLite's own LOWER knows only ASCII.
+    group_key = models.TextField(editable=False)
+    upload = _bulk_reference(MappingUpload, related_name="group_mappings")
+    removed_by_upload = _bulk_reference(MappingUpload, related_name="removed_group_mappings")
+
+    objects = MappingQuerySet["GroupMapping"].as_manager()
+    KEY = _GROUP_KEY
+
+    class Meta:
+        db_table = "group_mapping"
+        ordering = ["group_key", "aws_account_id", "client_id", "level"]
+        constraints = [
+            _unique(_GROUP_KEY, "group_mapping_is_unique"),
+            in_order("valid_from", "valid_to", DATES_OUT_OF_ORDER),
+        ]
+        indexes = [
+            models.Index(fields=["client", "aws_account_id"], name="group_mapping_by_account"),
+            models.Index(fields=["upload"], name="group_mapping_by_upload"),
+        ]
+
+    def __str__(self) -> str:
+        return f"Group {self.group} → {self.aws_account_id}{self._as_level}"
+
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        self.group_key = self.group.casefold()
+        super().save(*args, **kwargs)
+
+    def clean(self) -> None:
+        self.group_key = self.group.casefold()

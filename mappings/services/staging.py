@@ -17,8 +17,9 @@ from django.utils import timezone
 from common.database.bulk import insert_rows
 from mappings.models import MappingUpload, UserMapping
 
-# Row number, email, account ID, domain, valid from, valid to, and metadata as JSON.
-StagedRow = tuple[int, str, str, str, datetime | None, datetime | None, str]
+# Row number, email, account ID, domain, valid from, valid to, metadata as JSON, level and group.
+# A person's row has no group. A group's row has no email, domain or metadata.
+StagedRow = tuple[int, str, str, str, datetime | None, datetime | None, str, str, str]
 
 _MANY = 2000
 _KEY = "email, aws_account_id, domain"
@@ -42,6 +43,7 @@ class Staging:
 
     def add(self, rows: Sequence[StagedRow]) -> None:
         self.size += len(rows)
+        rows = [row[:7] for row in rows]  # type: ignore[misc]
         table, columns = f"{self.table}_raw", f"line, {_KEY}, {', '.join(_DETAILS)}"
         if not self.is_sqlite:
             insert_rows(table, columns, rows)
@@ -137,12 +139,12 @@ class Staging:
     def insert_new(self, created_by: uuid.UUID | None) -> int:
         now = connection.ops.adapt_datetimefield_value(timezone.now())
         columns = f"{_KEY}, {', '.join(_DETAILS)}"
-        constants = "client_id, source, created_by_id, upload_id, created_at, updated_at"
+        constants = "level, client_id, source, created_by_id, upload_id, created_at, updated_at"
         source = UserMapping.Source.UPLOAD.value
         values = [self.client, source, self._id(created_by), self._id(self.upload.pk), now, now]
         return self._run(
             f"INSERT INTO user_mapping ({columns}, {constants}) "
-            f"SELECT {columns}, %s, %s, %s, %s, %s, %s {self._new()}",
+            f"SELECT {columns}, '', %s, %s, %s, %s, %s, %s {self._new()}",
             *values,
             self.client,
         )
