@@ -3,13 +3,15 @@
 import json
 import re
 import unicodedata
-from datetime import date, datetime, time, tzinfo
+from datetime import datetime, tzinfo
 from typing import Any
 
 from django.core.exceptions import ValidationError
 
 from common import validators
+from common.sheets import account_cells, dates
 from common.sheets.formats.base import Cell
+from common.sheets.words import NOTHING, UNKNOWN, folded
 
 _TEXT_FORMULA = re.compile(r'="([^"]*)"')
 _NAMED_ADDRESS = re.compile(r"([^<>]*)<([^<>]+)>")
@@ -17,10 +19,16 @@ _GROUPED = re.compile(r"[0-9]{4}([-\u2010-\u2015\u2212 ][0-9]{4}){2}")
 _THOUSANDS = re.compile(r"[0-9]{1,3}([,. '\u2019])[0-9]{3}(\1[0-9]{3})+")
 _WHOLE = re.compile(r"(.*[0-9])[.,]0{1,2}")
 _SCIENTIFIC = re.compile(r"([0-9])(?:[.,]([0-9]+))?[eE]\+?([0-9]{1,3})")
-_NUMERIC_DATE = re.compile(r"([0-9]{1,4})([-./])([0-9]{1,2})\2([0-9]{1,4})")
-_CLOCK = re.compile(r"(.*?),?[ T]([0-9]{1,2}:[0-9]{2}.*)")
-_WORDED_DATES = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
-_NO_END = date(9999, 12, 31)
+_IP_ADDRESS = re.compile(r"(?:(?:25[0-5]|2[0-4][0-9]|[01]?[0-9]{1,2})(?:\.|$)){4}")
+_BRACKETED_ADDRESS = re.compile(r"[^@()<>]*\(([^\s()]+@[^\s()]+)\)")
+# One address of a list, with or without a name, and what separates it from the next.
+_LISTED_ADDRESS = re.compile(
+    r"""((?:[^\s,;<>@]++@[\w.-]++['"]?+ *+|[^;<>@]*+)<[^<>]++>"""
+    r"|[^;<>@()]*+\([^\s()@]++@[^\s()]++\)|[^\s,;<>@]++@[\w.-]++)"
+    r"(?:[\s,;/|&]++(?:and )?+|$)"
+)
+COMMENT_MARKS = ("#", "//", "--")
+COMMENTED_OUT = "This row is commented out. Delete it, or remove the mark to have it read"
 
 
 class LostZeros(ValidationError):
@@ -57,6 +65,30 @@ def is_blank(cell: Cell) -> bool:
     return isinstance(cell, str) and not text(cell)
 
 
+def listed_text(cell: Cell) -> str:
+    """The cell's text, with a semicolon for each line break."""
+    return text(";".join(cell.strip().splitlines()) if isinstance(cell, str) else cell)
+
+
+def is_nothing(cell: Cell) -> bool:
+    """Whether the cell is blank, or says that it is: “n/a”, “none”, a dash."""
+    return isinstance(cell, str) and folded(text(cell)) in NOTHING
+
+
+def is_guest(cell: Cell) -> bool:
+    """Whether this is the name that Entra ID gives a guest, which only looks like an address."""
+    return "#ext#@" in shown(cell).lower()
+
+
+def looks_like_date(cell: Cell) -> bool:
+    """A bare number does not, though in a date column it is read as one."""
+    try:
+        written = text(cell)
+        return not re.fullmatch("[0-9]*[.,]?[0-9]*", written) and bool(dates.parse(written).days)
+    except ValidationError:
+        return False
+
+
 def looks_like_email(cell: Cell) -> bool:
     return re.search(r"\S@\S", shown(cell)[:500]) is not None
 
@@ -67,7 +99,8 @@ def looks_like_account_id(cell: Cell) -> bool:
     except LostZeros:
         return True
     except ValidationError:
-        return _SCIENTIFIC.fullmatch(shown(cell).strip()) is not None
+        written = ";".join(shown(cell)[:500].strip().splitlines())
+        return bool(_SCIENTIFIC.fullmatch(written) or account_cells.ids_in(written))
     return True
 
 
@@ -78,19 +111,45 @@ def email(cell: Cell) -> str:
         # A second address before the bracket is a list of people, not a name.
         if "@" not in name or name == inner.lower().removeprefix("mailto:"):
             address = inner
+    elif bracketed := _BRACKETED_ADDRESS.fullmatch(address):
+        address = bracketed[1]
     if address[:7].lower() == "mailto:":
         address = address[7:].partition("?")[0]
+    if address.startswith(COMMENT_MARKS):
+        raise ValidationError(COMMENTED_OUT)
+    if is_guest(address):
+        raise ValidationError(
+            "This is a guest's user principal name, not their address. Enter their own address, "
+            "or pick the column that has it (email_column)"
+        )
     return validators.clean_email(address)
 
 
+def emails(cell: Cell) -> list[str]:
+    """Every address in a cell. If any part of it is no address, the whole cell is refused."""
+    if shown(cell).count("@") < 2 and ";" not in shown(cell).strip("; "):
+        return [email(cell)]
+    written, found, at = listed_text(cell).strip(",; "), [], 0
+    while at < len(written):
+        if not (listed := _LISTED_ADDRESS.match(written, at)):
+            raise ValidationError(validators.EMAIL_INVALID)
+        found.append(email(listed[1]))
+        at = listed.end()
+    return list(dict.fromkeys(found)) or [email(cell)]
+
+
 def domain(cell: Cell) -> str:
-    if cell in ("TRUE", "FALSE"):
+    if is_nothing(cell):
+        raise ValidationError(validators.DOMAIN_REQUIRED)
+    if folded(text(cell)) in {"true", "false", *UNKNOWN}:
         raise ValidationError(validators.DOMAIN_INVALID)
     return validators.clean_domain(text(cell))
 
 
 def account_id(cell: Cell) -> str:
     digits = text(cell)
+    if _IP_ADDRESS.fullmatch(digits):
+        raise ValidationError(f"{validators.ACCOUNT_ID_DIGITS}. This looks like an IP address")
     if whole := _WHOLE.fullmatch(digits):
         digits = whole[1]
     if _GROUPED.fullmatch(digits) or _THOUSANDS.fullmatch(digits):
@@ -126,49 +185,5 @@ def json_object(cell: Cell) -> dict[str, Any]:
 
 def moment(cell: Cell, zone: tzinfo, *, end_of_day: bool = False) -> datetime | None:
     """A date, with or without a time. Without an offset it is in `zone`."""
-    written = text(cell)
-    if not written:
-        return None
-    timed = _CLOCK.fullmatch(written)
-    try:
-        day = _date(timed[1] if timed else written)
-        clock = _time(timed[2]) if timed else time(23, 59, 59) if end_of_day else time()
-    except ValueError:
-        raise ValidationError("Invalid date. Write it as 2026-12-31 or 2026-12-31 17:00") from None
-    if day == _NO_END and end_of_day:
-        return None
-    result = datetime.combine(day, clock, clock.tzinfo or zone)
-    validators.validate_moment(result)
-    return result
-
-
-def _date(written: str) -> date:
-    if numeric := _NUMERIC_DATE.fullmatch(written):
-        first, second, last = int(numeric[1]), int(numeric[3]), int(numeric[4])
-        if len(numeric[1]) == 4:
-            return date(first, second, last)
-        if len(numeric[4]) < 4:
-            raise ValueError(written)
-        if numeric[2] == "." or first > 12 or first == second:
-            return date(last, second, first)
-        if second > 12:
-            return date(last, first, second)
-        raise ValidationError(
-            f"The date could be day first or month first. Write it as {last}-{second:02}-"
-            f"{first:02} or {last}-{first:02}-{second:02}"
-        )
-    words = " ".join(re.split(r"[-,. ]+", written))
-    for pattern in _WORDED_DATES:
-        try:
-            return datetime.strptime(words, pattern).date()  # noqa: DTZ007
-        except ValueError:
-            continue
-    return date.fromisoformat(written)
-
-
-def _time(written: str) -> time:
-    written = written.upper().replace(" UTC", "Z").replace(" ", "")
-    if written.endswith(("AM", "PM")):
-        pattern = "%I:%M:%S%p" if written.count(":") == 2 else "%I:%M%p"
-        return datetime.strptime(written, pattern).time()  # noqa: DTZ007
-    return time.fromisoformat(written if written[2] == ":" else f"0{written}")
+    written = dates.parse(text(cell), is_end=end_of_day)
+    return written.moment(dates.DAY_FIRST if written.is_dotted else "", zone, end_of_day)

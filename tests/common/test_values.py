@@ -5,7 +5,7 @@ from django.core.exceptions import ValidationError
 from hypothesis import given
 from hypothesis import strategies as st
 
-from common.sheets import values
+from common.sheets import account_cells, values
 
 
 @pytest.mark.parametrize(
@@ -76,6 +76,12 @@ def test_a_list_of_addresses_is_never_cut_to_one(cell):
         "25 Mar 2026 14:30",
         "March 25, 2026 14:30 UTC",
         "2026-03-25T15:30:00+01:00",
+        "25-Mar-26 14:30",
+        "Wednesday, March 25th, 2026 at 2:30 pm",
+        "25. März 2026, 14:30 Uhr",
+        "25 de marzo de 2026 14:30",
+        "25 mrt. 2026 14:30",
+        "46106.6041666667",
     ],
 )
 def test_a_date_with_one_meaning_is_read(cell):
@@ -86,8 +92,15 @@ def test_a_date_with_one_meaning_is_read(cell):
     ("cell", "words"),
     [
         ("01/02/2026", "day first or month first"),
-        ("1/2/26", "Invalid"),
-        ("46000", "Invalid"),
+        ("1/2/26", "day first or month first"),
+        ("2026", "Invalid"),
+        ("Jun-27", "Invalid"),
+        ("30 jui 2027", "Invalid"),
+        ("30 Jun 2027?", "Invalid"),
+        ("13/13/2026", "Invalid"),
+        ("TBD", "Invalid"),
+        ("#N/A", "Invalid"),
+        ("never", "Invalid"),
         ("2026-02-30", "Invalid"),
         ("0001-01-01", "year"),
     ],
@@ -99,3 +112,73 @@ def test_any_other_date_is_an_error(cell, words):
 
 def test_the_last_day_of_9999_means_no_end():
     assert values.moment("9999-12-31", UTC, end_of_day=True) is None
+
+
+@pytest.mark.parametrize("cell", ["Open-ended", "unbefristet", "—", "(none)", "1/0/1900", "0"])
+def test_words_for_no_end(cell):
+    assert values.moment(cell, UTC, end_of_day=True) is None
+
+
+def test_an_end_in_99_may_be_past_or_far_off():
+    with pytest.raises(ValidationError, match="1999 or 2099"):
+        values.moment("31/12/99", UTC, end_of_day=True)
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "a@x.com\r\nb@x.com",
+        "a@x.com b@x.com;",
+        "a@x.com / B@x.com, a@x.com",
+        "a@x.com and b@x.com",
+        'Doe, Ann <a@x.com>; "Roe, Bob" <b@x.com>',
+        "a@x.com <mailto:a@x.com>, Bob (b@x.com)",
+    ],
+)
+def test_every_address_of_a_list_is_read(cell):
+    assert values.emails(cell) == ["a@x.com", "b@x.com"]
+
+
+@pytest.mark.parametrize(
+    "cell", ["a@x.com, Bob", "Ann; Bob <b@x.com>", "a@x.com -> b@x.com", "a@x.com, #b@x.com", ";;"]
+)
+def test_a_list_with_anything_else_in_it_is_refused(cell):
+    with pytest.raises(ValidationError):
+        values.emails(cell)
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        "{},{}",
+        "{} {}",
+        "{} and {}",
+        "R&D ({}) / Dev 2 [{}]",
+        "{} (prod, EU); dev: {}",
+        "arn:aws:iam::{}:root, arn:aws:sts::{}:assumed-role/Admin/ann@x.com",
+    ],
+)
+def test_every_account_of_a_list_is_read(pattern):
+    ids = ["111111111111", "022222222222"]
+    assert account_cells.ids_in(pattern.format(*ids)) == ids
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "192.168.100.200",
+        "10.100.100.200",
+        "+491701234567",
+        "Tel: 491701234567",
+        "+49 1701 2345 6789",
+        "2027-06-30 12:00",
+        "4111 1111 1111 1111",
+        "550e8400-e29b-41d4-a716-446655440000",
+        "111111111111@example.com",
+        "all except 111111111111",
+        "111111111111 - 333333333333",
+        "arn:aws:iam::111111111111:user/ann",
+    ],
+)
+def test_other_numbers_are_no_account_ids(cell):
+    assert not values.looks_like_account_id(cell)
