@@ -1,7 +1,10 @@
 """What every format's reader gives. Plain types only: they cross a pipe with marshal."""
 
 from collections.abc import Iterable, Iterator
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
+
+if TYPE_CHECKING:
+    from common.sheets.formats.remarks import Remarks
 
 # A cell with no usable value: what it shows, and why it cannot be used.
 Fault = tuple[str, str]
@@ -26,8 +29,8 @@ class Reader(Protocol):
     def count(self, sheet: int) -> int:
         """How many rows hold a value. Much quicker than reading them."""
 
-    def rows(self, sheet: int) -> Iterator[Row]:
-        """The rows that hold a value, in order."""
+    def rows(self, sheet: int, remarks: "Remarks | None" = None) -> Iterator[Row]:
+        """The rows that hold a value, in order. `remarks` covers each by the time it is given."""
 
 
 def error_cell(shown: str) -> Fault:

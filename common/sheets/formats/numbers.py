@@ -24,6 +24,8 @@ class NumberFormat:
     is_scientific: bool = False
     width: int = 0
     prefix: str = ""
+    # Day 0 is no date: it is what a formula gives for an empty cell.
+    zero_is_blank: bool = False
 
 
 GENERAL = NumberFormat()
@@ -31,11 +33,15 @@ GENERAL = NumberFormat()
 
 @remembered(4, lambda _, format_id, code: 2 * getsizeof(code))
 def number_format(format_id: int, code: str | None) -> NumberFormat:
-    section = (code or _BUILT_IN.get(format_id, "")).split(";")[0]
+    # The sections are for positive numbers, negative ones, zero and text.
+    section, *others = (code or _BUILT_IN.get(format_id, "")).split(";")
     bare = _LITERAL.sub("", section).lower()
     zeros = _WRITTEN_ZEROS.match(section)
+    is_date = any(letter in bare for letter in "ymd")
+    hides_zero = others[1].strip('" ') == "" if len(others) > 1 else set(bare) == {"#"}
     return NumberFormat(
-        is_date=any(letter in bare for letter in "ymd"),
+        is_date=is_date,
+        zero_is_blank=is_date or hides_zero,
         is_scientific="e+" in bare,
         width=bare.split(".")[0].count("0"),
         prefix="0" * zeros[0].count("0") if zeros else "",
@@ -45,6 +51,8 @@ def number_format(format_id: int, code: str | None) -> NumberFormat:
 def number_text(value: float, shown_as: NumberFormat = GENERAL, from_1904: bool = False) -> str:
     if not math.isfinite(value):
         return repr(value)
+    if value == 0 and shown_as.zero_is_blank:
+        return ""
     if shown_as.is_date and (text := _date_text(value, from_1904)):
         return text
     if not value.is_integer() or abs(value) >= 1e16:

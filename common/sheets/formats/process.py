@@ -12,6 +12,7 @@ from typing import IO, Any
 from common.sheets.formats.base import DAMAGED, SheetError
 from common.sheets.formats.detect import MB, open_reader
 from common.sheets.formats.remarks import Remarks
+from common.sheets.formats.unsplit import split_again
 
 _BATCH_ROWS = 2000
 # Bounds what the receiving process holds at once, whatever is in the cells.
@@ -43,7 +44,7 @@ def _answer(path: Path, max_unpacked_mb: int, requests: IO[bytes], answers: IO[b
             send(answers, (None, reader.count(sheet)))
             continue
         remarks = Remarks()
-        rows = islice(reader.rows(sheet), limit)
+        rows = islice(split_again(reader.rows(sheet, remarks), remarks), limit)
         while batch := list(islice(rows, _BATCH_ROWS)):
             send(answers, (None, (batch, remarks.take())))
         send(answers, (None, ([], remarks.take())))

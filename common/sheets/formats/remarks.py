@@ -1,9 +1,12 @@
 """What a sheet says about its rows besides their values."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from common.sheets.formats.base import Row
+from common.sheets.formats.base import Row, column_letters
+
+_MOST_OF_A_KIND = 3
 
 
 @dataclass
@@ -18,6 +21,26 @@ class Remarks:
     merged_across: dict[int, list[tuple[int, int]]] = field(default_factory=dict)
     # Sentences for the preview.
     notices: list[str] = field(default_factory=list)
+    _counts: Counter[str] = field(default_factory=Counter)
+
+    def tell(self, kind: str, notice: str) -> None:
+        """Add a notice of which a sheet may give rise to thousands. `kind` is a plural."""
+        self._counts[kind] += 1
+        if self._counts[kind] <= _MOST_OF_A_KIND:
+            self.notices.append(notice)
+        elif self._counts[kind] == _MOST_OF_A_KIND + 1:
+            self.notices.append(f"There are more {kind} further down.")
+
+    def strike(self, number: int, column: int, runs: set[bool]) -> None:
+        """Note a cell, given whether each run of its text is struck out."""
+        if runs == {True}:
+            self.struck.setdefault(number, []).append(column)
+        elif True in runs:
+            self.tell(
+                "partly struck-out cells",
+                f"Part of the text in {column_letters(column)}{number} is struck out, but the "
+                "cell was read whole. Delete that part if it no longer counts.",
+            )
 
     def spread(self, row: Row) -> Row:
         """The row, with each cell that is merged across repeated in the columns that it spans."""

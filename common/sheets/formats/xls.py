@@ -5,8 +5,10 @@ from collections.abc import Iterator
 
 import xlrd
 
-from common.sheets.formats.base import PASSWORD, Cell, Row, SheetError, error_cell, fill_merged
+from common.sheets.formats.base import PASSWORD, Cell, Row, SheetError, error_cell
+from common.sheets.formats.merges import with_merges
 from common.sheets.formats.numbers import GENERAL, number_format, number_text
+from common.sheets.formats.remarks import Remarks
 
 
 class XlsReader:
@@ -28,14 +30,38 @@ class XlsReader:
         table = self.book.sheet_by_index(sheet)
         return sum(any(value != "" for value in table.row_values(i)) for i in range(table.nrows))
 
-    def rows(self, sheet: int) -> Iterator[Row]:
-        table = self.book.sheet_by_index(sheet)
-        merges = [(top + 1, bottom, left) for top, bottom, left, _ in table.merged_cells]
-        rows = (
-            (number, {i: self._cell(cell) for i, cell in enumerate(row) if cell.value != ""})
-            for number, row in enumerate(table.get_rows(), 1)
-        )
-        return fill_merged((row for row in rows if row[1]), merges)
+    def rows(self, sheet: int, remarks: Remarks | None = None) -> Iterator[Row]:
+        table, remarks = self.book.sheet_by_index(sheet), remarks or Remarks()
+        areas = [(top + 1, end, left, after - 1) for top, end, left, after in table.merged_cells]
+        return with_merges(self._rows(table, remarks), areas, remarks)
+
+    def _rows(self, table: xlrd.sheet.Sheet, remarks: Remarks) -> Iterator[Row]:
+        may_be_struck = any(font.struck_out for font in self.book.font_list)
+        for index, row in enumerate(table.get_rows()):
+            cells = {
+                column: value
+                for column, cell in enumerate(row)
+                if cell.value != "" and (value := self._cell(cell))
+            }
+            if not cells:
+                continue
+            about = table.rowinfo_map.get(index)
+            if about and (about.hidden or (about.height == 0 and not about.has_default_height)):
+                remarks.hidden.add(index + 1)
+            for column in cells if may_be_struck else ():
+                runs = table.rich_text_runlist_map.get((index, column), [])
+                remarks.strike(index + 1, column, self._strikes(row[column], runs))
+            yield index + 1, cells
+
+    def _strikes(self, cell: xlrd.sheet.Cell, runs: list[tuple[int, int]]) -> set[bool]:
+        """`runs` has where each font starts. What comes before them is in the cell's own font."""
+        fonts = dict([(0, self.book.xf_list[cell.xf_index].font_index), *runs])
+        starts, text = list(fonts), str(cell.value)
+        return {
+            bool(self.book.font_list[fonts[start]].struck_out)
+            for start, end in zip(starts, [*starts[1:], None], strict=True)
+            if text[start:end].strip()
+        }
 
     def _cell(self, cell: xlrd.sheet.Cell) -> Cell:
         if cell.ctype == xlrd.XL_CELL_ERROR:
