@@ -26,7 +26,9 @@ class Workbook:
         self._requests = cast(IO[bytes], child.stdin)
         self._answers = cast(IO[bytes], child.stdout)
         self._timed_out = timed_out
-        self.sheets: list[tuple[str, bool]] = self._receive()
+        self.sheets: list[tuple[str, bool]]
+        self.from_1904: bool
+        self.sheets, self.from_1904 = self._receive()
         # By sheet. They cover every row that `batches` has given so far.
         self.remarks: dict[int, Remarks] = defaultdict(Remarks)
 

@@ -25,6 +25,8 @@ class SheetError(Exception):
 class Reader(Protocol):
     # Each sheet's name, and whether it is hidden.
     sheets: list[tuple[str, bool]]
+    # Whether dates are counted in days from 1904, as on old Macs, and not from 1900.
+    from_1904: bool
 
     def count(self, sheet: int) -> int:
         """How many rows hold a value. Much quicker than reading them."""

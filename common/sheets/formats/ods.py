@@ -39,6 +39,7 @@ class OdsReader:
             raise SheetError(PASSWORD)
         self.sheets: list[tuple[str, bool]] = []
         self.tables: list[_Table] = []
+        self.from_1904 = False
         self._styles = Styles()
         self._number = self._column = 0
         self._column_styles: list[str] = []
@@ -87,6 +88,8 @@ class OdsReader:
             self.sheets.append((attributes.get("table:name", ""), hidden))
             self.tables.append(_Table())
             self._number, self._column_styles = 1, []
+        elif name == "table:null-date":
+            self.from_1904 = attributes.get("table:date-value", "").startswith("1904")
         else:
             self._styles.start(name, attributes)
 

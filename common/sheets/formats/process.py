@@ -37,7 +37,7 @@ def receive(pipe: IO[bytes]) -> Any:
 
 def _answer(path: Path, max_unpacked_mb: int, requests: IO[bytes], answers: IO[bytes]) -> None:
     reader = open_reader(path, max_unpacked_mb)
-    send(answers, (None, reader.sheets))
+    send(answers, (None, (reader.sheets, reader.from_1904)))
     while True:
         request, sheet, limit = receive(requests)
         if request == "count":

@@ -34,6 +34,7 @@ NOT_A_SHEET = "The file is not a spreadsheet. Upload an xlsx, xls, ods, CSV or T
 class TextReader:
     def __init__(self, content: bytes) -> None:
         self.sheets = [("", False)]
+        self.from_1904 = False
         self.content = content.rstrip(b"\x1a")
         self.encoding = encoding_of(self.content)
         sample = self._open().read(_SAMPLE)

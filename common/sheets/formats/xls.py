@@ -25,6 +25,7 @@ class XlsReader:
                 raise SheetError(PASSWORD) from None
             raise
         self.sheets = [(sheet.name, bool(sheet.visibility)) for sheet in self.book.sheets()]
+        self.from_1904 = bool(self.book.datemode)
 
     def count(self, sheet: int) -> int:
         table = self.book.sheet_by_index(sheet)
@@ -73,4 +74,4 @@ class XlsReader:
         key = self.book.xf_list[cell.xf_index].format_key
         known = self.book.format_map.get(key)
         shown_as = number_format(key, known.format_str) if known else GENERAL
-        return number_text(float(cell.value), shown_as, bool(self.book.datemode))
+        return number_text(float(cell.value), shown_as, self.from_1904)

@@ -56,6 +56,7 @@ class XlsxReader:
                 hidden = attributes.get("state", "visible") != "visible"
                 self.sheets.append((attributes["name"], hidden))
                 self.parts.append(linked[attributes["id"]][1])
+        self.from_1904 = self.book.from_1904
         self.scan = cache(self._scan)
 
     def count(self, sheet: int) -> int:
