@@ -1,7 +1,6 @@
 """Registers many accounts at once, with a preview."""
 
 import re
-import unicodedata
 from functools import partial
 from typing import Any
 
@@ -11,14 +10,14 @@ from django.db import transaction
 
 from accounts.identifiers import role_arn
 from accounts.models import AccountImport, AwsAccount
-from accounts.services import lifecycle, listing
+from accounts.services import lifecycle, listing, states
 from common.background.jobs import TooLongForARequest
 from common.database.locks import lock
 from common.files import checked_name
 from common.sheets import values
 from common.sheets.rejects import MOST_SHOWN
 from common.sheets.zeros import AccountIdReader
-from common.text import counted, storable
+from common.text import counted, some, storable
 from tenants.access.actor import Actor
 from tenants.models import Client
 from tenants.services import audit, jobs, records
@@ -101,6 +100,7 @@ class _Steps(PreviewSteps):
 
 def _plan(job: AccountImport, rows: list[listing.Listed]) -> None:
     registered, seen = _registered(job), set()
+    own_words: dict[str, None] = {}
     ids = AccountIdReader(job.restore_zeros, is_known=lambda padded: padded in registered)
     for number, cells in rows:
         if all(map(values.is_blank, cells.values())) or not (
@@ -109,8 +109,8 @@ def _plan(job: AccountImport, rows: list[listing.Listed]) -> None:
             continue
         name = " ".join(_CONTROL.sub(" ", values.shown(cells["name"])).split())[:200]
         entry = storable({"row": number, "account_id": found, "account_name": name or found})
-        state = (values.shown(cells["state"]) or values.shown(cells["status"])).strip()
-        if unicodedata.normalize("NFKC", state).rstrip(".").upper() not in ("", "ACTIVE"):
+        words = [values.shown(cells[key]).strip()[:200] for key in ("state", "status")]
+        if state := next((word for word in words if not states.is_in_use(word)), ""):
             job.passed_over.append({**entry, "reason": storable(f"Its state is {state[:40]}")})
         elif found in registered or found in seen:
             reason = "Listed twice" if found in seen else "Already registered"
@@ -118,8 +118,13 @@ def _plan(job: AccountImport, rows: list[listing.Listed]) -> None:
         else:
             job.additions.append(entry)
             seen.add(found)
+            own_words |= {f"“{word[:40]}”": None for word in words if not states.is_usual(word)}
     job.created, job.skipped = len(job.additions), len(job.passed_over)
     job.restorable = ids.restorable
+    if own_words:
+        job.notices.append(
+            storable(f"These states were taken to mean active: {some(list(own_words), 10)}.")
+        )
     if ids.padded_on_request or ids.padded_as_known:
         job.notices.append("Leading zeros were restored in some IDs.")
 

@@ -1,35 +1,34 @@
-"""Reads a list of accounts: from a sheet, from `list-accounts` JSON, or from Organizations."""
+"""Reads a list of accounts: from a sheet, from a command's output, or from Organizations."""
 
-import json
-import re
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable
 
 from django.core.exceptions import ValidationError
 
 from accounts.aws import admission
 from accounts.aws.connection import PATIENT, Connection
 from accounts.models import AccountImport
+from accounts.services import printed_lists
 from common.background.jobs import TooLongForARequest
 from common.files import MB
 from common.sheets.columns import Column
 from common.sheets.formats.base import Cell, SheetError
-from common.sheets.formats.text import encoding_of
+from common.sheets.formats.text import LEGACY_ENCODING, NOT_UTF_8, encoding_of
 from common.sheets.known_columns import ACCOUNT_ID
 from common.sheets.stored import open_table
 from common.sheets.table import Table, find_table
 from common.sheets.workbook import Workbook
+from common.text import some
 from tenants.access.actor import Actor
 
 MOST_ACCOUNTS = 20_000
-_LARGEST_JSON = 16 * MB
+_LARGEST_OUTPUT = 16 * MB
 _COLUMNS = [
     Column("name", "name", name="(aws)?(account)?name", is_landmark=True),
     Column("state", "state", name="(account)?state", is_landmark=True),
     Column("status", "status", name="(account)?status", is_landmark=True),
     ACCOUNT_ID.named(f"{ACCOUNT_ID.name}|id", key="account_id"),
 ]
-_JSON_KEYS = {"account_id": "Id", "name": "Name", "state": "State", "status": "Status"}
+_KEYS = ("account_id", "name", "state", "status")
 
 # A row's number, and its cells by the keys above.
 Listed = tuple[int, dict[str, Cell]]
@@ -43,49 +42,54 @@ def read(job: AccountImport, in_request: bool) -> list[Listed]:
             raise ValidationError("The management account is no longer registered.")
         waiver = admission.for_one_look(Actor.from_dict(job.requester))
         aws = Connection(job.management_account, PATIENT, waiver=waiver)
-        return list(_from_api(aws.read_all("organizations", "list_accounts", "Accounts")))
+        listed = aws.read_all("organizations", "list_accounts", "Accounts")
+        return _numbered(map(printed_lists.from_record, listed))
     with job.file.open("rb") as file:
-        content = file.read(_LARGEST_JSON + 1)
+        content = file.read(_LARGEST_OUTPUT + 1)
     text = content.decode(encoding := encoding_of(content), "replace")
-    if encoding == "cp1252" and "\x00" not in text:
-        job.notices.append(
-            "The file is not UTF-8, so it was read as Western European. If names look wrong, "
-            "save it as UTF-8."
-        )
-    if re.match(r"\s*[{\[]", text):
-        return list(_from_api(_parse(job, text)))
+    if "\x00" in text or not (printed := printed_lists.read(text)):
+        return _from_sheet(job, in_request)
+    if len(content) > _LARGEST_OUTPUT:
+        raise SheetError("A command's output may be 16 MB at most. Split it into several files.")
+    _check_count(len(printed.accounts))
+    if encoding == LEGACY_ENCODING:
+        job.notices.append(NOT_UTF_8)
+    if printed.is_one_page:
+        job.notices.append("The file is one page of a longer list: it ends with a NextToken.")
+    return _numbered(printed.accounts)
 
+
+def _from_sheet(job: AccountImport, in_request: bool) -> list[Listed]:
     def find(workbook: Workbook) -> Table:
         return find_table(workbook, _COLUMNS, job.sheet, {"account_id": job.account_column})
 
     with open_table(job, find, in_request) as table:
         _check_count(table.size)
-        job.notices += table.layout.notices
         places = table.layout.columns
-        return [
-            (number, {key: cells.get(places.get(key, -1), "") for key in _JSON_KEYS})
+        rows = [
+            (number, {key: cells.get(places.get(key, -1), "") for key in _KEYS})
             for batch in table.batches()
             for number, cells in batch
         ]
+        remarks = table.workbook.remarks[table.sheet]
+        job.notices += dict.fromkeys([*table.layout.notices, *remarks.notices])
+    read = set(places.values())
+    struck = {number for number, columns in remarks.struck.items() if read & set(columns)}
+    if unseen := [
+        str(number) for number, _ in rows if number in remarks.hidden or number in struck
+    ]:
+        job.notices.append(
+            f"Hidden or struck-out rows were read like the rest: {some(unseen, 10)}. "
+            "Delete those that should not be registered."
+        )
+    return rows
 
 
-def _parse(job: AccountImport, text: str) -> list[Any]:
-    try:
-        document = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise SheetError(f"The file is not valid JSON of up to 16 MB: {error}") from None
-    accounts = document.get("Accounts") if isinstance(document, dict) else document
-    if not (isinstance(accounts, list) and accounts and all(isinstance(a, dict) for a in accounts)):
-        raise SheetError("The JSON has no “Accounts”. Save `aws organizations list-accounts`.")
-    if isinstance(document, dict) and document.get("NextToken"):
-        job.notices.append("The file is one page of a longer list: it ends with a NextToken.")
-    _check_count(len(accounts))
-    return accounts
-
-
-def _from_api(accounts: list[dict[str, Any]]) -> Iterator[Listed]:
-    for number, account in enumerate(accounts, 1):
-        yield number, {key: str(account.get(name) or "") for key, name in _JSON_KEYS.items()}
+def _numbered(accounts: Iterable[printed_lists.Account]) -> list[Listed]:
+    return [
+        (number, {key: account.get(key, "") for key in _KEYS})
+        for number, account in enumerate(accounts, 1)
+    ]
 
 
 def _check_count(count: int) -> None:

@@ -63,6 +63,9 @@ def moment(value: Any) -> datetime | None:
     if not value:
         return None
     try:
+        # PowerShell 5 writes milliseconds, as "/Date(1709632800000)/".
+        if isinstance(value, str) and value.startswith("/Date("):
+            value = int(value.removeprefix("/Date(").removesuffix(")/")) / 1000
         if isinstance(value, int | float):
             value = datetime.fromtimestamp(value, UTC)
         found = value if isinstance(value, datetime) else datetime.fromisoformat(value)

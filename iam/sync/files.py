@@ -11,15 +11,15 @@ from typing import Any
 
 from django.core.exceptions import ValidationError
 
-from common.sheets.formats.text import encoding_of
+from common.sheets.formats.text import LEGACY_ENCODING, encoding_of
 from common.text import counted, storable
 from iam.models import Attachment, GroupMember, Identity
-from iam.sync import details, reports
+from iam.sync import details, reports, saved_output
 from iam.sync.snapshot import Snapshot
 
 TRUNCATED = "The dump is one page of several."
 _ARN = re.compile(r"arn:([a-z-]{1,20}):iam::([0-9]{12}|aws):")
-_GENERATED = re.compile(r'"GeneratedTime":\s{0,9}"([^"]{1,40})"')
+_GENERATED = re.compile(r"GeneratedTime\W{1,40}([0-9][0-9T:.+Z-]{9,39})|\t(\S{10,40})\ttext/csv")
 _UNKNOWN_KIND = (
     "This is neither the JSON from `aws iam get-account-authorization-details` nor a credential "
     "report's CSV"
@@ -41,29 +41,36 @@ def decode(content: bytes) -> dict[str, Any] | str:
     text = (
         content.rstrip(b"\x1a").decode(encoding_of(content), "replace").strip("\ufeff\x00 \t\r\n")
     )
-    with suppress(ValueError):
-        # As `get-credential-report --query Content` prints it.
-        text = base64.b64decode(text.strip('"'), validate=True).decode()
+    text = saved_output.without_base64(text)
     if not text.startswith(("{", "[")):
-        return storable(text)
+        return storable(saved_output.encoded_reports(text) or text)
     try:
         found = json.loads(text)
     except json.JSONDecodeError as error:
+        if error.msg != "Extra data":
+            raise ValueError(
+                f"The JSON is damaged or cut short at line {error.lineno}, column {error.colno}"
+            ) from None
+        if "DetailList" not in text and (joined := saved_output.encoded_reports(text)):
+            return storable(joined)
         raise ValueError(
-            f"The JSON is damaged or cut short at line {error.lineno}, column {error.colno}"
+            f"The JSON ends at line {error.lineno}, and more follows. Give each dump its own file"
         ) from None
     if isinstance(found, dict) and isinstance(found.get("Content"), str):
         return storable(base64.b64decode(found["Content"]).decode())
+    if isinstance(found, list) and (listed := saved_output.listed_report(found)):
+        return storable(listed)
     if not (isinstance(found, dict) and found.keys() & details.LISTS.keys()):
-        raise ValueError(_UNKNOWN_KIND)
+        raise ValueError(saved_output.why_unreadable(text) or _UNKNOWN_KIND)
+    saved_output.check_depth(text)
     return storable(found) if re.search(r"\\u(0000|[dD])", text) else found
 
 
 def _generated_at(report: bytes) -> datetime | None:
-    """The CLI's JSON says when a report was generated. The console's CSV does not."""
-    found = _GENERATED.search(report.decode(encoding_of(report), "replace"))
+    """The CLI says when a report was generated. The console's CSV does not."""
+    found = _GENERATED.findall(report.decode(encoding_of(report), "replace"))
     with suppress(ValueError):
-        return details.moment(found[1]) if found else None
+        return details.moment("".join(found[0])) if len(found) == 1 else None
     return None
 
 
@@ -83,6 +90,7 @@ class Files:
         waiting = []
         try:
             for name, content in files:
+                self._note_encoding(name, content)
                 with _at(name):
                     if isinstance(found := decode(content), str):
                         waiting.append((name, found, _generated_at(content)))
@@ -96,6 +104,19 @@ class Files:
                     self._add_report(name, report, generated_at)
         except ValueError as error:
             raise ValidationError(storable(f"{error}. Nothing was imported.")) from None
+
+    def _note_encoding(self, name: str, content: bytes) -> None:
+        encoding = encoding_of(content)
+        if encoding == LEGACY_ENCODING:
+            fate = "is not UTF-8, so it was read as Western European"
+        elif not content.isascii() and "\ufffd" in content.decode(encoding, "replace"):
+            fate = "has characters that could not be decoded"
+        else:
+            return
+        self.notices.append(
+            f"{name} {fate}. If tags or descriptions look wrong, save it again as UTF-8: for the "
+            "AWS CLI, set AWS_CLI_OUTPUT_ENCODING=UTF-8."
+        )
 
     def _snapshot(self, arn: str) -> Snapshot | None:
         if not (found := _ARN.match(arn)):
@@ -162,7 +183,7 @@ class Files:
 
     def _add_report(self, name: str, content: str, generated_at: datetime | None) -> None:
         if (lines := reports.lines(content)) is None:
-            raise ValueError(_UNKNOWN_KIND)
+            raise ValueError(saved_output.why_unreadable(content) or _UNKNOWN_KIND)
         accounts = {}
         for number, line in lines:
             with _at(f"Line {number}"):

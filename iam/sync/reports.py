@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,17 +13,20 @@ from iam.sync.snapshot import Snapshot
 
 Line = dict[str, str]
 _NEEDED = {"user", "arn", "password_enabled", "mfa_active"}
+# AWS ends a report with no line break, so the headings of a joined one follow on the same line.
+_JOINED = re.compile(r"(?<=N/A)(?=\ufeff?user,arn,)|(?<=[0-9Ze])(?=\ufeff?user,arn,user_creation)")
 _NOTHING = {"", "n/a", "no_information", "not_supported"}
 
 
 def lines(content: str) -> Iterator[tuple[int, Line]] | None:
     """Each line's number and values, or None if this is no credential report."""
+    content = _JOINED.sub("\n", content).replace("\ufeff", "")
     for separator in ",;\t|":
         records = csv.reader(
             io.StringIO(content, newline=""), delimiter=separator, skipinitialspace=True
         )
         for record in records:
-            headings = ["_".join(heading.lower().split()) for heading in record]
+            headings = _as_headings(record)
             if len(_NEEDED - set(headings)) == 1:
                 raise ValueError(f"The report has no column {min(_NEEDED - set(headings))}")
             if set(headings) >= _NEEDED:
@@ -32,13 +36,21 @@ def lines(content: str) -> Iterator[tuple[int, Line]] | None:
     return None
 
 
+def _as_headings(record: list[str]) -> list[str]:
+    return ["_".join(heading.lower().split()) for heading in record]
+
+
 def _below(records: Any, headings: list[str]) -> Iterator[tuple[int, Line]]:
-    columns = max(index for index, heading in enumerate(headings, 1) if heading)
     for record in records:
         values = [value.strip() for value in record]
-        if 0 < len(values) < columns and any(values):
+        if not any(values) or values[0].startswith("#TYPE "):
+            continue
+        if "arn" in map(str.lower, values) and set(_as_headings(values)) >= _NEEDED:
+            # Another report starts here, and may have other columns.
+            headings = _as_headings(values)
+        elif any(headings[len(values) :]):
             raise ValueError(f"Line {records.line_num} is cut short")
-        if any(values):
+        else:
             yield records.line_num, dict(zip(headings, values, strict=False))
 
 

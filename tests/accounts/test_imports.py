@@ -57,6 +57,50 @@ def test_a_preview_reports_closed_accounts_and_confirming_registers_the_rest(api
     assert send(api, content).json()["skipped"] == 3
 
 
+ARN = "arn:aws:organizations::999999999999:account/o-a/"
+PRINTED = {
+    "text": (
+        "",
+        f"ACCOUNTS\t{ARN}{{0}}\tr@example.com\t{{0}}\tCREATED\t1.5\t{{1}}\t{{2}}\nPATHS\to-a/r-a/\n",
+    ),
+    "queried text": ("", "{1}\t{0}\t{2}\n"),
+    "table": (
+        "-------\n| ListAccounts |\n+---+\n|| Accounts ||\n|+--+--+|\n|| Id | Name | Status ||\n",
+        "||  {0} |  {1} |  {2}  ||\n",
+    ),
+    "table of blocks": (
+        "-------\n| ListAccounts |\n",
+        "|| Accounts ||\n|+--+|\n|| Id | {0} ||\n|| Name | {1} ||\n|| State | {2} ||\n"
+        "||| Paths |||\n||| o-a/r-a/ |||\n",
+    ),
+    "queried table": ("-------\n| ListAccounts |\n+--+--+\n", "|  {0} |  {1} |  {2} |\n"),
+    "yaml": ("Accounts:\n", "- Id: '{0}'\n  Name: {1}\n  Paths:\n  - o-a/r-a/\n  State: {2}\n"),
+    "Format-List": ("\r\n", "Id     : {0}\r\nName   : {1}\r\nStatus : {2}\r\n\r\n"),
+    "Format-Table": ("\nId           Name Status\n--           ---- ------\n", "{0} {1:4} {2}\n"),
+    "ConvertTo-Json": ("", '{{"Id": "{0}", "Name": "{1}", "Status": {{"Value": "{2}"}}}}\n'),
+    "queried JSON": ("", '[["{0}", "{1}", "{2}"]]'),
+}
+
+
+@pytest.mark.parametrize("form", PRINTED)
+def test_a_commands_output_is_read_in_every_format(api, form):
+    start, each = PRINTED[form]
+    text = start + "".join(each.format(*account) for account in LISTED)
+    record = send(api, text.encode("utf-16"), dry_run=True).json()
+    assert [(new["account_id"], new["account_name"]) for new in record["additions"]] == [
+        LISTED[0][:2]
+    ]
+    assert (record["skipped"], record["invalid"], record["notices"]) == (2, 0, [])
+
+
+def test_peoples_own_words_for_a_state_are_understood_and_listed(api):
+    words = ["In use", "Aktiv", "Not in use", "Inaktiv", "Décommissionné", "Pending closure"]
+    rows = "".join(f"{str(n) * 12},{word}\n" for n, word in enumerate(words, 1))
+    record = send(api, f"Account ID,Status\n{rows}".encode(), dry_run=True).json()
+    assert (record["created"], record["skipped"]) == (2, 4)
+    assert "“In use”" in record["notices"][0]
+
+
 def test_the_admin_restores_zeros_on_request_and_deploys(web):
     content = SimpleUploadedFile("a.csv", b"Account ID\n12345678901\n4.8751E+11\n")
     form = {"file": content, "role_name": "Reader", "region": "eu-west-1", "deploy": "on"}
@@ -75,6 +119,7 @@ def test_the_admin_restores_zeros_on_request_and_deploys(web):
         (b"{", "not valid JSON"),
         (b'{"Users": []}', "no “Accounts”"),
         (b"Name\nx", "account ID column"),
+        (b"An error occurred (AccessDeniedException) when calling", "AccessDeniedException"),
         (b"", "empty"),
     ],
 )

@@ -1,4 +1,5 @@
 import base64
+import csv
 import json
 from urllib.parse import quote
 
@@ -40,6 +41,7 @@ REPORT = (
     f"<root_account>,{arn('root')},2018-01-01T00:00:00+00:00,not_supported,FALSE,true,N/A,N/A,x\n"
     f"ann,{arn('user/ann')},2020-01-01T00:00:00+00:00,TRUE,false,true,2021-01-01T00:00:00Z,no_information,x\n"
 )
+PACKED = base64.b64encode(REPORT.encode()).decode()
 
 
 def names(model=IamUser, **only):
@@ -151,9 +153,10 @@ def test_a_file_that_mixes_accounts_is_split(acme):
         json.dumps(WHOLE).encode("utf-16"),
         json.dumps(WHOLE).encode("utf-8-sig"),
         json.dumps(WHOLE).replace("T00:00:00Z", " 00:00:00+00:00"),
+        json.dumps(WHOLE).replace("2020-01-01T00:00:00Z", "/Date(1577836800000)/"),
         {**WHOLE, "RoleDetailList": [role("web", quote(json.dumps(trust())))]},
     ],
-    ids=["PowerShell", "BOM", "dates", "percent-encoded"],
+    ids=["PowerShell", "BOM", "dates", "PowerShell dates", "percent-encoded"],
 )
 def test_other_ways_to_save_a_dump_say_the_same(acme, content):
     upload(acme, WHOLE)
@@ -166,10 +169,40 @@ def test_other_ways_to_save_a_dump_say_the_same(acme, content):
         REPORT.replace(",", ";").encode("utf-16"),
         {"Content": base64.b64encode(REPORT.encode()).decode()},
         base64.b64encode(REPORT.encode()) + b"\n",
+        base64.encodebytes(REPORT.encode()),
+        f"{PACKED}\t2026-01-01T00:00:00+00:00\ttext/csv\r\n".encode("utf-16"),
+        f"Content: {PACKED}\nGeneratedTime: '2026-01-01T00:00:00+00:00'\nReportFormat: text/csv",
+        f"-----\n| GetCredentialReport |\n+--+--+\n|  Content |  {PACKED}  |\n+--+--+",
+        json.dumps(REPORT.splitlines()),
+        json.dumps(list(csv.DictReader(REPORT.splitlines()))),
     ],
+    ids=lambda value: str(value)[:20],
 )
 def test_other_ways_to_save_a_report_say_the_same(acme, content):
     assert mirror_of(acme, content).root["access_keys"][0]["active"] is True
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda report: "\ufeff" + report,
+        lambda report: report.removesuffix("x\n") + "N/A",
+        lambda report: json.dumps({"Content": base64.b64encode(report.encode()).decode()}),
+        lambda report: base64.encodebytes(report.encode()).decode(),
+    ],
+    ids=["CSV", "no last line break", "JSON", "base64"],
+)
+def test_joined_reports_are_split_between_their_mirrors(acme, save):
+    upload(acme, save(REPORT) + save(REPORT.replace(ACCOUNT, "222222222222")))
+    assert (Store.objects.count(), names()) == (2, ["ann", "ann"])
+
+
+def test_a_dump_in_a_legacy_code_page_is_announced(acme):
+    content = json.dumps(
+        dump([user("ann", Tags=[{"Key": "Site", "Value": "Köln"}])]), ensure_ascii=False
+    )
+    assert "not UTF-8" in str(upload(acme, content.encode("cp1252")).notices)
+    assert "UTF-8" not in str(upload(acme, content).notices)
 
 
 def test_no_quota_or_pattern_applies_to_what_aws_has(acme):
@@ -185,6 +218,12 @@ def test_no_quota_or_pattern_applies_to_what_aws_has(acme):
         ("", "empty"),
         (json.dumps(WHOLE)[:200], "cut short at line 1"),
         ({"Users": []}, "neither"),
+        (f"USERDETAILLIST\t{arn('user/ann')}\t2020-01-01", "`--output text`"),
+        ("GroupDetailList: []\nPolicies: []", "saved as YAML"),
+        (json.dumps(WHOLE) * 2, "its own file"),
+        (dump([user("ann", Tags=["Amazon.IdentityManagement.Model.Tag"])]), "-Depth"),
+        ({"Content": {"CanRead": True}, "Type": "System.IO.MemoryStream"}, "-AsTextArray"),
+        ({"State": "COMPLETE"}, "generate-credential-report"),
         ("name,age\nann,3", "neither"),
         (dump(), "names an account"),
         (dump([user("ann"), {"UserName": "bob"}]), "UserDetailList[1]: Arn is missing"),
