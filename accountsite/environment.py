@@ -220,7 +220,8 @@ def queue(folder: Path) -> dict[str, Any]:
     else:
         filename = str(_private_file(folder / "queue.sqlite3"))
         backend = {"huey_class": "huey.SqliteHuey", "filename": filename}
-    consumer = {"workers": number("WORKER_THREADS", 4, most=1000), "max_delay": 0.5}
+    # An idle worker looks at the queue every `max_delay` seconds, so a job may wait that long.
+    consumer = {"workers": number("WORKER_THREADS", 4, most=1000), "max_delay": 0.1}
     return {
         **backend,
         "name": "accountsite",

@@ -25,9 +25,10 @@ from tests.environment import isolate
 Case = Callable[..., dict[str, Any]]
 
 
-def main(report: Callable[[str | None], None], *cases: Case) -> None:
-    """Call `report` for each database. In a child process, run one case instead."""
+def main(report: Callable[..., None], *cases: Case, flags: dict[str, Any] | None = None) -> None:
+    """Call `report` for each database, with the `flags`. In a child process, run one case."""
     parser = argparse.ArgumentParser(description=sys.modules["__main__"].__doc__)
+    names = [parser.add_argument(flag, **how).dest for flag, how in (flags or {}).items()]
     parser.add_argument("--postgres", help="URL of a local server where databases may be created")
     parser.add_argument("--case", nargs="+", help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -41,7 +42,7 @@ def main(report: Callable[[str | None], None], *cases: Case) -> None:
     print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores")
     for postgres in [None, *filter(None, [options.postgres])]:
         print("\nPostgreSQL" if postgres else "\nSQLite", flush=True)
-        report(postgres)
+        report(postgres, **{name: getattr(options, name) for name in names})
 
 
 def run(case: Case, postgres: str | None, *arguments: object) -> dict[str, Any]:
@@ -100,14 +101,15 @@ class _Memory(threading.Thread):
                 with contextlib.suppress(OSError):
                     # Until it has started its own program, a child reports its parent's memory.
                     if b"common.sheets" in Path(f"/proc/{pid}/cmdline").read_bytes():
-                        self.child_kb = max(self.child_kb, self._peak_kb(pid))
+                        self.child_kb = max(self.child_kb, peak_kb(pid))
 
     def peak_mb(self) -> float:
-        return (self._peak_kb("self") + self.child_kb) / 1024
+        return (peak_kb("self") + self.child_kb) / 1024
 
-    def _peak_kb(self, pid: str) -> int:
-        found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
-        return int(found[1]) if found else 0
+
+def peak_kb(pid: str) -> int:
+    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+    return int(found[1]) if found else 0
 
 
 def _set_up_django() -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 import xlsxwriter
 
+from benchmarks import served
 from benchmarks.harness import getter, main, mapping_row, median_ms, run, seconds, show
 
 FOLDER = Path(tempfile.gettempdir()) / "accountsite-benchmark"
@@ -28,44 +29,67 @@ def sheet(rows: int, columns: int = 3) -> Path:
     return path
 
 
-def ours(rows: str) -> dict[str, Any]:
+def matrix(marks: int) -> Path:
+    """People down and 100 accounts across, with a mark in one cell of five."""
+    path = FOLDER / f"matrix-{marks}.xlsx"
+    if not path.exists():
+        FOLDER.mkdir(exist_ok=True)
+        chance = random.Random(0)
+        with xlsxwriter.Workbook(path) as workbook:
+            table = workbook.add_worksheet()
+            table.write_row(0, 0, ["email", *(mapping_row(n)[1] for n in range(1, 101))])
+            for line, done in enumerate(range(0, marks, 20), 1):
+                table.write(line, 0, f"user{line}@example.com")
+                for column in chance.sample(range(1, 101), min(20, marks - done)):
+                    table.write(line, column, "x")
+    return path
+
+
+def peer(rows: str) -> dict[str, Any]:
+    """In bulk mode, into a table with a primary key and no other index or constraint."""
+    from django.db import connection, models
+    from import_export import resources
+    from import_export.formats.base_formats import XLSX
+
+    class PlainMapping(models.Model):
+        email = models.EmailField()
+        aws_account_id = models.CharField(max_length=12)
+        domain = models.CharField(max_length=253)
+
+        class Meta:
+            app_label = "peer"
+
+        def __str__(self) -> str:
+            return self.email
+
+    class Resource(resources.ModelResource):
+        class Meta:
+            model, fields, import_id_fields = PlainMapping, FIELDS, ()
+            use_bulk = skip_diff = force_init_instance = True
+
+    with connection.schema_editor() as editor:
+        editor.create_model(PlainMapping)
+    content = sheet(int(rows)).read_bytes()
+    took = seconds(lambda: Resource().import_data(XLSX().create_dataset(content)))
+    _check_stored(PlainMapping, rows)
+    return {"seconds": took}
+
+
+def _store(rows: str) -> None:
     from django.core.files import File
 
+    from mappings.models import UserMapping
     from mappings.services import uploads
     from tenants.access.actor import Actor
 
     with sheet(int(rows)).open("rb") as file:
-        took = seconds(lambda: uploads.start(Actor(system="benchmark"), File(file), wait=True))
-    return _checked(rows, took)
+        uploads.start(Actor(system="benchmark"), File(file), wait=True)
+    _check_stored(UserMapping, rows)
 
 
-def peer(rows: str) -> dict[str, Any]:
-    from import_export import resources
-    from import_export.formats.base_formats import XLSX
-
-    from mappings.models import UserMapping
-    from tenants.models import Client
-
-    client = Client.objects.get()
-
-    class Resource(resources.ModelResource):
-        class Meta:
-            model, fields, import_id_fields = UserMapping, FIELDS, ()
-            use_bulk = skip_diff = force_init_instance = True
-
-        def init_instance(self, row: Any = None) -> UserMapping:
-            return UserMapping(client_id=client.pk)
-
-    content = sheet(int(rows)).read_bytes()
-    return _checked(rows, seconds(lambda: Resource().import_data(XLSX().create_dataset(content))))
-
-
-def _checked(rows: str, took: float) -> dict[str, Any]:
-    from mappings.models import UserMapping
-
-    if UserMapping.objects.count() != int(rows):
+def _check_stored(model: Any, rows: str) -> None:
+    if model.objects.count() != int(rows):
         raise RuntimeError("Not every row was stored.")
-    return {"seconds": took}
 
 
 def lookups(rows: str) -> dict[str, Any]:
@@ -77,7 +101,7 @@ def lookups(rows: str) -> dict[str, Any]:
     from tenants.models import Client
     from tests.people import add_person, api_as, browser_as
 
-    ours(rows)
+    _store(rows)
     if connection.vendor == "postgresql":
         # As autovacuum does within a minute of such an upload.
         connection.cursor().execute("VACUUM ANALYZE")
@@ -102,23 +126,39 @@ def lookups(rows: str) -> dict[str, Any]:
     return {"queries": len(queries), "ms": {label: median_ms(get) for label, get in pages.items()}}
 
 
-def report(postgres: str | None) -> None:
-    took = {}
-    for rows, times in [(1000, 3), (100_000, 3), (1_000_000, 1)]:
-        sheet(rows)
-        results = [run(ours, postgres, rows) for _ in range(times)]
-        took[rows] = statistics.median(result["seconds"] for result in results)
-        peak = max(result["peak_mb"] for result in results)
-        show(f"upload of {rows:,} rows", took[rows], "s", f"peak {peak:.0f} MB")
-    theirs = run(peer, postgres, 100_000)
-    show(
-        "django-import-export, 100,000 rows",
-        theirs["seconds"],
-        "s",
-        f"peak {theirs['peak_mb']:.0f} MB",
-    )
-    show("its time over ours", theirs["seconds"] / took[100_000], "x")
-    show("1,000,000 rows over 100,000", took[1_000_000] / took[100_000], "x")
+def _show_median(label: str, results: list[dict[str, Any]]) -> float:
+    median = statistics.median(result["seconds"] for result in results)
+    show(label, median, "s", f"peak {max(result['peak_mb'] for result in results):.0f} MB")
+    return median
+
+
+def compare(postgres: str | None, rows: int, pairs: int) -> float:
+    """Ours and the peer take turns, so that a busy moment is less likely to favour either."""
+    ours, theirs = [], []
+    for _ in range(pairs):
+        ours.append(served.upload(postgres, sheet(rows), rows))
+        theirs.append(run(peer, postgres, rows))
+    took = _show_median(f"upload of {rows:,} rows, over HTTP", ours)
+    _show_median(f"django-import-export, {rows:,} rows", theirs)
+    ratios = [b["seconds"] / a["seconds"] for a, b in zip(ours, theirs, strict=True)]
+    spread = f"{min(ratios):.2f} to {max(ratios):.2f} in {pairs} pairs"
+    show("its time over ours", statistics.median(ratios), "x", spread)
+    marked = [
+        served.upload(postgres, matrix(rows), rows, domain="example.com")
+        for _ in range(min(pairs, 3))
+    ]
+    _show_median(f"a matrix of {rows:,} marks, over HTTP", marked)
+    return took
+
+
+def report(postgres: str | None, uploads_only: bool, rows: int, pairs: int) -> None:
+    took = compare(postgres, rows, pairs)
+    if uploads_only:
+        return
+    few_rows, many_rows = (served.upload(postgres, sheet(n), n) for n in (1000, 1_000_000))
+    _show_median("upload of 1,000 rows, over HTTP", [few_rows])
+    most = _show_median("upload of 1,000,000 rows, over HTTP", [many_rows])
+    show(f"1,000,000 rows over {rows:,}", most / took, "x")
     few, many = run(lookups, postgres, 1000), run(lookups, postgres, 1_000_000)
     for label, ms in many["ms"].items():
         show(f"1,000,000 stored: {label}", ms, "ms", f"{few['ms'][label]:.1f} with 1,000")
@@ -126,4 +166,9 @@ def report(postgres: str | None) -> None:
 
 
 if __name__ == "__main__":
-    main(report, ours, peer, lookups)
+    flags = {
+        "--uploads-only": {"action": "store_true", "help": "Only the comparison and the matrix"},
+        "--rows": {"type": int, "default": 100_000, "help": "The size of those two"},
+        "--pairs": {"type": int, "default": 5, "help": "How often each side is timed"},
+    }
+    main(report, peer, lookups, flags=flags)
