@@ -139,6 +139,30 @@ def test_a_shared_string_may_be_struck_out_by_its_own_font(read):
     assert read(replacing(CLEAN, "xl/sharedStrings.xml", old, new))[1].struck == {3: [2]}
 
 
+@pytest.mark.parametrize(
+    "odd",
+    [
+        "",
+        '<row r="{0}" hidden="1"><c r="A{0}" t="s"><v>3</v></c><c r="B{0}"><v>7</v></c></row>',
+        '<row r="{0}"><c r="A{0}" t="s"><v>3</v></c></row>',
+        '<row r="{0}"><c r="A{0}" t="s"><v>3</v></c><c r="B{0}"><v>0</v></c></row>',
+        '<row r="{0}"/>',
+        '<row r="{0}"><c r="A{0}" t="inlineStr"><is><t>ö &amp; _x0041_</t></is></c></row>',
+    ],
+)
+def test_rows_that_skip_the_parser_are_read_as_it_reads_them(read, odd):
+    usual = '<row r="{0}"><c r="A{0}" t="s"><v>{1}</v></c><c r="B{0}"><v>{0}.5</v></c></row>'
+    rows = "".join((odd if n == 1200 else usual).format(n, n % 5) for n in range(1, 2600))
+
+    def sheet(start):
+        xml = f"<worksheet>{start}<sheetData>{rows}</sheetData></worksheet>"
+        return with_part(CLEAN, SHEET, lambda _: xml)
+
+    quickly = read(sheet(""))
+    assert quickly[0][-1] == ("123456789012", "2599.5")
+    assert quickly == read(sheet("<!-- Only the parser reads on from a comment. -->"))
+
+
 def test_xls_remarks(read):
     workbook, content = xlwt.Workbook(), io.BytesIO()
     sheet = workbook.add_sheet("People")

@@ -69,7 +69,9 @@ class TextReader:
 
         number = 1
         try:
-            for record in csv.reader(lines(), delimiter=self.separator, skipinitialspace=self.trims):
+            for record in csv.reader(
+                lines(), delimiter=self.separator, skipinitialspace=self.trims
+            ):
                 if len(record_lines) > 1:
                     self._check_quotes(record_lines)
                     self._note_swallowed_rows(number, record, remarks)

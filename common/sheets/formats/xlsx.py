@@ -15,7 +15,8 @@ from common.sheets.formats.base import DAMAGED, Row, SheetError, column_index
 from common.sheets.formats.merges import Area, with_merges
 from common.sheets.formats.package import links, main_part
 from common.sheets.formats.remarks import Remarks
-from common.sheets.formats.xlsx_rows import Book, SheetRows
+from common.sheets.formats.xlsx_book import Book
+from common.sheets.formats.xlsx_rows import SheetRows
 from common.sheets.formats.xlsx_strings import SharedStrings
 from common.sheets.formats.xlsx_styles import Styles, is_on
 

@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cache
 from zipfile import ZipFile
 
+from common.sheets.formats import xlsx_plain
 from common.sheets.formats.archive import LOCAL, Attributes, new_parser, pieces
 from common.sheets.formats.base import (
     Cell,
@@ -15,37 +15,13 @@ from common.sheets.formats.base import (
     error_cell,
     unsaved_formula,
 )
-from common.sheets.formats.numbers import GENERAL, number_text
 from common.sheets.formats.remarks import Remarks
-from common.sheets.formats.xlsx_strings import PLAIN_TEXT, RichText, Runs, SharedStrings, unescape
-from common.sheets.formats.xlsx_styles import Styles, is_on
+from common.sheets.formats.xlsx_book import Book
+from common.sheets.formats.xlsx_strings import RichText, Runs, unescape
+from common.sheets.formats.xlsx_styles import is_on
 
-# Nearly every row is visible, and holds only text, numbers and empty cells. Matching such a row
-# is much quicker than parsing it.
-_PLAIN_START = re.compile(r'<row r="([0-9]++)"(?: (?!hidden="[1t]|ht="0)[\w:]++="[^"<>]*+")*+>')
-_PLAIN_CELL = re.compile(
-    r'<c r="([A-Z]++)[0-9]++"(?: s="([0-9]++)")?+(?:'
-    r' t="s"><v>([0-9]++)</v></c>'
-    r'|(?: t="n")?><v>([0-9]++(?:\.[0-9]++)?)</v></c>'
-    rf'| t="inlineStr"><is><t>({PLAIN_TEXT})</t></is></c>'
-    r'|(?: t="n")? ?/>)'
-    # Anything else matches with no column, and takes the rest of the row with it.
-    r"|.+",
-    re.DOTALL,
-)
 _GIVES_A_DATE = re.compile(r"\+|(DATE|DATEVALUE|TODAY|NOW|EOMONTH|WORKDAY)\(", re.IGNORECASE)
 _column = cache(column_index)
-
-
-@dataclass
-class Book:
-    """What a workbook's sheets share."""
-
-    strings: SharedStrings
-    styles: Styles
-    from_1904: bool = False
-    # Programs that do not calculate save a formula's value as nothing, or as 0.
-    is_calculated: bool = False
 
 
 class SheetRows:
@@ -65,38 +41,21 @@ class SheetRows:
     def read(self, archive: ZipFile, part: str) -> Iterator[Row]:
         parser = new_parser(self._start, self._end, self._characters.append)
         for found, may_skip_parser in pieces(archive, part, b"</row>"):
+            if may_skip_parser and (alike := xlsx_plain.rows_alike(self.book, found)):
+                self._number = alike[-1][0]
+                yield from alike
+                continue
             for piece in found:
-                if not (may_skip_parser and self._read_plain(piece.decode("latin-1"))):
+                if may_skip_parser and (row := xlsx_plain.one_row(self.book, piece)):
+                    self._number = row[0]
+                    if row[1]:
+                        self._ready.append(row)
+                else:
                     parser.Parse(piece, False)
             yield from self._ready
             self._ready.clear()
         parser.Parse(b"", True)
         yield from self._ready
-
-    def _read_plain(self, xml: str) -> bool:
-        """Take a row without the parser, if it is plain."""
-        if not (start := _PLAIN_START.match(xml)):
-            return False
-        strings, struck = self.book.strings, self.book.styles.struck
-        cells: dict[int, Cell] = {}
-        end = len(xml) - len("</row>")
-        for letters, style, shared, amount, text in _PLAIN_CELL.findall(xml, start.end(), end):
-            if shared:
-                text = strings.get(index := int(shared))
-                if index in strings.runs:
-                    return False
-            elif amount:
-                text = self._number_text(float(amount), style)
-            elif not letters:
-                return False
-            if text:
-                if style in struck:
-                    return False
-                cells[_column(letters)] = text
-        self._number = int(start[1])
-        if cells:
-            self._ready.append((self._number, cells))
-        return True
 
     def _start(self, name: str, attributes: Attributes) -> None:
         name = LOCAL[name]
@@ -167,13 +126,13 @@ class SheetRows:
         if kind != "n":
             return unescape(value)
         try:
-            return self._number_text(float(value), self._cell.get("s"))
+            return self._number_text(value)
         except ValueError:
             return value
 
     def _saved_zero(self, formula: str) -> Cell:
         """Either the formula points at an empty cell, or it was never calculated."""
-        shown = self._number_text(0.0, self._cell.get("s"))
+        shown = self._number_text("0")
         if self.book.is_calculated:
             return shown
         if shown or _GIVES_A_DATE.search(formula):
@@ -186,8 +145,7 @@ class SheetRows:
         )
         return ""
 
-    def _number_text(self, amount: float, style: str | None) -> str:
-        if amount == 0 and self._hides_zeros:
+    def _number_text(self, value: str) -> str:
+        if self._hides_zeros and float(value) == 0:
             return ""
-        shown_as = self.book.styles.formats.get(style or "0", GENERAL)
-        return number_text(amount, shown_as, self.book.from_1904)
+        return self.book.number(value, self._cell.get("s"))
