@@ -1,16 +1,23 @@
-"""Finds where a sheet's table starts, and which column holds what."""
+"""What a wanted column looks like, and what was found in a sheet."""
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from typing import Self
 
-from common.sheets.formats.base import Cell, Row, column_index, column_letters
+from common.sheets.formats.base import Cell, Row, column_letters
 from common.sheets.values import shown
 
 # Chosen for an optional column, it means "read none".
 NO_COLUMN = "-"
+# Columns from this index on are in no sheet. They hold what a heading, title or sheet name gave.
+MADE_UP = 1 << 20
+# Stands between the two parts of a heading that takes two rows.
+ABOVE = " \u203a "
+
+_WITHOUT_STROKES = str.maketrans({"ł": "l", "ø": "o", "æ": "ae", "ð": "d", "þ": "th"})
 
 
 @dataclass(frozen=True)
@@ -30,6 +37,13 @@ class Column:
     is_landmark: bool = False
     # Whether other things look like this one, as a phone number looks like an account ID.
     has_lookalikes: bool = False
+    # Matched against any part of a heading. Such a column holds something else, as "Manager
+    # email" does, and is read only if it is picked.
+    other: str = ""
+    # Matched against any part of a heading. Such a column gives way to any other that fits.
+    second_best: str = ""
+    # Whether it changes nothing unless the user asks, so that the first of several will do.
+    is_advisory: bool = False
 
     def optional(self) -> Self:
         return replace(self, required=False)
@@ -38,10 +52,16 @@ class Column:
         return replace(self, name=name, key=key)
 
     def is_named(self, heading: Cell) -> bool:
-        return re.fullmatch(self.name, _squash(heading)) is not None
+        return any(re.fullmatch(self.name, each) for each in spellings(heading))
 
     def is_hinted(self, heading: Cell) -> bool:
-        return self.is_named(heading) or bool(self.hint and re.search(self.hint, _squash(heading)))
+        return self.is_named(heading) or _has(self.hint, heading)
+
+    def is_other(self, heading: Cell) -> bool:
+        return _has(self.other, heading)
+
+    def is_second_best(self, heading: Cell) -> bool:
+        return _has(self.second_best, heading)
 
     def fits(self, cell: Cell) -> bool:
         return self.looks_right is not None and self.looks_right(cell)
@@ -56,155 +76,86 @@ class Layout:
     missing: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
+    # By key, what to say about each required column that was not found.
+    lacking: dict[str, str] = field(default_factory=dict)
+    # The rows that the header was made from, as the sheet has them.
+    header_rows: list[Row] = field(default_factory=list)
+    made_up_titles: dict[int, str] = field(default_factory=dict)
+
+    @property
+    def problems(self) -> list[str]:
+        return [*self.doubts, *self.missing, *self.lacking.values()]
 
     @property
     def headings(self) -> dict[int, Cell]:
         return self.header[1] if self.header else {}
 
-    @property
+    @cached_property
     def indexes(self) -> list[int]:
         """The columns that hold anything."""
         return sorted({*self.headings, *(index for _, cells in self.sample for index in cells)})
+
+    @property
+    def free(self) -> list[int]:
+        """The columns that hold anything and are not read."""
+        return [index for index in self.indexes if index not in self.columns.values()]
 
     def heading(self, index: int) -> str:
         return " ".join(shown(self.headings.get(index, "")).split())[:80]
 
     def title(self, index: int) -> str:
+        if index in self.made_up_titles:
+            return self.made_up_titles[index]
         letters, heading = column_letters(index), self.heading(index)
         return f"“{heading}” (column {letters})" if heading else f"column {letters}"
 
     def values(self, index: int) -> list[Cell]:
         return [cells[index] for _, cells in self.sample if index in cells]
 
+    def share(self, index: int, test: Callable[[Cell], bool]) -> float:
+        """How many of a column's first values pass the test, from 0 to 1."""
+        values = self.values(index)
+        return sum(map(test, values)) / len(values) if values else 0
 
-def find_layout(head: list[Row], wanted: Sequence[Column], chosen: Mapping[str, str]) -> Layout:
-    """Work from a sheet's first rows. `chosen` holds the user's picks by column key."""
-    header_at, data_at = _start(head, wanted, chosen)
-    layout = Layout(None if header_at is None else head[header_at], head[data_at:], data_at)
-    for column in wanted:
-        if choice := chosen.get(column.key):
-            _take_chosen(layout, column, choice)
-    unchosen = [column for column in wanted if not chosen.get(column.key)]
-    unnamed = [column for column in unchosen if not _take_by_heading(layout, column)]
-    understood = any(column.required and column not in unnamed for column in unchosen)
-    for column in unnamed:
-        if column.required:
-            _take_by_content(layout, column, may_guess=not (understood and column.has_lookalikes))
-    if skipped := data_at if header_at is None else header_at:
-        layout.notices.append(
-            f"The table starts at row {head[skipped][0]}. What is above it was not read."
-        )
-    return layout
-
-
-def _start(
-    head: list[Row], wanted: Sequence[Column], chosen: Mapping[str, str]
-) -> tuple[int | None, int]:
-    """The positions in `head` of the header, if there is one, and of the first row of data."""
-    picks = {_squash(choice) for choice in chosen.values()} - {""}
-
-    def data_in(cells: dict[int, Cell]) -> int:
-        return sum(any(map(column.fits, cells.values())) for column in wanted)
-
-    def headings_in(cells: dict[int, Cell]) -> int:
-        words = [cell for cell in cells.values() if not any(c.fits(cell) for c in wanted)]
-        columns = sum(
-            any(map(column.is_hinted, words))
-            for column in wanted
-            if column.looks_right or column.is_landmark
-        )
-        return min(len(words), max(columns, sum(_squash(word) in picks for word in words)))
-
-    enough = min(2, sum(column.looks_right is not None for column in wanted))
-    first_data = next((at for at, row in enumerate(head) if data_in(row[1]) >= enough), len(head))
-    scores = [headings_in(cells) for _, cells in head]
-    # Look for the header above the first row of data, and only then further down.
-    for limit in (first_data, len(head)):
-        if (best := max(scores[:limit], default=0)) >= 2:
-            at = scores.index(best)
-            if at < first_data or not all(data_in(cells) for _, cells in head[first_data:at]):
-                return at, at + 1
-    if first_data == len(head):
-        return (0, 1) if head and not data_in(head[0][1]) else (None, 0)
-    while first_data and len(head[first_data - 1][1]) > 1 and data_in(head[first_data - 1][1]):
-        first_data -= 1
-    has_header = first_data and len(head[first_data - 1][1]) >= min(2, len(head[first_data][1]))
-    return first_data - 1 if has_header else None, first_data
-
-
-def _take_chosen(layout: Layout, column: Column, choice: str) -> None:
-    if (choice := choice.strip()) == NO_COLUMN and not column.required:
-        return
-    found = [i for i in layout.headings if layout.heading(i).casefold() == choice.casefold()]
-    if not found and _squash(choice):
-        found = [i for i, heading in layout.headings.items() if _squash(heading) == _squash(choice)]
-    if not found and re.fullmatch("[A-Za-z]{1,3}", choice):
-        found = [column_index(choice)]
-    elif not found and re.fullmatch("[0-9]{1,5}", choice):
-        found = [int(choice) - 1]
-    found = [index for index in found if index in layout.indexes]
-    if not found:
-        layout.missing.append(f"There is no column “{choice}” to read the {column.label} from.")
-    elif found[0] in layout.columns.values():
-        layout.doubts.append(f"{layout.title(found[0])} was chosen for two different things.")
-    else:
-        _take_one(layout, column, found)
-
-
-def _take_by_heading(layout: Layout, column: Column) -> bool:
-    free = {i: cell for i, cell in layout.headings.items() if i not in layout.columns.values()}
-    hinted = [index for index, heading in free.items() if column.is_hinted(heading)]
-    named = [index for index in hinted if column.is_named(free[index])]
-    fitting = [index for index in hinted if _share_fitting(layout, column, index) > 0]
-    # A column with the exact heading is never skipped silently. If only another column's values
-    # look right, both are kept, and the user is asked to pick.
-    found = fitting if set(fitting) & set(named) else sorted({*fitting, *named})
-    if len(found) == 1 and not named:
-        # "Manager email" is no more likely than a "User" column that holds addresses.
-        found = sorted({*found, *_fitting(layout, column)})
+    def take(self, column: Column, found: list[int]) -> None:
+        """Read the column that was found, or ask the user which of several."""
+        self.lacking.pop(column.key, None)
         if len(found) == 1:
-            layout.notices.append(f"The {column.label} was read from {layout.title(found[0])}.")
-    if found:
-        _take_one(layout, column, found)
-    return bool(found)
+            self.columns[column.key] = found[0]
+            return
+        remedy = f"Pick one ({column.option})." if column.option else "Remove or rename the others."
+        titles = ", ".join(map(self.title, found[:10]))
+        self.doubts.append(f"Several columns could hold the {column.label}: {titles}. {remedy}")
 
-
-def _fitting(layout: Layout, column: Column, share: float = 0.5) -> list[int]:
-    free = [index for index in layout.indexes if index not in layout.columns.values()]
-    return [index for index in free if _share_fitting(layout, column, index) >= share]
-
-
-def _take_by_content(layout: Layout, column: Column, may_guess: bool) -> None:
-    found = _fitting(layout, column) if may_guess else []
-    if not found and layout.header is None:
-        found = _fitting(layout, column, share=0.001)
-    if not found:
-        layout.missing.append(
+    def lack(self, column: Column) -> None:
+        self.columns.pop(column.key, None)
+        self.lacking[column.key] = (
             f"No {column.label} column was found. Add one headed “{column.key}”, or pick one "
             f"({column.option}).{column.other_remedy}"
         )
-        return
-    _take_one(layout, column, found)
-    if len(found) == 1:
-        layout.notices.append(
-            f"The {column.label} was read from {layout.title(found[0])}, going by its values."
-        )
+
+    def make_up(self, key: str, index: int, title: str) -> None:
+        self.columns[key] = index
+        self.made_up_titles[index] = title
 
 
-def _take_one(layout: Layout, column: Column, found: list[int]) -> None:
-    if len(found) == 1:
-        layout.columns[column.key] = found[0]
-        return
-    remedy = f"Pick one ({column.option})." if column.option else "Remove or rename the others."
-    titles = ", ".join(map(layout.title, found[:10]))
-    layout.doubts.append(f"Several columns could hold the {column.label}: {titles}. {remedy}")
-
-
-def _share_fitting(layout: Layout, column: Column, index: int) -> float:
-    values = layout.values(index)
-    return sum(map(column.fits, values)) / len(values) if values else 0
-
-
-def _squash(heading: Cell) -> str:
+def squash(heading: Cell) -> str:
+    """The heading in lower case, without spaces, accents, punctuation or a remark in brackets."""
     letters = unicodedata.normalize("NFKD", re.sub(r"(?<=.)\(.*\)", "", shown(heading)[:100]))
-    return "".join(filter(str.isalnum, letters)).casefold()
+    return "".join(filter(str.isalnum, letters)).casefold().translate(_WITHOUT_STROKES)
+
+
+@lru_cache(maxsize=4096)
+def _spellings(heading: str) -> tuple[str, ...]:
+    if re.search(r"\S@\S|[0-9]{9}", heading):
+        return ()
+    return squash(heading), squash(heading.rpartition(ABOVE)[2])
+
+
+def spellings(heading: Cell) -> tuple[str, ...]:
+    """The squashed heading, and its lower row alone. An address or an ID is no heading."""
+    return _spellings(shown(heading)[:100])
+
+
+def _has(pattern: str, heading: Cell) -> bool:
+    return bool(pattern) and any(re.search(pattern, each) for each in spellings(heading)[:1])

@@ -1,63 +1,142 @@
-"""The columns of a sheet of mappings, and how each is recognised."""
+"""Finds the table of mappings in a workbook, and settles the columns that depend on each other."""
 
 import re
+from functools import cached_property
 
 from common.sheets import values
-from common.sheets.columns import Column
+from common.sheets.columns import Layout, squash
 from common.sheets.formats.base import Cell
-from common.sheets.known_columns import ACCOUNT_ID
+from common.sheets.known_columns import ACCOUNT_ID, ACCOUNT_WORDS
+from common.sheets.parts import Access
 from common.sheets.table import Table, find_table
 from common.sheets.workbook import Workbook
 from mappings.models import MappingUpload
-from mappings.services.mappings import CLIENT_HEADING
+from mappings.services import lookalikes
+from mappings.services.account_names import AccountNames
+from mappings.services.headings import DOMAIN, EMAIL, GROUP, LEVEL, PERSON, ROLE, STATUS
+from mappings.services.headings import OPTIONAL as OPTIONAL
+from mappings.services.known import known_levels
 
-
-def _looks_like_domain(cell: Cell) -> bool:
-    return re.fullmatch(r"[\w.-]+\.[a-zA-Z][\w-]+", values.shown(cell).strip()[:300]) is not None
-
-
-EMAIL = Column(
-    "email",
-    "email address",
-    name="(user|work|primary)?(e?mail(addr(ess)?|adresse|id)?s?)|upn|userprincipalname",
-    hint="mail|correo|courriel",
-    looks_right=values.looks_like_email,
-    required=True,
-    option="email_column",
-)
-DOMAIN = Column(
-    "domain",
-    "domain",
-    name="(org|organi[sz]ation(al)?)?domain(name)?s?",
-    hint="domain|domane|domini",
-    looks_right=_looks_like_domain,
-    required=True,
-    option="domain_column",
-    other_remedy=" Or give one domain for all rows (domain).",
-)
-OPTIONAL = [
-    Column(
-        "valid_from",
-        "start date",
-        name="(valid|access|effective)?(from|starts?)(at|on|date)?",
-        option="valid_from_column",
-    ),
-    Column(
-        "valid_to",
-        "end date",
-        name="(valid|access|effective)?(to|until|till|through|ends?|expir(es|y|ation))(at|on|date)?",
-        option="valid_to_column",
-    ),
-    Column("metadata", "metadata", name="metadata"),
-    Column(CLIENT_HEADING, "client", name="accountsiteclient"),
-]
-LEVEL = Column("level", "level", name="(access)?level|permissionset", option="level_column")
-GROUP = Column("group", "group", name="group(name)?", option="group_column")
-STATUS = Column("status", "status", name="status", option="status_column")
+# How many of a "Role" column's different values must be known levels. The rest may be typos.
+_SHARE_OF_KNOWN_LEVELS = 0.75
+_OF_ACCOUNT_NAMES = re.compile(f"{ACCOUNT_WORDS}|^aws|^alias$|^env(ironment)?$")
 
 
 def find_mappings(workbook: Workbook, upload: MappingUpload) -> Table:
-    columns = [EMAIL, ACCOUNT_ID, DOMAIN.optional() if upload.domain else DOMAIN, *OPTIONAL]
-    columns += [LEVEL, STATUS]
-    chosen = {column.key: getattr(upload, column.option, "") for column in columns}
-    return find_table(workbook, columns, upload.sheet, chosen)
+    domain = DOMAIN.optional() if upload.domain else DOMAIN
+    columns = [EMAIL, ACCOUNT_ID, domain, *OPTIONAL, LEVEL, GROUP, STATUS]
+    chosen = {column.key: getattr(upload, column.option) for column in columns if column.option}
+    review = _Review(upload)
+    access = Access(
+        EMAIL, GROUP, ACCOUNT_ID, LEVEL, review.is_account_name, review.one, review.together
+    )
+    return find_table(workbook, columns, upload.sheet, chosen, access)
+
+
+class _Review:
+    def __init__(self, upload: MappingUpload) -> None:
+        self.upload = upload
+
+    @cached_property
+    def accounts(self) -> AccountNames:
+        return AccountNames(self.upload.client_id)
+
+    @cached_property
+    def levels(self) -> set[str]:
+        return set(known_levels(self.upload.client_id))
+
+    def is_account_name(self, cell: Cell) -> bool:
+        return bool(self.accounts.ids_of(values.shown(cell)))
+
+    def one(self, layout: Layout) -> None:
+        if ACCOUNT_ID.key in layout.lacking:
+            self._take_account_names(layout)
+        if GROUP.key in layout.columns:
+            self._settle_group(layout)
+        if {EMAIL.key, DOMAIN.key} <= layout.columns.keys() and not self.upload.domain_column:
+            lookalikes.check_domain(layout)
+        if self.upload.domain:
+            layout.lacking.pop(DOMAIN.key, None)
+        if EMAIL.key in layout.columns and not self.upload.email_column:
+            lookalikes.check_email(layout)
+        if LEVEL.key not in layout.columns and not self.upload.level_column:
+            self._take_roles([layout])
+
+    def together(self, layouts: list[Layout]) -> None:
+        """The "Role" columns of several sheets are read on all of them, or on none."""
+        if self.upload.level_column:
+            return
+        for layout in layouts:
+            at = layout.columns.get(LEVEL.key)
+            if at is not None and not LEVEL.is_named(layout.heading(at)) and at in layout.indexes:
+                del layout.columns[LEVEL.key]
+                layout.notices.remove(_role_notice(layout, at))
+        self._take_roles([layout for layout in layouts if LEVEL.key not in layout.columns])
+
+    def _take_account_names(self, layout: Layout) -> None:
+        found = [
+            index
+            for index in layout.free
+            if _OF_ACCOUNT_NAMES.search(squash(layout.heading(index)))
+            and layout.share(index, self.is_account_name) > 0
+        ]
+        if found:
+            layout.take(ACCOUNT_ID, found)
+
+    def _settle_group(self, layout: Layout) -> None:
+        """A group beside a person says where they belong. It does not give the group access."""
+        if _is_beside_people(layout) and not self.upload.group_column:
+            del layout.columns[GROUP.key]
+            return
+        layout.lacking.pop(EMAIL.key, None)
+        if not layout.values(layout.columns.get(EMAIL.key, -1)):
+            layout.lacking.pop(DOMAIN.key, None)
+        elif _is_beside_people(layout):
+            layout.notices.append(
+                "A row with both an address and a group maps the person, not the group."
+            )
+
+    def _take_roles(self, layouts: list[Layout]) -> None:
+        for layout in layouts:
+            for at in layout.free:
+                heading = squash(layout.heading(at))
+                if ROLE.is_named(layout.heading(at)) and self._are_levels(layouts, heading):
+                    layout.take(LEVEL, [at])
+                    layout.notices.append(_role_notice(layout, at))
+                    break
+
+    def _are_levels(self, layouts: list[Layout], heading: str) -> bool:
+        names = {
+            name.strip().lower()
+            for layout in layouts
+            for index in layout.headings
+            if squash(layout.heading(index)) == heading
+            for cell in layout.values(index)
+            if not values.is_nothing(cell) and cell != layout.headings[index]
+            for name in re.split("[,;\n]", values.shown(cell))
+        } - {""}
+        return bool(names) and len(names & self.levels) >= _SHARE_OF_KNOWN_LEVELS * len(names)
+
+
+def _role_notice(layout: Layout, at: int) -> str:
+    return f"The level was read from {layout.title(at)}, as its values are known levels."
+
+
+def _is_beside_people(layout: Layout) -> bool:
+    if EMAIL.key in layout.columns:
+        people = [layout.columns[EMAIL.key]]
+    else:
+        people = [
+            index
+            for index in layout.free
+            if PERSON.is_named(heading := layout.heading(index))
+            or squash(heading) == "name"
+            or (layout.share(index, EMAIL.fits) > 0 and not EMAIL.is_other(heading))
+        ]
+    at = layout.columns[GROUP.key]
+    return any(
+        not values.is_nothing(cells[at]) and not values.is_nothing(cells[index])
+        for _, cells in layout.sample
+        for index in people
+        if at in cells and index in cells and cells[at] != layout.headings.get(at)
+    )

@@ -1,0 +1,155 @@
+"""The columns of a sheet of mappings, and their headings in the common European languages.
+
+Headings are matched in lower case, without spaces, accents or punctuation.
+"""
+
+import re
+
+from common.sheets import values
+from common.sheets.columns import Column
+from common.sheets.formats.base import Cell
+from mappings.services.mappings import CLIENT_HEADING
+
+_USER = (
+    "user|employee|member|person|staff|principal|benutzer|nutzer|mitarbeiter|utilisateur|usuario"
+    "|utente|utilizador|gebruiker|medewerker|uzytkownika?|anvandare?|bruger|bruker|kayttaja"
+)
+_NAME = "name|nom|nombre|nome|naam|nazwa|namn|navn|nimi"
+_OF = "(de|du|da|do|del|dell|di|d)?"
+_MAIL = (
+    "e?mail|mel|courriel|courrierelectronique|correo(electronico)?|correio(elec?tronico)?"
+    "|postaelettronica|poczta|epost|sahkoposti|netfang"
+)
+_ADDRESS = "addr|address|adresse|adress|adres|direccion|indirizzo|endereco|osoite"
+_DOMAIN = "domain|domane|domaene|domaine|dominio|domein|domena|doman|domene|verkkotunnus"
+_GROUP = "group|gruppe|groupe|grupo|gruppo|groep|grupa|grupp|ryhma"
+_VALID = (
+    "valid|validity|access|effective|gu?e?ltig|gultigkeit|zugriff|zugang|valide|valable|validite"
+    "|acces|valido|validez|vigencia|acceso|validita|validade|geldig|toegang|wazn[eya]|dostep"
+    "|giltig|gyldig|voimassa"
+)
+_DATE = "date|datum|fecha|data|dato|paiva|pvm"
+_START = (
+    "from|starts?|begins?|ab|von|beginn|anfang|debut|du|depuis|apartirde|apartirdu|desde|inicio"
+    "|dal|inizio|van|vanaf|ingangs|od|rozpoczecia|poczatek|fran|fra|alkaen|alku|alkamis"
+)
+_END = (
+    "to|until|till|through|ends?|expir(es|y|ation)|bis|ende|ablauf|fin|au|jusquau|jusqua|echeance"
+    "|hasta|caducidad|vencimiento|expiracion|al|finoal?|fine|scadenza|ate|fim|termino|expiracao"
+    "|validade|tot|totenmet|eind|einde|verval|do|zakonczenia|koniec|wygasniecia|waznosci"
+    "|til|tom|slut|slutt|utgangs|udlobs?|utlops?|asti|loppu|paattymis"
+)
+# Dates that are about something other than the access.
+_OTHER_DATES = "contract|employment|vertrag|contrat|review|passw"
+# The endings of domains, apart from countries'. A user name such as ann.lee has none of them.
+_ENDINGS = (
+    "com|org|net|edu|gov|mil|int|info|biz|pro|app|dev|cloud|tech|online|site|xyz|aws|digital"
+    "|group|global|company|agency|systems|services|solutions|software|network|consulting|team"
+    "|email|shop|store|bank|health|media|studio|aero|coop|cat|eus|swiss|berlin|london|paris"
+    "|local|internal|intern|intra|corp|lan|home|example|test"
+)
+
+
+def _looks_like_domain(cell: Cell) -> bool:
+    written = values.shown(cell).strip()[:300].lower()
+    return re.fullmatch(rf"[\w.-]+\.([a-z]{{2}}|{_ENDINGS})", written) is not None
+
+
+# A column that says who a row is about, though perhaps not by address.
+PERSON = Column(
+    "person",
+    "person",
+    name=f"(({_NAME}){_OF})?(iam|sso|aws)?({_USER})({_NAME}|id)?s?"
+    "|login(name|id)?|samaccountname|(full|display|first|last)name|identity",
+)
+# A column of people who may be the ones meant, or may only answer for them.
+OWNER = re.compile(
+    "owner|request[eo]r|requestedby|contact|besitzer|eigentumer|antragsteller|proprietaire"
+    "|demandeur|propietario|solicitante|proprietario|richiedente|eigenaar|aanvrager|wlasciciel"
+)
+EMAIL = Column(
+    "email",
+    "email address",
+    name=f"({_USER}|work|primary|business|company|corporate)*(({_ADDRESS}){_OF})?({_MAIL})"
+    f"({_ADDRESS}|id)?({_OF}({_USER}))?s?|upn|userprincipalname",
+    hint="mail|correo|courriel|correio|epost|sahkoposti",
+    looks_right=values.looks_like_email,
+    required=True,
+    option="email_column",
+    other="manager|supervisor|reportsto|boss|approv|reviewer|sponsor|root|billing|notif|^cc"
+    "|(created|added|granted|modified|updated|changed|invited|reviewed)by|^(aws)?account(e?mail)"
+    "|^(group|team)(name|e?mail|lead|$)|vorgesetzt|genehmig|freigabe|verantwortlich|responsab"
+    "|responsavel|approbateur|jefe|gerente|gestor|aprobador|aprovador|leidinggevende|goedkeur"
+    "|przelozon|kierownik|zatwierdz|^chef|leder|godkann|godkend|godkjenn|esimie|esihenkilo",
+    second_best="upn|userprincipalname|personal|privat|alternat|secondary|recovery|other|proxy",
+)
+DOMAIN = Column(
+    "domain",
+    "domain",
+    name=f"(org|organi[sz]ation(al)?)?(({_NAME}){_OF})?({_DOMAIN}|domeny)n?({_NAME})?s?",
+    hint="domain|domane|domini|domein|domen",
+    looks_right=_looks_like_domain,
+    required=True,
+    option="domain_column",
+    other_remedy=" Or give one domain for all rows (domain).",
+    other=f"^({PERSON.name}|{_NAME}|alias)$|domain(user|login|account)|manager|owner",
+)
+OPTIONAL = [
+    Column(
+        "valid_from",
+        "start date",
+        name=f"({_VALID})?(({_DATE}){_OF})?({_START})(at|on|am|{_DATE})?",
+        option="valid_from_column",
+        other=_OTHER_DATES,
+    ),
+    Column(
+        "valid_to",
+        "end date",
+        name=f"({_VALID})?(({_DATE}){_OF})?({_END})(at|on|am|{_DATE})?",
+        option="valid_to_column",
+        other=_OTHER_DATES,
+    ),
+    Column("metadata", "metadata", name="metadata"),
+    Column(CLIENT_HEADING, "client", name="accountsiteclient"),
+]
+_BARE_LEVEL = "levels?|stufe|niveau|nivel|livello|poziom|niva|taso"
+LEVEL = Column(
+    "level",
+    "level",
+    name=f"(aws|sso)?((access|permission)?levels?|permissionsets?(name)?)|(aws|iam|sso)role(name)?"
+    f"|({_BARE_LEVEL})({_OF}(acces|acceso|accesso|acesso|dostepu|uprawnien))?"
+    "|(zugriffs|zugangs|berechtigungs)(stufe|ebene|level)|berechtigungssatz"
+    "|(jeu|ensemble)dautorisations?|conjuntode(permisos|permissoes)|setdiautorizzazioni"
+    "|zestawuprawnien|machtigingenset|(toegangs|adgangs|tilgangs|atkomst|behorighets)(niveau|niva)"
+    "|(kayttooikeus|oikeus)taso",
+    option="level_column",
+    is_landmark=True,
+    other="job|career|senior|grade|risk|support",
+    second_best=f"^({_BARE_LEVEL})$|role",
+)
+# These may as well hold job titles or free text.
+ROLE = Column(
+    "role",
+    "level",
+    name="(access|account)?(role|rolle|rol|ruolo|papel|funcao|rola|roll|rooli)(name|s|n)?"
+    "|access|permissions?|rights|berechtigung(en)?|zugriff|droits|acces|permisos?|acceso"
+    "|permessi|permissao|permissoes|rechten|uprawnienia|behorighet|rettigheder|rettigheter",
+    option="level_column",
+)
+GROUP = Column(
+    "group",
+    "group",
+    name=f"(({_NAME}){_OF})?(aws|sso|idc|identitycenter)?({_GROUP}|grupy)n?(display)?({_NAME})?s?",
+    option="group_column",
+    is_landmark=True,
+    is_advisory=True,
+)
+STATUS = Column(
+    "status",
+    "status",
+    name="(access|user|account|employee|employment|approval|request)?"
+    "(status|state|statut|etat|estado|stato|situacao|stan|tila|active|enabled|aktiv|actif|activo)",
+    option="status_column",
+    second_best="^(?!.*status)",
+    is_advisory=True,
+)
