@@ -91,4 +91,5 @@ def test_lists_take_a_constant_number_of_queries(web, api):
     upload(api, csv_of(ANN))
     few = count()
     upload(api, csv_of(*[(f"u{n}@example.com", *ANN[1:]) for n in range(150)]))
-    assert count() == few
+    # The API counts the rows only when its first page is full.
+    assert count() == few + 1
