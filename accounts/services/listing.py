@@ -65,7 +65,7 @@ def _from_sheet(job: AccountImport, in_request: bool) -> list[Listed]:
 
     with open_table(job, find, in_request) as table:
         _check_count(table.size)
-        places = table.layout.columns
+        places = _with_state(table)
         rows = [
             (number, {key: cells.get(places.get(key, -1), "") for key in _KEYS})
             for batch in table.batches()
@@ -83,6 +83,16 @@ def _from_sheet(job: AccountImport, in_request: bool) -> list[Listed]:
             "Delete those that should not be registered."
         )
     return rows
+
+
+def _with_state(table: Table) -> dict[str, int]:
+    """The columns to read. One that holds AWS's states counts under any heading, or none."""
+    layout = table.layout
+    if not layout.columns.keys() & {"state", "status"}:
+        for index in layout.indexes:
+            if (values := layout.values(index)) and set(values) <= set(printed_lists.AWS_STATES):
+                return {**layout.columns, "state": index}
+    return layout.columns
 
 
 def _numbered(accounts: Iterable[printed_lists.Account]) -> list[Listed]:

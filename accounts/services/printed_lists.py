@@ -22,6 +22,7 @@ _KEYS = {
 _OTHER_KEYS = ("arn", "email", "joinedmethod", "joinedtimestamp")
 # PowerShell 5 wraps an array in "value".
 _LIST_KEYS = ("Accounts", "Account", "accountList", "value")
+_LABELS = ("ACCOUNTS", "ACCOUNT")
 _ID = re.compile(r"[0-9]{12}")
 _NO_NAME = re.compile(r"arn:.*|[^\s@]+@\S+|CREATED|INVITED|None|\d{4}-\d\d-\d\dT.*|\d{10}\.\d+")
 _PROPERTY = re.compile(r"([ -]*)(\w+) *:(?: +(.*))?")
@@ -29,6 +30,7 @@ _MORE_PAGES = re.compile(r"^[| -]*NextToken\b(?![ :|\t]*(null|None)?[ |\r]*$)", 
 # Far more than the longest list needs. Past these, the text is not looked at any closer.
 _MOST_LINES = 500_000
 _MOST_COLUMNS = 50
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _SPACE = re.compile(r"\s*")
 
 
@@ -40,7 +42,7 @@ class PrintedList:
 
 def read(text: str) -> PrintedList | None:
     """None if the text is in none of these forms."""
-    text = text.strip("\ufeff\x1a\r\n ")
+    text = _COLOUR.sub("", text).strip("\ufeff\x1a\r\n ")
     if failure := re.match(r"(?:aws: \[ERROR\]: )?An error occurred \((\w{1,80})\)", text):
         raise SheetError(f"The file holds the AWS CLI's error {failure[1]}, and no accounts.")
     if re.match(r"\s*(\{|\[\s*($|[]\[{\"0-9]))", text):
@@ -124,15 +126,22 @@ def _from_text(lines: list[str]) -> list[Account]:
     is_list = len(rows) == 1 or len(rows[0]) > 2
     if is_list and all(_ID.fullmatch(value) for row in rows for value in row):
         return [{"account_id": value} for row in rows for value in row]
-    if rows[0][0] in ("ACCOUNTS", "ACCOUNT") and rows[0][1:2] and rows[0][1].startswith("arn:"):
-        # After the label come Arn, Email, Id, JoinedMethod and JoinedTimestamp.
-        keys = ("name", "state", "status")
-        return [
-            {"account_id": "".join(row[3:4]) or row[0], **dict(zip(keys, row[6:], strict=False))}
-            for row in rows
-        ]
-    accounts = [_from_values([v for v in row if v != "ACCOUNTS"]) for row in rows]
+    if any(map(_is_labelled, rows)):
+        return [_from_labelled(row) for row in rows if len(row) > 1]
+    accounts = [_from_values([v for v in row if v not in _LABELS]) for row in rows]
     return accounts if all(accounts) else []
+
+
+def _is_labelled(row: list[str]) -> bool:
+    return len(row) > 6 and row[0].strip().upper() in _LABELS and row[1].startswith("arn:")
+
+
+def _from_labelled(row: list[str]) -> Account:
+    if not _is_labelled(row):
+        # It is then reported as an invalid ID.
+        return {"account_id": " | ".join(row)}
+    # After the label come Arn, Email, Id, JoinedMethod and JoinedTimestamp.
+    return {"account_id": row[3], **dict(zip(("name", "state", "status"), row[6:], strict=False))}
 
 
 def _from_table(lines: list[str]) -> Iterator[Account]:

@@ -73,7 +73,10 @@ PRINTED = {
         "|| Accounts ||\n|+--+|\n|| Id | {0} ||\n|| Name | {1} ||\n|| State | {2} ||\n"
         "||| Paths |||\n||| o-a/r-a/ |||\n",
     ),
-    "queried table": ("-------\n| ListAccounts |\n+--+--+\n", "|  {0} |  {1} |  {2} |\n"),
+    "queried table": (
+        "-------\n| ListAccounts |\n+--+--+\n",
+        "|  \x1b[34m{0}\x1b[0m |  {1} |  {2} |\n",
+    ),
     "yaml": ("Accounts:\n", "- Id: '{0}'\n  Name: {1}\n  Paths:\n  - o-a/r-a/\n  State: {2}\n"),
     "Format-List": ("\r\n", "Id     : {0}\r\nName   : {1}\r\nStatus : {2}\r\n\r\n"),
     "Format-Table": ("\nId           Name Status\n--           ---- ------\n", "{0} {1:4} {2}\n"),
@@ -91,6 +94,11 @@ def test_a_commands_output_is_read_in_every_format(api, form):
         LISTED[0][:2]
     ]
     assert (record["skipped"], record["invalid"], record["notices"]) == (2, 0, [])
+
+
+def test_aws_states_count_without_a_heading(api):
+    content = "".join(f"{pk},{state}\n" for pk, _, state in LISTED).encode()
+    assert send(api, content).json()["skipped"] == 2
 
 
 def test_peoples_own_words_for_a_state_are_understood_and_listed(api):
