@@ -2,11 +2,11 @@
 
 import json
 import tempfile
+from bisect import bisect
 from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
-from common.sheets.columns import Layout
-from common.sheets.formats.base import Cell, column_letters
+from common.sheets.formats.base import Cell
 from common.sheets.values import shown
 from common.sheets.writing import xlsx_chunks
 
@@ -19,6 +19,8 @@ class Rejects:
         self.count = 0
         self.errors: list[dict[str, Any]] = []
         self._all_shown = True
+        self._sheets: dict[str, int] = {}
+        self._order: list[tuple[int, int]] = []
 
     def __enter__(self) -> Self:
         self._spool = tempfile.TemporaryFile("w+")
@@ -28,20 +30,29 @@ class Rejects:
         self._spool.close()
 
     def add(
-        self, row: int, cells: Mapping[str, Cell], problems: Mapping[str, str], layout: Layout
+        self,
+        row: int,
+        sheet: str,
+        cells: Mapping[str, Cell],
+        problems: Mapping[str, str],
+        places: Mapping[str, str],
     ) -> None:
+        """`sheet` is empty unless several are read. The mappings go by column key."""
         self.count += 1
+        sheet_number = self._sheets.setdefault(sheet, len(self._sheets))
         for key, message in problems.items():
             if len(self.errors) == MOST_SHOWN:
                 self._all_shown = False
                 break
-            place = f"{column_letters(layout.columns[key])}{row}" if key in layout.columns else ""
             value = shown(cells[key])[:300]
-            self.errors.append(
-                {"row": row, "column": key, "cell": place, "value": value, "message": message}
-            )
+            error = {"row": row, "column": key, "cell": places[key], "value": value}
+            # Rows can arrive out of order, as some wait for the order of dates to be settled.
+            at = bisect(self._order, (sheet_number, row))
+            self._order.insert(at, (sheet_number, row))
+            self.errors.insert(at, {**error, "message": message})
         values = [shown(cells[key]) for key in self.widths]
-        print(json.dumps([*values, str(row), ". ".join(problems.values())]), file=self._spool)
+        origin = f"{sheet}!{row}" if sheet else str(row)
+        print(json.dumps([*values, origin, ". ".join(problems.values())]), file=self._spool)
 
     def notices(self) -> list[str]:
         more = f"The first {MOST_SHOWN:,} errors are listed. The report has every invalid row."

@@ -15,6 +15,10 @@ class AccountIdReader:
         # Refused now, and accepted with `restore_zeros`.
         self.restorable = 0
 
+    @property
+    def padded(self) -> int:
+        return self.padded_on_request + self.padded_as_known
+
     def read(self, cell: Cell) -> str:
         try:
             return values.account_id(cell)

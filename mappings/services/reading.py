@@ -1,79 +1,106 @@
 """Turns a sheet's rows into valid mappings, and says what is wrong with the rest."""
 
 import json
-import re
+import tempfile
+from collections import Counter
 from collections.abc import Callable, Iterator
-from datetime import UTC, datetime
-from typing import Any
+from contextlib import suppress
+from itertools import islice
+from typing import IO, Any
 
+from django.conf import settings
 from django.core.exceptions import ValidationError
 
-from accounts.models import AwsAccount
 from common import validators
 from common.sheets import values
-from common.sheets.formats.base import Cell
+from common.sheets.date_order import DateReader, Unsettled
+from common.sheets.formats.base import Cell, Row, SheetError
 from common.sheets.rejects import Rejects
 from common.sheets.table import Table
 from common.sheets.zeros import AccountIdReader
-from common.text import counted
-from mappings.models import DATES_OUT_OF_ORDER, MappingUpload, UserMapping
-from mappings.services.columns import OPTIONAL
+from common.text import counted, some
+from mappings.models import DATES_OUT_OF_ORDER, MappingUpload
+from mappings.services import row_levels
 from mappings.services.columns import find_mappings as find_mappings
+from mappings.services.leaving_out import RowFilter
 from mappings.services.mappings import CLIENT_HEADING, WIDTHS
+from mappings.services.odd_rows import OddRows
+from mappings.services.row_accounts import AccountReader
 from mappings.services.staging import StagedRow
+from mappings.services.unread import unread_notices
 
-_WIDTHS = {**WIDTHS, CLIENT_HEADING: 30}
-
-
-def _looks_like_date(cell: Cell) -> bool:
-    return re.match(r"\d{1,4}([-./])\d{1,2}\1\d{2,4}\b", values.shown(cell)) is not None
+_WIDTHS = {**WIDTHS, "level": 24, "group": 30, CLIENT_HEADING: 30}
+_DATES = {"valid_from", "valid_to"}
+_DETAILS = (*_DATES, "metadata", "group", CLIENT_HEADING)
+# The index of a column that the sheet lacks. No row has a cell there.
+_ABSENT = 1 << 30
+_BATCH = 5000
+_MOST_REMEMBERED = 10_000
 
 
 class MappingReader:
     def __init__(self, upload: MappingUpload, table: Table) -> None:
         self.upload, self.table = upload, table
         self.columns = table.layout.columns
-        self.zone = upload.client.zone
         self.keys = [key for key in _WIDTHS if key in self.columns or key == "domain"]
+        self._indexes = [(key, self.columns.get(key, _ABSENT)) for key in self.keys]
         self.rejects = Rejects({key: _WIDTHS[key] for key in self.keys})
-        self.defaulted = 0
-        self.account_ids = AccountIdReader(upload.restore_zeros, self._is_known)
-        registered = AwsAccount.objects.filter(client=upload.client_id)
-        self._known = dict.fromkeys(registered.values_list("account_id", flat=True), True)
+        self.defaulted = self.staged = self.with_unread_group = 0
+        self.accounts = AccountReader(upload.client_id, upload.restore_zeros)
+        self.levels = row_levels.LevelReader(upload.client_id)
+        self.dates = DateReader(upload.client.zone, upload.date_order, table.workbook.from_1904)
+        self.filter = RowFilter(upload, table)
+        self.odd_rows = OddRows(table.layout, self.accounts.names.names_account)
         self._cleaners: dict[str, Callable[[Cell], Any]] = {
-            "email": values.email,
-            "aws_account_id": self.account_ids.read,
-            "domain": values.domain,
-            "valid_from": lambda cell: _utc(values.moment(cell, self.zone)),
-            "valid_to": lambda cell: _utc(values.moment(cell, self.zone, end_of_day=True)),
+            "email": values.emails,
+            "group": row_levels.groups,
+            "aws_account_id": self.accounts.read,
+            "domain": self._domain,
+            "level": self.levels.read,
+            "valid_from": lambda cell: self.dates.read(cell, False),
+            "valid_to": lambda cell: self.dates.read(cell, True),
             CLIENT_HEADING: self._check_client,
-            "metadata": lambda cell: json.dumps(values.json_object(cell)),
+            "metadata": lambda cell: json.dumps(values.json_object(cell)) if cell else "{}",
         }
+        # What cells have been found to mean, for those that give one value.
+        self._domains: dict[Cell, str] = {}
+        self._levels: dict[Cell, str] = {"": ""}
+        self._accounts: dict[Cell, str] = {}
+        if upload.domain and "domain" not in self.columns:
+            self._domains[""] = upload.domain
+
+    @property
+    def account_ids(self) -> AccountIdReader:
+        return self.accounts.ids
+
+    @property
+    def left_out(self) -> int:
+        return self.filter.left_out
+
+    @property
+    def hidden_rows(self) -> int:
+        return self.filter.hidden + self.filter.struck
+
+    @property
+    def statuses(self) -> Counter[str]:
+        return self.filter.statuses
+
+    @property
+    def needs_date_order(self) -> bool:
+        return self.dates.needs_order
 
     def batches(self) -> Iterator[list[StagedRow]]:
         """The valid rows. The others go to `rejects`."""
-        email_at, account_at = self.columns["email"], self.columns["aws_account_id"]
-        domain_at = self.columns.get("domain", -1)
-        extras = {self.columns[each.key] for each in OPTIONAL if each.key in self.columns}
-        is_email, is_account = validators.EMAIL.fullmatch, validators.ACCOUNT_ID.fullmatch
-        is_domain, default_domain = validators.DOMAIN.fullmatch, self.upload.domain
-        for batch in self.table.batches():
-            valid: list[StagedRow] = []
-            for number, cells in batch:
-                email, account = cells.get(email_at, ""), cells.get(account_at, "")
-                domain = cells.get(domain_at, "") if domain_at >= 0 else default_domain
-                # Most rows need no mending, and take this much shorter way.
-                if (
-                    isinstance(email, str) and isinstance(account, str) and isinstance(domain, str)
-                    and len(email) + len(domain) <= validators.LONGEST_NAME
-                    and is_email(email) and email[0] != "'"
-                    and is_account(account) and is_domain(domain)
-                    and extras.isdisjoint(cells)
-                ):  # fmt: skip
-                    valid.append((number, email, account, domain, None, None, "{}"))
-                elif row := self._clean(number, cells):
-                    valid.append(row)
-            yield valid
+        # A row with a date such as 01/02/2027 waits here until every other date has been seen.
+        with tempfile.TemporaryFile("w+") as waiting:
+            for batch in self.table.batches():
+                yield from self._read(self.filter.kept(batch), waiting)
+            self.dates.has_seen_all = True
+            waiting.seek(0)
+            while lines := list(islice(waiting, _BATCH)):
+                yield from self._read(list(map(_row_from_json, lines)), waiting)
+        if self.left_out and not self.staged + self.rejects.count:
+            raise SheetError("Every row was left out (skip_hidden, skip_statuses).")
 
     def notices(self) -> list[str]:
         notices = list(self.table.layout.notices)
@@ -88,57 +115,161 @@ class MappingReader:
                 f"The sheet has a domain column, so {self.upload.domain} was used only where "
                 f"that is empty: in {counted(self.defaulted, 'row')}."
             )
-        layout = self.table.layout
-        unread = [index for index in layout.indexes if index not in self.columns.values()]
-        if dated := [i for i in unread if any(map(_looks_like_date, layout.values(i)[:5]))]:
+        if named := self.accounts.first_named:
+            notices.append(f"Accounts were found by name or alias: “{named[0]}” is {named[1]}.")
+        if words := [f"“{each}”" for each in self.levels.read_as_any]:
+            notices.append(f"A level of {some(words)} was read as any level.")
+        if self.with_unread_group:
             notices.append(
-                "These columns hold dates but were not read: "
-                f"{', '.join(map(layout.title, dated[:5]))}. "
-                "If they say when access starts or ends, pick them "
-                "(valid_from_column, valid_to_column)."
+                "A row with both an address and a group maps the person, not the group: "
+                f"{counted(self.with_unread_group, 'row')}."
             )
-        return notices + self.rejects.notices()
+        late = [(self.table.layout.title(i), [cell]) for i, cell in self.odd_rows.late.items()]
+        unread = unread_notices([*self.table.unread(), *late])
+        return [
+            *notices,
+            *self.dates.notices(),
+            *self.filter.notices(),
+            *unread,
+            *self.rejects.notices(),
+        ]
 
-    def _clean(self, number: int, cells: dict[int, Cell]) -> StagedRow | None:
-        given = {key: cells.get(self.columns.get(key, -1), "") for key in self.keys}
-        if all(map(values.is_blank, given.values())):
-            return None
-        if self.upload.domain and values.is_blank(given["domain"]):
-            given["domain"] = self.upload.domain
-            self.defaulted += 1
-        clean, problems = {}, {}
-        for key, cell in given.items():
+    def _read(self, rows: list[Row], waiting: IO[str]) -> Iterator[list[StagedRow]]:
+        email_at, account_at, domain_at, level_at = (
+            self.columns.get(key, _ABSENT) for key in ("email", "aws_account_id", "domain", "level")
+        )
+        plain = self.odd_rows.expected - {self.columns.get(key) for key in _DETAILS}
+        is_email, is_account = validators.EMAIL.fullmatch, validators.ACCOUNT_ID.fullmatch
+        domains, levels, accounts = self._domains, self._levels, self._accounts
+        # A comment's mark would fail the checks of an address or an account anyway.
+        check_comments = 0 not in (email_at, account_at)
+        valid: list[StagedRow] = []
+        for row in rows:
+            number, cells = row
+            email, account = cells.get(email_at, ""), cells.get(account_at, "")
+            # Most rows need no mending, and take this much shorter way.
+            if (
+                isinstance(email, str) and isinstance(account, str) and plain.issuperset(cells)
+                and len(email) <= validators.LONGEST_NAME and is_email(email)
+                and email[0] not in "'/-" and "#" not in email
+                and (is_account(account) or (account := accounts.get(account, "")))
+                and (domain := domains.get(cells.get(domain_at, "")))
+                and (level := levels.get(cells.get(level_at, ""))) is not None
+                and not (check_comments and self.odd_rows.is_commented(cells))
+            ):  # fmt: skip
+                valid.append((number, email, account, domain, None, None, "{}", level, ""))
+                continue
             try:
-                clean[key] = self._cleaners[key](cell)
+                valid += self._clean(row, self.staged + len(valid))
+            except Unsettled:
+                print(json.dumps([number, list(cells.items())]), file=waiting)
+            if len(valid) >= _BATCH:
+                self.staged += len(valid)
+                yield valid
+                valid = []
+        self.staged += len(valid)
+        yield valid
+
+    def _clean(self, row: Row, staged: int) -> list[StagedRow]:
+        number, cells = row
+        given = {key: cells.get(index, "") for key, index in self._indexes}
+        problems = self.odd_rows.problems(cells, given)
+        if not problems and all(map(values.is_blank, given.values())):
+            return []
+        self._wait_for_date_order(given)
+        clean = {}
+        for key in () if problems else self._keys_to_read(given):
+            try:
+                clean[key] = self._cleaners[key](given[key])
             except ValidationError as error:
                 problems[key] = error.messages[0]
         start, end = clean.get("valid_from"), clean.get("valid_to")
         if start and end and end < start:
             problems["valid_to"] = DATES_OUT_OF_ORDER
+        if not problems:
+            accounts, levels = clean["aws_account_id"], clean.get("level", [("", "")])
+            names = clean.get("email") or clean["group"]
+            _check_size(staged + len(names) * len(accounts) * len(levels))
+            try:
+                pairs = row_levels.with_levels(accounts, levels)
+            except ValidationError as error:
+                problems["level"] = error.messages[0]
         if problems:
-            self.rejects.add(number, given, problems, self.table.layout)
-            return None
-        metadata = clean.get("metadata", "{}")
-        return (
-            number,
-            clean["email"],
-            clean["aws_account_id"],
-            clean["domain"],
-            start,
-            end,
-            metadata,
-        )
+            self._reject(row, given, problems)
+            return []
+        if "group" in clean:
+            return [
+                (number, "", a, "", start, end, "{}", level, g) for g in names for a, level in pairs
+            ]
+        self._remember(given, clean)
+        details = clean["domain"], start, end, clean.get("metadata", "{}")
+        return [(number, email, a, *details, level, "") for email in names for a, level in pairs]
+
+    def _wait_for_date_order(self, given: dict[str, Cell]) -> None:
+        """Raises `Unsettled`, but only after both dates have had their say on the order."""
+        must_wait = False
+        for key in _DATES:
+            try:
+                if key in given:
+                    self._cleaners[key](given[key])
+            except Unsettled:
+                must_wait = True
+            except ValidationError:
+                continue
+        if must_wait:
+            raise Unsettled
+
+    def _keys_to_read(self, given: dict[str, Cell]) -> list[str]:
+        """A row is a group's if it has no address. A group has no domain or metadata."""
+        if "group" not in given:
+            return self.keys
+        has_group = not values.is_nothing(given["group"])
+        if "email" not in given or (has_group and values.is_nothing(given["email"])):
+            return [key for key in self.keys if key not in ("email", "domain", "metadata")]
+        self.with_unread_group += has_group
+        return [key for key in self.keys if key != "group"]
+
+    def _remember(self, given: dict[str, Cell], clean: dict[str, Any]) -> None:
+        """Open the short way to later rows with the same domain, level or account."""
+        if len(self._domains) < _MOST_REMEMBERED and not values.is_nothing(given["domain"]):
+            self._domains[given["domain"]] = clean["domain"]
+        match clean.get("level"):
+            case [("", level)] if len(self._levels) < _MOST_REMEMBERED:
+                self._levels[given["level"]] = level
+        match self.accounts.remembered.get(given["aws_account_id"]):
+            case [(account_id, "")]:
+                self._accounts[given["aws_account_id"]] = account_id
+
+    def _reject(self, row: Row, given: dict[str, Cell], problems: dict[str, str]) -> None:
+        if self.upload.domain and values.is_nothing(given["domain"]):
+            given["domain"] = self.upload.domain
+        # In the report, a date lacks the rows and the workbook that settled its meaning.
+        for key in (given.keys() & _DATES) - problems.keys():
+            with suppress(ValidationError):
+                if moment := self._cleaners[key](given[key]):
+                    given[key] = moment.astimezone(self.dates.zone).isoformat(" ")
+        places = {key: self.table.place(row, key) for key in problems}
+        self.rejects.add(row[0], self.table.sheet_name(row), given, problems, places)
+
+    def _domain(self, cell: Cell) -> str:
+        if self.upload.domain and values.is_nothing(cell):
+            self.defaulted += 1
+            return self.upload.domain
+        return values.domain(cell)
 
     def _check_client(self, cell: Cell) -> None:
         if values.text(cell) not in ("", self.upload.client.name):
             raise ValidationError("This row was exported from another client")
 
-    def _is_known(self, account_id: str) -> bool:
-        if account_id not in self._known:
-            mappings = UserMapping.objects.live().filter(client=self.upload.client_id)
-            self._known[account_id] = mappings.filter(aws_account_id=account_id).exists()
-        return self._known[account_id]
+
+def _check_size(mappings: int) -> None:
+    if mappings > settings.UPLOAD_MAX_ROWS:
+        raise SheetError(
+            f"The sheet gives more mappings than the limit of {settings.UPLOAD_MAX_ROWS:,}. "
+            "Split it into several files."
+        )
 
 
-def _utc(moment: datetime | None) -> datetime | None:
-    return moment.astimezone(UTC) if moment else None
+def _row_from_json(line: str) -> Row:
+    number, cells = json.loads(line)
+    return number, {at: tuple(cell) if isinstance(cell, list) else cell for at, cell in cells}

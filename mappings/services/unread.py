@@ -1,0 +1,67 @@
+"""Names the columns of a mapping sheet that were not read, and warns of those that may matter."""
+
+import re
+from collections.abc import Sequence
+
+from common.sheets import values
+from common.sheets.formats.base import Cell
+from common.sheets.words import folded, word_set
+
+_LEVEL_HEADING = re.compile(
+    r"\b(roles?|rolle|ruolo|rol|levels?|permissions?|privileges?|rights|berechtigung(en)?)\b"
+)
+_LEVEL = re.compile(
+    r"(aws ?)?(admin(istrator)?|read ?(only|write)?|view(er| ?only)|power ?user|billing|full"
+    r"|security ?audit(or)?|write|ro|rw)( ?access)?|awsreservedsso .*|arn:aws.*:role/.*|\w+access"
+)
+_STATUS_HEADING = re.compile(r"\b(status|statut|estado|stato|active|enabled|disabled|approved)\b")
+_STATUSES = word_set(
+    """active, inactive, enabled, disabled, revoked, removed, deleted, expired, suspended, left,
+    leaver, terminated, offboarded, pending, approved, rejected, denied, closed, on leave, aktiv,
+    inaktiv, gesperrt, actif, inactif, activo, inactivo, ativo, inativo, attivo, inattivo, actief,
+    inactief"""
+)
+_DATE_HEADING = re.compile(r"\b(date|datum|fecha|until|ends?|starts?|expir\w+|leav\w+)\b")
+_VALUES_TRIED = 30
+
+
+def unread_notices(unread: Sequence[tuple[str, list[Cell]]]) -> list[str]:
+    """`unread` has each column's title and first values."""
+    if not unread:
+        return []
+    notices = [f"These columns were not read: {', '.join(title for title, _ in unread)}."]
+    warned: dict[str, list[str]] = {}
+    for title, cells in unread:
+        filled = [cell for cell in cells if not values.is_nothing(cell)][:_VALUES_TRIED]
+        if filled and (warning := _warning(folded(title), filled)):
+            warned.setdefault(warning, []).append(title)
+    return notices + [warning.format(", ".join(titles)) for warning, titles in warned.items()]
+
+
+def _warning(heading: str, cells: list[Cell]) -> str:
+    texts = [values.shown(cell).strip()[:200] for cell in cells]
+    words = list(map(folded, texts))
+    has_serials = any(re.fullmatch(r"[3-6][0-9]{4}(\.[0-9]+)?", text) for text in texts)
+    if any(map(values.looks_like_date, cells)) or (has_serials and _DATE_HEADING.search(heading)):
+        return (
+            "These columns hold dates but were not read: {}. If they say when access starts or "
+            "ends, pick them (valid_from_column, valid_to_column)."
+        )
+    if _LEVEL_HEADING.search(heading) or sum(bool(_LEVEL.fullmatch(w)) for w in words) * 2 >= len(
+        words
+    ):
+        return (
+            "These columns may hold levels but were not read: {}. A mapping without a level "
+            "allows any. If one holds permission sets, roles or IAM groups, pick it (level_column)."
+        )
+    if any(map(values.looks_like_account_id, cells)):
+        return (
+            "These columns look like account IDs but were not read: {}. If access to those "
+            "accounts is meant, pick the column (account_column), or list them in one cell."
+        )
+    if _STATUS_HEADING.search(heading) or not _STATUSES.isdisjoint(words):
+        return (
+            "These columns look like a status but were not read: {}. To leave rows out by it, "
+            "pick the column (status_column) and the statuses (skip_statuses)."
+        )
+    return ""
