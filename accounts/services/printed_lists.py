@@ -85,7 +85,8 @@ def _from_values(values: list[str]) -> Account:
 
 
 def _from_json(text: str) -> PrintedList:
-    accounts, is_one_page = [], False
+    accounts: list[Account] = []
+    is_one_page = False
     for document in _documents(text):
         listed = document
         if isinstance(document, dict):
