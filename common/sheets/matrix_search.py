@@ -30,7 +30,7 @@ def find_matrix(search: Search, access: Access) -> Matrix | None:
 
 def _row_of_headings(head: list[Row], axes: Axes) -> int | None:
     """The position of the first row with the most headings. IDs count before names."""
-    scores = {}
+    scores: dict[int, tuple[int, int]] = {}
     for at, (_, cells) in enumerate(head[:_MOST_ROWS_ABOVE]):
         headings = list(filter(axes.is_across, cells.values()))
         if any(map(axes.is_down, cells.values())):
@@ -60,15 +60,8 @@ def _matrix_at(search: Search, access: Access, axes: Axes, at: int) -> Matrix | 
     layout = layout_from(head, start, end, (head[start][0], titles | row[1]))
     if not layout.sample or not _holds_marks(layout, headings, search, axes):
         return None
-    # Only the columns beside the marks are candidates for the person, domain and dates.
-    beside = [
-        (n, {i: c for i, c in cells.items() if i not in headings}) for n, cells in layout.sample
-    ]
-    side = Layout(
-        (row[0], {i: c for i, c in layout.headings.items() if i not in headings}), beside, 0
-    )
-    search.pick(side, search.without(axes.across))
-    if any(side.share(index, axes.across.fits) >= 0.5 for index in side.free) and len(across) < 2:
+    side = _side(layout, headings, search, access, axes)
+    if len(across) < 2 and any(side.share(index, axes.across.fits) >= 0.5 for index in side.free):
         return None
     if access.person.key in side.lacking or access.account.key in side.lacking:
         return None
@@ -77,6 +70,23 @@ def _matrix_at(search: Search, access: Access, axes: Axes, at: int) -> Matrix | 
     layout.notices += side.notices
     _add_unrecognised(layout, headings)
     return Matrix(search, layout, access, axes, headings)
+
+
+def _side(layout: Layout, headings: Headings, search: Search, access: Access, axes: Axes) -> Layout:
+    """The columns beside the marks, which hold the person or account, domain and dates."""
+    header, *sample = [
+        (number, {index: cell for index, cell in cells.items() if index not in headings})
+        for number, cells in [(0, layout.headings), *layout.sample]
+    ]
+    side, wanted = Layout(header, sample, 0), search.without(axes.across)
+    if axes.across is access.person:
+        # Beside an account, "Group" says how the accounts are sorted.
+        wanted = [column for column in wanted if column is not access.group]
+    search.pick(side, wanted)
+    named = [index for index in side.free if side.share(index, axes.is_down) >= 0.5]
+    if named and access.account.key in side.lacking:
+        side.take(access.account, named)
+    return side
 
 
 def _is_in_header(other: Row, row: Row, across: set[int], search: Search, axes: Axes) -> bool:

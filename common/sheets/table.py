@@ -121,8 +121,8 @@ def _part_in(search: Search) -> Part:
         return Part(search, layout)
     account_at = layout.columns.get(access.account.key)
     is_plain = (
-        layout.header is not None
-        and account_at is not None
+        account_at is not None
+        and access.account.is_hinted(layout.heading(account_at))
         and access.person.key not in layout.lacking
         and not any(
             access.person.fits(h) or access.account.fits(h) for h in layout.headings.values()
