@@ -1,5 +1,6 @@
 """Hands jobs to the worker, and finds those that were dropped."""
 
+import gc
 from typing import Any
 
 from django.apps import apps
@@ -38,6 +39,12 @@ def recover_jobs() -> None:
 @on_startup()
 def recover_after_restart() -> None:
     recover_jobs.schedule(delay=SILENCE.total_seconds() + 1)
+
+
+@on_startup()
+def spare_the_garbage_collector() -> None:
+    """What is loaded by now stays, and going through it again and again slows long jobs."""
+    gc.freeze()
 
 
 @periodic_task(crontab(minute="17"))
