@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
@@ -114,8 +115,8 @@ class Layout:
 
     def share(self, index: int, test: Callable[[Cell], bool]) -> float:
         """How many of a column's first values pass the test, from 0 to 1."""
-        values = self.values(index)
-        return sum(map(test, values)) / len(values) if values else 0
+        counts = Counter(self.values(index))
+        return sum(n for cell, n in counts.items() if test(cell)) / counts.total() if counts else 0
 
     def take(self, column: Column, found: list[int]) -> None:
         """Read the column that was found, or ask the user which of several."""
