@@ -9,6 +9,8 @@ from common.sheets import dates, values
 from common.sheets.dates import DAY_FIRST, MONTH_FIRST, ORDER_NAMES, UnknownOrder, WrittenDate
 from common.sheets.formats.base import Cell
 
+Period = tuple[datetime | None, datetime | None]
+
 
 class Unsettled(Exception):
     """This date can be read only once the sheet's other dates have been seen."""
@@ -28,6 +30,24 @@ class DateReader:
         self._has_two_readings = False
         # A sheet has few different dates, and what each one shows need be noted only once.
         self.read = lru_cache(10_000)(self._read)
+        self._parse = lru_cache(10_000)(dates.parse)
+
+    def period(self, start: Cell, end: Cell) -> Period | None:
+        """None if it is invalid. `Unsettled` is raised only once both dates have been noted."""
+        moments, must_wait = [], False
+        for cell, is_end in ((start, False), (end, True)):
+            try:
+                moments.append(self.read(cell, is_end))
+            except Unsettled:
+                must_wait = True
+            except ValidationError:
+                continue
+        if must_wait:
+            raise Unsettled
+        if len(moments) < 2:
+            return None
+        first, last = moments
+        return None if first and last and last < first else (first, last)
 
     def notices(self) -> list[str]:
         notices = list(self._notices.values())
@@ -42,7 +62,7 @@ class DateReader:
 
     def _read(self, cell: Cell, is_end: bool) -> datetime | None:
         text = values.text(cell)
-        written = dates.parse(text, is_end=is_end, from_1904=self.from_1904)
+        written = self._parse(text, is_end=is_end, from_1904=self.from_1904)
         moment = written.moment(self._order_of(text, written), self.zone, is_end)
         if moment and written.has_short_year:
             example = f"Years of two digits were completed: “{text}” is {moment.date()}."

@@ -20,7 +20,8 @@ _THOUSANDS = re.compile(r"[0-9]{1,3}([,. '\u2019])[0-9]{3}(\1[0-9]{3})+")
 _WHOLE = re.compile(r"(.*[0-9])[.,]0{1,2}")
 _SCIENTIFIC = re.compile(r"([0-9])(?:[.,]([0-9]+))?[eE]\+?([0-9]{1,3})")
 _IP_ADDRESS = re.compile(r"(?:(?:25[0-5]|2[0-4][0-9]|[01]?[0-9]{1,2})(?:\.|$)){4}")
-_BRACKETED_ADDRESS = re.compile(r"[^@()<>]*\(([^\s()]+@[^\s()]+)\)")
+_PHONE_NUMBER = re.compile(r"\+[0-9][0-9 ()./-]{6,}|[0-9]{3}([ .])[0-9]{3}\1[0-9]{3,4}")
+_BRACKETED_ADDRESS = re.compile(r"[^@()<>]*\(([^\s()@]+@[^\s()]+)\)")
 # One address of a list, with or without a name, and what separates it from the next.
 _LISTED_ADDRESS = re.compile(
     r"""((?:[^\s,;<>@]++@[\w.-]++['"]?+ *+|[^;<>@]*+)<[^<>]++>"""
@@ -150,6 +151,8 @@ def account_id(cell: Cell) -> str:
     digits = text(cell)
     if _IP_ADDRESS.fullmatch(digits):
         raise ValidationError(f"{validators.ACCOUNT_ID_DIGITS}. This looks like an IP address")
+    if _PHONE_NUMBER.fullmatch(digits):
+        raise ValidationError(f"{validators.ACCOUNT_ID_DIGITS}. This looks like a phone number")
     if whole := _WHOLE.fullmatch(digits):
         digits = whole[1]
     if _GROUPED.fullmatch(digits) or _THOUSANDS.fullmatch(digits):

@@ -23,7 +23,10 @@ class RowFilter:
                 "found. Pick one (status_column).",
                 table.outline,
             )
-        self.hidden = self.struck = self.left_out = 0
+        self.left_out = 0
+        # By sheet and number, as one row of a matrix arrives once for each of its marks.
+        self.hidden: set[tuple[str, int]] = set()
+        self.struck: set[tuple[str, int]] = set()
         self.statuses: Counter[str] = Counter()
         self._left_by_status: Counter[str] = Counter()
         self._status_of = lru_cache(1000)(_status_of)
@@ -39,7 +42,7 @@ class RowFilter:
 
     def notices(self) -> list[str]:
         notices = []
-        marked = [(self.hidden, "hidden row"), (self.struck, "struck-out row")]
+        marked = [(len(self.hidden), "hidden row"), (len(self.struck), "struck-out row")]
         if rows := " and ".join(counted(count, noun) for count, noun in marked if count):
             notices.append(
                 f"Left out, as you asked: {rows}."
@@ -73,9 +76,9 @@ class RowFilter:
 
     def _keeps_marked(self, row: Row) -> bool:
         if self.table.is_hidden(row):
-            self.hidden += 1
+            self.hidden.add((self.table.sheet_name(row), row[0]))
         elif self.table.is_struck(row):
-            self.struck += 1
+            self.struck.add((self.table.sheet_name(row), row[0]))
         else:
             return True
         return not self.skip_hidden

@@ -13,7 +13,7 @@ from django.core.exceptions import ValidationError
 
 from common import validators
 from common.sheets import values
-from common.sheets.date_order import DateReader, Unsettled
+from common.sheets.date_order import DateReader, Period, Unsettled
 from common.sheets.formats.base import Cell, Row, SheetError
 from common.sheets.rejects import Rejects
 from common.sheets.table import Table
@@ -30,8 +30,8 @@ from mappings.services.staging import StagedRow
 from mappings.services.unread import unread_notices
 
 _WIDTHS = {**WIDTHS, "level": 24, "group": 30, CLIENT_HEADING: 30}
-_DATES = {"valid_from", "valid_to"}
-_DETAILS = (*_DATES, "metadata", "group", CLIENT_HEADING)
+_DATES = ("valid_from", "valid_to")
+_DETAILS = ("metadata", "group", CLIENT_HEADING)
 # The index of a column that the sheet lacks. No row has a cell there.
 _ABSENT = 1 << 30
 _BATCH = 5000
@@ -79,7 +79,7 @@ class MappingReader:
 
     @property
     def hidden_rows(self) -> int:
-        return self.filter.hidden + self.filter.struck
+        return len(self.filter.hidden) + len(self.filter.struck)
 
     @property
     def statuses(self) -> Counter[str]:
@@ -138,6 +138,9 @@ class MappingReader:
         email_at, account_at, domain_at, level_at = (
             self.columns.get(key, _ABSENT) for key in ("email", "aws_account_id", "domain", "level")
         )
+        from_at, to_at = (self.columns.get(key, _ABSENT) for key in _DATES)
+        has_dates = min(from_at, to_at) != _ABSENT
+        period: Period | None = (None, None)
         plain = self.odd_rows.expected - {self.columns.get(key) for key in _DETAILS}
         is_email, is_account = validators.EMAIL.fullmatch, validators.ACCOUNT_ID.fullmatch
         domains, levels, accounts = self._domains, self._levels, self._accounts
@@ -147,9 +150,16 @@ class MappingReader:
         for row in rows:
             number, cells = row
             email, account = cells.get(email_at, ""), cells.get(account_at, "")
+            if has_dates:
+                try:
+                    period = self.dates.period(cells.get(from_at, ""), cells.get(to_at, ""))
+                except Unsettled:
+                    print(json.dumps([number, list(cells.items())]), file=waiting)
+                    continue
             # Most rows need no mending, and take this much shorter way.
             if (
-                isinstance(email, str) and isinstance(account, str) and plain.issuperset(cells)
+                isinstance(email, str) and isinstance(account, str)
+                and period and plain.issuperset(cells)
                 and len(email) <= validators.LONGEST_NAME and is_email(email)
                 and email[0] not in "'/-" and "#" not in email
                 and (is_account(account) or (account := accounts.get(account, "")))
@@ -157,12 +167,9 @@ class MappingReader:
                 and (level := levels.get(cells.get(level_at, ""))) is not None
                 and not (check_comments and self.odd_rows.is_commented(cells))
             ):  # fmt: skip
-                valid.append((number, email, account, domain, None, None, "{}", level, ""))
+                valid.append((number, email, account, domain, *period, "{}", level, ""))
                 continue
-            try:
-                valid += self._clean(row, self.staged + len(valid))
-            except Unsettled:
-                print(json.dumps([number, list(cells.items())]), file=waiting)
+            valid += self._clean(row, self.staged + len(valid))
             if len(valid) >= _BATCH:
                 self.staged += len(valid)
                 yield valid
@@ -176,7 +183,6 @@ class MappingReader:
         problems = self.odd_rows.problems(cells, given)
         if not problems and all(map(values.is_blank, given.values())):
             return []
-        self._wait_for_date_order(given)
         clean = {}
         for key in () if problems else self._keys_to_read(given):
             try:
@@ -205,20 +211,6 @@ class MappingReader:
         details = clean["domain"], start, end, clean.get("metadata", "{}")
         return [(number, email, a, *details, level, "") for email in names for a, level in pairs]
 
-    def _wait_for_date_order(self, given: dict[str, Cell]) -> None:
-        """Raises `Unsettled`, but only after both dates have had their say on the order."""
-        must_wait = False
-        for key in _DATES:
-            try:
-                if key in given:
-                    self._cleaners[key](given[key])
-            except Unsettled:
-                must_wait = True
-            except ValidationError:
-                continue
-        if must_wait:
-            raise Unsettled
-
     def _keys_to_read(self, given: dict[str, Cell]) -> list[str]:
         """A row is a group's if it has no address. A group has no domain or metadata."""
         if "group" not in given:
@@ -244,7 +236,7 @@ class MappingReader:
         if self.upload.domain and values.is_nothing(given["domain"]):
             given["domain"] = self.upload.domain
         # In the report, a date lacks the rows and the workbook that settled its meaning.
-        for key in (given.keys() & _DATES) - problems.keys():
+        for key in given.keys() & _DATES:
             with suppress(ValidationError):
                 if moment := self._cleaners[key](given[key]):
                     given[key] = moment.astimezone(self.dates.zone).isoformat(" ")

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from common.sheets import values
+from common.sheets import account_cells, values
 from common.sheets.formats.base import Cell
+from common.sheets.known_columns import ACCOUNT_WORDS
 from common.sheets.words import folded, word_set
 
 _LEVEL_HEADING = re.compile(
@@ -54,7 +55,11 @@ def _warning(heading: str, cells: list[Cell]) -> str:
             "These columns may hold levels but were not read: {}. A mapping without a level "
             "allows any. If one holds permission sets, roles or IAM groups, pick it (level_column)."
         )
-    if any(map(values.looks_like_account_id, cells)):
+    # Phone and staff numbers look like IDs that have lost their zeros.
+    has_short_ids = re.search(ACCOUNT_WORDS, heading) and any(
+        map(values.looks_like_account_id, cells)
+    )
+    if has_short_ids or any(map(account_cells.ids_in, texts)):
         return (
             "These columns look like account IDs but were not read: {}. If access to those "
             "accounts is meant, pick the column (account_column), or list them in one cell."
