@@ -28,7 +28,7 @@ _LISTED_ADDRESS = re.compile(
     r"|[^;<>@()]*+\([^\s()@]++@[^\s()]++\)|[^\s,;<>@]++@[\w.-]++)"
     r"(?:[\s,;/|&]++(?:and )?+|$)"
 )
-COMMENT_MARKS = ("#", "//", "--")
+COMMENT_MARKS = ("#", "//")
 COMMENTED_OUT = "This row is commented out. Delete it, or remove the mark to have it read"
 
 
@@ -142,7 +142,7 @@ def emails(cell: Cell) -> list[str]:
 def domain(cell: Cell) -> str:
     if is_nothing(cell):
         raise ValidationError(validators.DOMAIN_REQUIRED)
-    if folded(text(cell)) in {"true", "false", *UNKNOWN}:
+    if cell in ("TRUE", "FALSE") or folded(text(cell)) in UNKNOWN:
         raise ValidationError(validators.DOMAIN_INVALID)
     return validators.clean_domain(text(cell))
 

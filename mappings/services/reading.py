@@ -161,7 +161,7 @@ class MappingReader:
                 isinstance(email, str) and isinstance(account, str)
                 and period and plain.issuperset(cells)
                 and len(email) <= validators.LONGEST_NAME and is_email(email)
-                and email[0] not in "'/-" and "#" not in email
+                and email[0] not in "'/" and "#" not in email
                 and (is_account(account) or (account := accounts.get(account, "")))
                 and (domain := domains.get(cells.get(domain_at, "")))
                 and (level := levels.get(cells.get(level_at, ""))) is not None
