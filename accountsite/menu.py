@@ -9,7 +9,7 @@ SECTIONS = {
         "who_can_page",
         "simulator_page",
     ],
-    "Mappings": ["usermapping", "mappingupload"],
+    "Mappings": ["usermapping", "groupmapping", "mappingupload"],
     "AWS": ["awsaccount", "store", "syncrun", "accountimport"],
     "Servers": ["server", "cognitomigration"],
     "People and access": ["user", "roleassignment", "role", "loginsession", "authtoken"],

@@ -263,6 +263,8 @@ class BaseMapping(Record):
     access = Access("mapping")
     # With the client and the level, these fields tell one mapping from another.
     KEY: tuple[str, ...]
+    # The same fields, as people read them.
+    SHOWN: tuple[str, ...]
     # The registered account's name. Lists fill it in.
     account_name: str | None = None
 
@@ -305,7 +307,7 @@ class UserMapping(BaseMapping):
     removed_by_upload = _bulk_reference(MappingUpload, related_name="removed_mappings")
 
     objects = MappingQuerySet["UserMapping"].as_manager()
-    KEY = _PERSON_KEY
+    KEY = SHOWN = _PERSON_KEY
 
     class Meta:
         db_table = "user_mapping"
@@ -341,7 +343,7 @@ class GroupMapping(BaseMapping):
     removed_by_upload = _bulk_reference(MappingUpload, related_name="removed_group_mappings")
 
     objects = MappingQuerySet["GroupMapping"].as_manager()
-    KEY = _GROUP_KEY
+    KEY, SHOWN = _GROUP_KEY, ("group", "aws_account_id")
 
     class Meta:
         db_table = "group_mapping"
@@ -364,3 +366,6 @@ class GroupMapping(BaseMapping):
 
     def clean(self) -> None:
         self.group_key = self.group.casefold()
+
+
+MAPPING_MODELS: tuple[type[UserMapping | GroupMapping], ...] = (UserMapping, GroupMapping)

@@ -2,18 +2,18 @@ from django.core.exceptions import ValidationError
 from django.utils import timezone
 
 from common.database.locks import lock
-from mappings.models import UserMapping
+from mappings.models import MAPPING_MODELS, BaseMapping
 from tenants.services.records import Change, Rules, rules_for
 
 
-@rules_for(UserMapping)
-class MappingRules(Rules[UserMapping]):
+@rules_for(*MAPPING_MODELS)
+class MappingRules(Rules[BaseMapping]):
     """Takes the option `as_it_was`, for a restoration that only undoes a deletion."""
 
-    def lock(self, row: UserMapping) -> None:
+    def lock(self, row: BaseMapping) -> None:
         lock("mappings", row.client_id)
 
-    def check(self, change: Change[UserMapping]) -> None:
+    def check(self, change: Change[BaseMapping]) -> None:
         if change.touches("deleted_at"):
             change.action = "mapping.restored"
             if not change.options.get("as_it_was"):
@@ -21,9 +21,10 @@ class MappingRules(Rules[UserMapping]):
         elif change.before and change.before.deleted_at:
             raise ValidationError("This mapping is deleted. Restore it first.")
 
-    def write(self, change: Change[UserMapping]) -> None:
+    def write(self, change: Change[BaseMapping]) -> None:
         if change.after is None:
             now = timezone.now()
-            UserMapping.objects.filter(pk=change.row.pk).update(deleted_at=now, updated_at=now)
+            row = type(change.row)._base_manager.filter(pk=change.row.pk)
+            row.update(deleted_at=now, updated_at=now)
         else:
             super().write(change)

@@ -12,7 +12,7 @@ from django.utils import timezone
 
 from accounts.models import AwsAccount
 from iam import models as iam
-from mappings.models import UserMapping
+from mappings.models import GroupMapping, UserMapping
 from memberships.models import MemberRole, Membership
 from tenants.models import AuthToken, Client, LoginSession, Role, RoleAssignment, User
 
@@ -150,12 +150,12 @@ def _memberships(now: datetime) -> Iterator[AccessEntry]:
 
 def _mappings(now: datetime) -> Iterator[AccessEntry]:
     clients = dict(Client.objects.values_list("pk", "name"))
-    live = UserMapping.objects.unexpired(now).order_by()
-    for each in live.defer("metadata", "created_at", "updated_at").iterator():
-        period = _period(now, each.valid_from, each.valid_to)
-        yield AccessEntry(
-            f"{each.client_id} {each}", f"{each} in {clients[each.client_id]}", period
-        )
+    people = UserMapping.objects.unexpired(now).defer("metadata", "created_at", "updated_at")
+    for rows in (people, GroupMapping.objects.unexpired(now)):
+        for each in rows.order_by().iterator():
+            period = _period(now, each.valid_from, each.valid_to)
+            key = f"{each.client_id} {each}".casefold()
+            yield AccessEntry(key, f"{each} in {clients[each.client_id]}", period)
 
 
 def _aws_accounts(now: datetime) -> Iterator[AccessEntry]:

@@ -45,7 +45,9 @@ def diff_with(before: Any, after: Any) -> str:
 @register.filter
 def without_option_names(message: str) -> str:
     """A message names the option to pass, as "(email_column)". A page has a form for that."""
-    return re.sub(r" \((sheet|domain|[a-z_, ]+_column)\)", " below", message)
+    return re.sub(
+        r" \((sheet|domain|date_order|skip_[a-z_, ]+|[a-z_, ]+_column)\)", " below", message
+    )
 
 
 @register.filter

@@ -1,4 +1,4 @@
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from django.contrib import admin
@@ -6,10 +6,11 @@ from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse, StreamingHttpResponse
 from django.utils import timezone
 
+from common.files import NamedFile
 from common.validators import lower
 from common.web.downloads import download
-from mappings.models import MappingUpload, UserMapping, in_state
-from mappings.services import mappings
+from mappings.models import GroupMapping, M, MappingUpload, UserMapping, in_state
+from mappings.services import exporting, mappings
 from tenants.access.requests import actor_of
 from tenants.admin.base import ScopedAdmin
 from tenants.admin.bulk import bulk_action
@@ -46,26 +47,13 @@ class StateFilter(admin.SimpleListFilter):
         return live.filter(valid_to__range=(now, now + SOON)) if state == "expiring" else live
 
 
-@admin.register(UserMapping)
-class UserMappingAdmin(ScopedAdmin[UserMapping]):
-    list_display = [
-        "email",
-        "aws_account_id",
-        "account_name",
-        "domain",
-        "status",
-        "valid_to",
-        "client",
-    ]
-    list_filter = [
-        StateFilter,
-        typed_filter("AWS account ID", "aws_account_id"),
-        typed_filter("domain", "domain", prepare=lower),
-        "source",
-    ]
-    link_filters = ("email", "upload")
-    search_fields = ["email"]
-    search_help_text = "By email, AWS account ID or domain."
+_ACCOUNT_FILTER = typed_filter("AWS account ID", "aws_account_id")
+_LEVEL_FILTER = typed_filter("level", "level", "level__iexact")
+
+
+class BaseMappingAdmin(ScopedAdmin[M]):
+    search: Callable[[QuerySet, str], QuerySet]
+    template_file: Callable[[], NamedFile]
     readonly_fields = [
         "source",
         "upload",
@@ -75,22 +63,20 @@ class UserMappingAdmin(ScopedAdmin[UserMapping]):
         "deleted_at",
         "removed_by_upload",
     ]
-    fieldsets = [
-        (None, {"fields": ["client", "email", "aws_account_id", "domain"]}),
-        ("Optional", {"fields": ["valid_from", "valid_to", "metadata"]}),
-        ("Record", {"fields": readonly_fields}),
-    ]
     actions = [
         bulk_action("Delete", records.delete, RESTORABLE),
         bulk_action("Restore", mappings.restore),
     ]
-    empty_text = "No mappings yet. Upload a sheet, or add one by hand."
+
+    @admin.display(description="level", ordering="level")
+    def level_or_any(self, mapping: M) -> str:
+        return mapping.level or "Any"
 
     @admin.display(description="state")
-    def status(self, mapping: UserMapping) -> str:
+    def status(self, mapping: M) -> str:
         return badge(mapping.state, "In force" if mapping.state == "active" else "")
 
-    def get_queryset(self, request: HttpRequest) -> QuerySet[UserMapping]:
+    def get_queryset(self, request: HttpRequest) -> QuerySet[M]:
         # Not a join, which would keep SQLite from reading the list in its index's order.
         return super().get_queryset(request).prefetch_related("client")
 
@@ -102,28 +88,28 @@ class UserMappingAdmin(ScopedAdmin[UserMapping]):
     def get_search_results(
         self, request: HttpRequest, queryset: QuerySet, search_term: str
     ) -> tuple[QuerySet, bool]:
-        return mappings.search(queryset, search_term), False
+        return self.search(queryset, search_term), False
 
     def get_actions(self, request: HttpRequest) -> dict[str, Any]:
         wanted = "restore" if request.GET.get("state") == "deleted" else "delete"
         return {name: each for name, each in super().get_actions(request).items() if name == wanted}
 
-    def may_write(self, request: HttpRequest, row: UserMapping | None) -> bool:
+    def may_write(self, request: HttpRequest, row: M | None) -> bool:
         return super().may_write(request, row) and not (row and row.deleted_at)
 
-    def deletion_effects(self, request: HttpRequest, row: UserMapping) -> list[str]:
+    def deletion_effects(self, request: HttpRequest, row: M) -> list[str]:
         return [RESTORABLE]
 
     def list_tools(self, request: HttpRequest) -> list[Tool]:
         query = request.GET.urlencode()
         tools = [
-            Tool("Export xlsx", f"{admin_url(UserMapping, 'export_xlsx')}?{query}"),
-            Tool("Export CSV", f"{admin_url(UserMapping, 'export_csv')}?{query}"),
+            Tool("Export xlsx", f"{admin_url(self.model, 'export_xlsx')}?{query}"),
+            Tool("Export CSV", f"{admin_url(self.model, 'export_csv')}?{query}"),
         ]
         upload = Tool("Upload a sheet", admin_url(MappingUpload, "add"), "primary")
         return [upload, *tools] if self.may_write(request, None) else tools
 
-    def row_tools(self, request: HttpRequest, row: UserMapping) -> list[Tool]:
+    def row_tools(self, request: HttpRequest, row: M) -> list[Tool]:
         offered = row.deleted_at and actor_of(request).can("mapping.write", row)
         return [Tool("Restore", admin_url(row, "restore"), "primary")] if offered else []
 
@@ -137,10 +123,10 @@ class UserMappingAdmin(ScopedAdmin[UserMapping]):
 
     @list_page
     def template(self, request: HttpRequest) -> StreamingHttpResponse:
-        return download(*mappings.template_file())
+        return download(*self.template_file())
 
     @row_page
-    def restore(self, request: HttpRequest, mapping: UserMapping) -> HttpResponse:
+    def restore(self, request: HttpRequest, mapping: M) -> HttpResponse:
         actor_of(request).require("mapping.write", mapping)
 
         def run() -> str:
@@ -149,5 +135,80 @@ class UserMappingAdmin(ScopedAdmin[UserMapping]):
         return self.ask(request, f"Restore {mapping}?", mapping, button="Restore", run=run)
 
     def _export(self, request: HttpRequest, kind: str) -> StreamingHttpResponse:
-        rows = self.listed(request).prefetch_related(None)
-        return download(f"mappings.{kind}", mappings.export(actor_of(request), rows, kind))
+        raise NotImplementedError
+
+
+@admin.register(UserMapping)
+class UserMappingAdmin(BaseMappingAdmin[UserMapping]):
+    search = staticmethod(mappings.search)
+    template_file = staticmethod(exporting.template_file)
+    list_display = [
+        "email",
+        "aws_account_id",
+        "account_name",
+        "level_or_any",
+        "domain",
+        "status",
+        "valid_to",
+        "client",
+    ]
+    list_filter = [
+        StateFilter,
+        _ACCOUNT_FILTER,
+        _LEVEL_FILTER,
+        typed_filter("domain", "domain", prepare=lower),
+        "source",
+    ]
+    link_filters = ("email", "upload")
+    search_fields = ["email"]
+    search_help_text = "By email, AWS account ID, level or domain."
+    fieldsets = [
+        (None, {"fields": ["client", "email", "aws_account_id", "domain", "level"]}),
+        ("Optional", {"fields": ["valid_from", "valid_to", "metadata"]}),
+        ("Record", {"fields": BaseMappingAdmin.readonly_fields}),
+    ]
+    empty_text = "No mappings yet. Upload a sheet, or add one by hand."
+
+    def _export(self, request: HttpRequest, kind: str) -> StreamingHttpResponse:
+        actor, people = actor_of(request), self.listed(request).prefetch_related(None)
+        groups = exporting.groups_to_include(actor, request.GET)
+        return download(f"mappings.{kind}", exporting.export(actor, people, kind, groups))
+
+
+@admin.register(GroupMapping)
+class GroupMappingAdmin(BaseMappingAdmin[GroupMapping]):
+    search = staticmethod(mappings.search_groups)
+    template_file = staticmethod(exporting.group_template_file)
+    list_display = [
+        "group",
+        "aws_account_id",
+        "account_name",
+        "level_or_any",
+        "status",
+        "valid_to",
+        "client",
+    ]
+    list_filter = [
+        StateFilter,
+        typed_filter("group", "group", "group_key", str.casefold),
+        _ACCOUNT_FILTER,
+        _LEVEL_FILTER,
+        "source",
+    ]
+    link_filters = ("upload",)
+    search_fields = ["group"]
+    search_help_text = "By group, AWS account ID or level."
+    fieldsets = [
+        (None, {"fields": ["client", "group", "aws_account_id", "level"]}),
+        ("Optional", {"fields": ["valid_from", "valid_to"]}),
+        ("Record", {"fields": BaseMappingAdmin.readonly_fields}),
+    ]
+    empty_text = (
+        "No group mappings yet. One covers every member of an Identity Center group, so a joiner "
+        "needs no new row. Upload a sheet with a group column, or add one by hand."
+    )
+
+    def _export(self, request: HttpRequest, kind: str) -> StreamingHttpResponse:
+        groups = self.listed(request).prefetch_related(None)
+        chunks = exporting.export(actor_of(request), None, kind, groups)
+        return download(f"group-mappings.{kind}", chunks)

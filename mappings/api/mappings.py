@@ -1,5 +1,6 @@
 from typing import Any
 
+import django_filters
 from django.db.models import QuerySet
 from django.http import StreamingHttpResponse
 from drf_spectacular.utils import OpenApiParameter, extend_schema, inline_serializer
@@ -16,8 +17,8 @@ from common.web.api import (
     file_format,
 )
 from common.web.downloads import download
-from mappings.models import UserMapping, in_force
-from mappings.services import mappings
+from mappings.models import GroupMapping, UserMapping, in_force
+from mappings.services import exporting, mappings
 from tenants.api.base import RecordSerializer, ScopedViewSet, post_action
 from tenants.api.filters import MomentFilter, ScopedFilterBackend, ScopedFilterSet, YesNoFilter
 
@@ -30,13 +31,15 @@ class LastMomentField(serializers.DateTimeField):
         return super().to_internal_value(f"{value}T23:59:59" if is_day else value)
 
 
-class MappingSerializer(RecordSerializer):
+class BaseMappingSerializer(RecordSerializer):
     account_name = serializers.CharField(
         read_only=True, allow_null=True, help_text="In lists, if the account is registered."
     )
     valid_to = LastMomentField(required=False, allow_null=True)
     state = serializers.CharField(read_only=True, help_text="active, scheduled, expired or deleted")
 
+
+class MappingSerializer(BaseMappingSerializer):
     class Meta:
         model = UserMapping
         fields = [
@@ -46,6 +49,7 @@ class MappingSerializer(RecordSerializer):
             "aws_account_id",
             "account_name",
             "domain",
+            "level",
             "valid_from",
             "valid_to",
             "state",
@@ -59,14 +63,23 @@ class MappingSerializer(RecordSerializer):
         ]
 
 
-class MappingFilters(ScopedFilterSet):
+class GroupMappingSerializer(BaseMappingSerializer):
+    class Meta:
+        model = GroupMapping
+        fields = [
+            "group" if name == "email" else name
+            for name in MappingSerializer.Meta.fields
+            if name not in ("domain", "metadata")
+        ]
+
+
+class BaseMappingFilters(ScopedFilterSet):
+    level = django_filters.CharFilter(
+        lookup_expr="iexact", label="Level", help_text="If empty, the mappings for any level."
+    )
     in_force = YesNoFilter(method="by_force", label="In force now")
     in_force_at = MomentFilter(method="by_force", label="In force at")
     deleted = YesNoFilter("deleted_at", "isnull", exclude=True, label="Deleted")
-
-    class Meta:
-        model = UserMapping
-        fields = ["email", "aws_account_id", "domain", "source", "upload", "created_by"]
 
     def by_force(self, rows: QuerySet, name: str, value: Any) -> QuerySet:
         if isinstance(value, bool):
@@ -78,9 +91,26 @@ class MappingFilters(ScopedFilterSet):
         return rows if self.form.cleaned_data.get("deleted") else rows.live()
 
 
+class MappingFilters(BaseMappingFilters):
+    class Meta:
+        model = UserMapping
+        fields = ["email", "aws_account_id", "domain", "source", "upload", "created_by"]
+
+
+class GroupMappingFilters(BaseMappingFilters):
+    group = django_filters.CharFilter(method="by_group", label="Group")
+
+    class Meta:
+        model = GroupMapping
+        fields = ["aws_account_id", "source", "upload", "created_by"]
+
+    def by_group(self, rows: QuerySet, name: str, value: str) -> QuerySet:
+        return rows.filter(group_key=value.casefold())
+
+
 class MappingSearch(filters.SearchFilter):
     def filter_queryset(self, request: Request, queryset: QuerySet, view: Any) -> QuerySet:
-        return mappings.search(queryset, request.query_params.get(self.search_param, ""))
+        return view.search(queryset, request.query_params.get(self.search_param, ""))
 
 
 class ExistsQuery(serializers.Serializer):
@@ -89,25 +119,24 @@ class ExistsQuery(serializers.Serializer):
     domain = serializers.CharField()
 
 
-class MappingViewSet(ScopedViewSet):
-    """Who is meant to have access to which AWS account, in which domain.
+_EXPORT_SCHEMA = extend_schema(
+    parameters=[OpenApiParameter("format", enum=["xlsx", "csv"])], responses=FILE, filters=True
+)
 
-    Deleted mappings are left out unless you ask for `deleted=true`.
-    """
 
-    model = UserMapping
-    serializer_class = MappingSerializer
+class BaseMappingViewSet(ScopedViewSet):
     filter_backends = [ScopedFilterBackend, MappingSearch, StableOrderingFilter]
-    filterset_class = MappingFilters
-    search_fields = ["email", "aws_account_id", "domain"]
-    ordering_fields = [*search_fields, "valid_from", "valid_to", "created_at", "updated_at"]
+    filterset_class: type[BaseMappingFilters]
 
     def filter_queryset(self, queryset: QuerySet) -> QuerySet:
         """A lookup decides access, so an empty filter must not answer with every mapping."""
         query = self.request.query_params
-        empty = [name for name in MappingFilters.base_filters if query.get(name) == ""]
-        if empty and not self.detail and self.request.accepted_renderer.format != "api":
-            raise serializers.ValidationError({name: ["Give a value."] for name in empty})
+        if not self.detail and self.request.accepted_renderer.format != "api":
+            names = [name for name in self.filterset_class.base_filters if name != "level"]
+            if empty := [name for name in names if query.get(name) == ""]:
+                raise serializers.ValidationError({name: ["Give a value."] for name in empty})
+            if "level" in query and not query["level"].strip():
+                queryset = queryset.filter(level="")
         return super().filter_queryset(queryset)
 
     def paginate_queryset(self, queryset: Any) -> Any:
@@ -120,6 +149,56 @@ class MappingViewSet(ScopedViewSet):
         rows: Any = super().get_queryset()
         asked = self.action == "restore" or self.request.query_params.get("deleted") == "true"
         return rows.live() if self.detail and not asked else rows
+
+    def _matching(self) -> QuerySet:
+        return self.filter_queryset(self.get_queryset())
+
+
+class GroupMappingViewSet(BaseMappingViewSet):
+    """Which Identity Center group's members are meant to have access to which AWS account.
+
+    Deleted mappings are left out unless you ask for `deleted=true`.
+    """
+
+    model = GroupMapping
+    serializer_class = GroupMappingSerializer
+    filterset_class = GroupMappingFilters
+    search = staticmethod(mappings.search_groups)
+    search_fields = ["group", "aws_account_id", "level"]
+    ordering_fields = [*search_fields, "valid_from", "valid_to", "created_at", "updated_at"]
+
+    @post_action(GroupMappingSerializer)
+    def restore(self, request: Request, pk: str) -> Response:
+        """Bring back a deleted group mapping."""
+        return self.show(mappings.restore(self.actor, self.get_object()))
+
+    @_EXPORT_SCHEMA
+    @action(detail=False, pagination_class=None, content_negotiation_class=FileNegotiation)
+    def export(self, request: Request) -> StreamingHttpResponse:
+        """The group mappings that match the filters, as a file that can be uploaded again."""
+        kind = file_format(request, "xlsx", "csv")
+        chunks = exporting.export(self.actor, None, kind, self._matching())
+        return download(f"group-mappings.{kind}", chunks)
+
+    @extend_schema(responses=FILE)
+    @action(detail=False, content_negotiation_class=FileNegotiation)
+    def template(self, request: Request) -> StreamingHttpResponse:
+        """An empty workbook for groups."""
+        return download(*exporting.group_template_file())
+
+
+class MappingViewSet(BaseMappingViewSet):
+    """Who is meant to have access to which AWS account, in which domain and at which level.
+
+    Deleted mappings are left out unless you ask for `deleted=true`.
+    """
+
+    model = UserMapping
+    serializer_class = MappingSerializer
+    filterset_class = MappingFilters
+    search = staticmethod(mappings.search)
+    search_fields = ["email", "aws_account_id", "domain", "level"]
+    ordering_fields = [*search_fields, "valid_from", "valid_to", "created_at", "updated_at"]
 
     @post_action(MappingSerializer)
     def restore(self, request: Request, pk: str) -> Response:
@@ -155,23 +234,22 @@ class MappingViewSet(ScopedViewSet):
         self.read(ExistsQuery, request.query_params)
         return Response({"exists": self._matching().exists()})
 
-    @extend_schema(
-        parameters=[OpenApiParameter("format", enum=["xlsx", "csv"])], responses=FILE, filters=True
-    )
+    @_EXPORT_SCHEMA
     @action(detail=False, pagination_class=None, content_negotiation_class=FileNegotiation)
     def export(self, request: Request) -> StreamingHttpResponse:
-        """The mappings that match the filters, as a file that can be uploaded again."""
-        kind = file_format(request, "xlsx", "csv")
-        return download(f"mappings.{kind}", mappings.export(self.actor, self._matching(), kind))
+        """The mappings that match the filters, as a file that can be uploaded again.
+
+        With no filter but `client`, it has the group mappings too.
+        """
+        kind, people = file_format(request, "xlsx", "csv"), self._matching()
+        groups = exporting.groups_to_include(self.actor, request.query_params)
+        return download(f"mappings.{kind}", exporting.export(self.actor, people, kind, groups))
 
     @extend_schema(responses=FILE)
     @action(detail=False, content_negotiation_class=FileNegotiation)
     def template(self, request: Request) -> StreamingHttpResponse:
         """An empty workbook whose columns are formatted as Text."""
-        return download(*mappings.template_file())
-
-    def _matching(self) -> QuerySet:
-        return self.filter_queryset(self.get_queryset())
+        return download(*exporting.template_file())
 
     def _distinct(self, field: str) -> Response:
         values = self._matching().order_by(field).values_list(field, flat=True).distinct()

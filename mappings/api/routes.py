@@ -1,4 +1,8 @@
-from mappings.api.mappings import MappingViewSet
+from mappings.api.mappings import GroupMappingViewSet, MappingViewSet
 from mappings.api.uploads import UploadViewSet
 
-ROUTES = {"mappings": MappingViewSet, "mapping-uploads": UploadViewSet}
+ROUTES = {
+    "mappings": MappingViewSet,
+    "group-mappings": GroupMappingViewSet,
+    "mapping-uploads": UploadViewSet,
+}

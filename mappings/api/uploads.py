@@ -42,6 +42,7 @@ class UploadSerializer(ImportSerializerMixin, JobSerializer):
             "skipped",
             "removed",
             "invalid",
+            "left_out",
             "restorable",
             "notices",
             "additions",

@@ -3,6 +3,7 @@
 import hashlib
 from contextlib import ExitStack
 from functools import partial
+from typing import Any
 
 from django.conf import settings
 from django.db import transaction
@@ -15,19 +16,24 @@ from common.sheets.formats.base import SheetError
 from common.sheets.stored import open_table
 from common.sheets.writing import csv_chunks
 from common.text import counted, storable
-from mappings.models import DATES_OUT_OF_ORDER, MappingUpload, UserMapping
-from mappings.services.mappings import WIDTHS, sheet_rows
-from mappings.services.reading import MappingReader, find_mappings
-from mappings.services.staging import Staging
+from mappings.models import DATES_OUT_OF_ORDER, GroupMapping, MappingUpload, UserMapping
+from mappings.services import known
+from mappings.services.columns import find_mappings
+from mappings.services.exporting import Sheet
+from mappings.services.reading import MappingReader
+from mappings.services.staging import GroupStaging, Staging
 from tenants.access.actor import Actor
 from tenants.services import audit, jobs
 
 _READING_SHARE = 70
+_FIRST_ADDITIONS, _FIRST_REMOVALS = 20, 1000
+_MOST_STATUSES = 50
 _RESULTS = (
     "created",
     "skipped",
     "removed",
     "invalid",
+    "left_out",
     "restorable",
     "errors",
     "notices",
@@ -51,48 +57,93 @@ def import_sheet(actor: Actor, upload: MappingUpload, in_request: bool) -> None:
     upload.reset(*_RESULTS)
     with ExitStack() as stack:
         with open_table(upload, partial(find_mappings, upload=upload), in_request) as table:
-            staging = stack.enter_context(Staging(upload, table.layout.columns).tables())
-            _stage(upload, MappingReader(upload, table), staging)
-        if upload.replace and in_request and _many_stored(upload):
+            columns = table.layout.columns
+            people = stack.enter_context(Staging(upload, columns).tables())
+            groups = None
+            if "group" in columns:
+                groups = stack.enter_context(GroupStaging(upload, columns).tables())
+            parts = _stage(upload, MappingReader(upload, table), people, groups)
+        if upload.replace and in_request and _many_stored(upload, parts):
             raise TooLongForARequest
-        _compare(upload, staging)
+        _compare(upload, parts)
+        if upload.replace:
+            _list_removals(upload, parts)
         upload.report_progress(_READING_SHARE + 10)
         if upload.dry_run:
-            _finish_preview(upload, staging)
+            _finish_preview(upload, parts)
         else:
-            _store(actor, upload, staging)
+            _store(actor, upload, parts)
     for name in superseded:
         transaction.on_commit(partial(upload.file.storage.delete, name), robust=True)
 
 
-def _stage(upload: MappingUpload, reader: MappingReader, staging: Staging) -> None:
+def _stage(
+    upload: MappingUpload, reader: MappingReader, people: Staging, groups: Staging | None
+) -> list[Staging]:
+    """Returns the parts that the sheet speaks for. `replace` removes no other kind of mapping."""
+    valid = 0
     with reader.rejects as rejects:
         for rows in reader.batches():
-            staging.add(rows)
-            done = min(1, (staging.size + rejects.count) / reader.table.size)
+            valid += len(rows)
+            if groups:
+                groups.add([row for row in rows if not row[1]])
+                rows = [row for row in rows if row[1]]
+            people.add(rows)
+            done = min(1, (valid + rejects.count) / reader.table.size)
             upload.report_progress(int(_READING_SHARE * done))
         if rejects.count:
             store_chunks(upload.report, rejects.workbook())
-    if not staging.size + rejects.count:
+    upload.left_out = reader.left_out
+    if not valid + rejects.count:
         raise SheetError("The sheet is empty below its headings.")
-    staging.sort()
+    parts = [people] if people.size else []
+    if groups:
+        parts.append(groups)
+    for part in parts:
+        part.sort()
     upload.invalid, upload.errors = rejects.count, storable(rejects.errors)
     upload.restorable = reader.account_ids.restorable
-    upload.notices = storable(reader.notices())
+    upload.notices = storable(reader.notices() + known.warnings(upload.client_id, parts))
+    upload.layout = {**upload.layout, **storable(_questions(reader))}
+    return parts
 
 
-def _many_stored(upload: MappingUpload) -> bool:
-    stored = UserMapping.objects.live().filter(client=upload.client_id).order_by()
-    return stored[settings.UPLOAD_INLINE_ROWS :].exists()
+def _questions(reader: MappingReader) -> dict[str, Any]:
+    """What the preview offers to settle."""
+    statuses = reader.statuses.most_common(_MOST_STATUSES)
+    return {
+        "hidden_rows": reader.hidden_rows,
+        "statuses": [{"status": status, "rows": rows} for status, rows in statuses],
+        "needs_date_order": reader.needs_date_order,
+    }
 
 
-def _compare(upload: MappingUpload, staging: Staging) -> None:
-    upload.additions = staging.first_new(20)
-    if repeats := staging.size - staging.distinct:
+def _many_stored(upload: MappingUpload, parts: list[Staging]) -> bool:
+    stored = (part.model.objects.live().filter(client=upload.client_id) for part in parts)
+    return any(rows.order_by()[settings.UPLOAD_INLINE_ROWS :].exists() for rows in stored)
+
+
+def _compare(upload: MappingUpload, parts: list[Staging]) -> None:
+    if repeats := sum(part.size - part.distinct for part in parts):
         upload.notices.append(
             f"Rows that repeat an earlier row count as already there: {counted(repeats, 'row')}."
         )
-    if differing := staging.count_differing():
+    if conflicting := sum(part.count_conflicting() for part in parts):
+        upload.notices.append(
+            f"Repeated in the sheet with other dates or metadata: {counted(conflicting, 'row')}. "
+            "The first row of each mapping counts."
+        )
+    if narrowed := sum(part.keep_stored_levels() for part in parts):
+        upload.notices.append(
+            f"The sheet has no level column, so the stored levels are kept for "
+            f"{counted(narrowed, 'row')}. To allow any level, add that column and leave it empty."
+        )
+    if widening := sum(part.count_widening() for part in parts):
+        upload.notices.append(
+            f"This widens access. The level is empty in {counted(widening, 'row')}, which allows "
+            "any level where only particular levels are mapped now."
+        )
+    if differing := sum(part.count_differing() for part in parts):
         outcome = (
             "Replace takes the sheet's values."
             if upload.replace
@@ -102,55 +153,84 @@ def _compare(upload: MappingUpload, staging: Staging) -> None:
             f"The sheet has other dates or metadata for {counted(differing, 'stored mapping')}. "
             f"{outcome}"
         )
-    if conflicting := staging.count_conflicting():
-        upload.notices.append(
-            f"Repeated in the sheet with other dates or metadata: {counted(conflicting, 'row')}. "
-            "The first row of each mapping counts."
-        )
-    if upload.replace:
-        removals = staging.removals()
-        upload.removals = list(removals.values("email", "aws_account_id", "domain")[:1000])
-        if upload.removals:
-            store_chunks(upload.removals_file, csv_chunks(WIDTHS, sheet_rows(removals)))
+    additions = [row for part in parts for row in part.first_new(_FIRST_ADDITIONS)]
+    upload.additions = sorted(additions, key=lambda each: each["row"])[:_FIRST_ADDITIONS]
 
 
-def _finish_preview(upload: MappingUpload, staging: Staging) -> None:
-    upload.created = staging.count_new()
-    upload.skipped = staging.size - upload.created
+def _list_removals(upload: MappingUpload, parts: list[Staging]) -> None:
+    removals = {part.model: part.removals() for part in parts}
+    # Groups come first: each stands for many people, so none should be lost in a long list.
+    upload.removals = [
+        {name: value for name, value in row.items() if value}
+        for model, rows in reversed(removals.items())
+        for row in rows.values(*model.SHOWN, "level")[:_FIRST_REMOVALS]
+    ][:_FIRST_REMOVALS]
+    if upload.removals:
+        sheet = Sheet(removals.get(UserMapping), removals.get(GroupMapping))
+        store_chunks(upload.removals_file, csv_chunks(sheet.widths, sheet.rows()))
+    for model, reason in [
+        (UserMapping, "The sheet gives no rows for people, so replace leaves people's mappings"),
+        (GroupMapping, "The sheet has no group column, so replace leaves the group mappings"),
+    ]:
+        stored = model.objects.live().filter(client=upload.client_id)
+        if model not in removals and not upload.invalid and stored.exists():
+            upload.notices.append(f"{reason} as they are.")
+
+
+def _finish_preview(upload: MappingUpload, parts: list[Staging]) -> None:
+    _count(upload, parts, sum(part.count_new() for part in parts))
     upload.removals_digest = ""
     if upload.replace:
-        upload.removed, upload.removals_digest = staging.removals().count(), _digest(staging)
+        upload.removed = sum(part.removals().count() for part in parts)
+        upload.removals_digest = _digest(parts)
     jobs.finish(upload)
 
 
-def _store(actor: Actor, upload: MappingUpload, staging: Staging) -> None:
+def _store(actor: Actor, upload: MappingUpload, parts: list[Staging]) -> None:
     if upload.replace and upload.invalid:
         raise SheetError(cannot_replace(upload.invalid))
     with transaction.atomic():
         lock("mappings", upload.client_id)
         upload.hold()
+        for part in parts:
+            # Again, as someone may have stored a level before the lock was taken.
+            part.keep_stored_levels()
         if upload.replace:
-            if upload.removals_digest not in ("", _digest(staging)):
-                raise SheetError(
-                    "The mappings have changed since the preview, so replace would remove "
-                    "different ones. Nothing was changed. Preview it again."
-                )
-            upload.removed = staging.remove_absent()
-            if row := staging.first_with_dates_out_of_order():
-                raise SheetError(f"Row {row}: {DATES_OUT_OF_ORDER}, with the date that is stored.")
-        upload.created = staging.insert_new(actor.user.pk if actor.user else None)
-        upload.skipped = staging.size - upload.created
+            _remove(upload, parts)
+        created_by = actor.user.pk if actor.user else None
+        _count(upload, parts, sum(part.insert_new(created_by) for part in parts))
         upload.stored_at = timezone.now()
         jobs.finish(upload)
         counts = {name: getattr(upload, name) for name in _RESULTS[:4]}
+        if upload.left_out:
+            counts["left_out"] = upload.left_out
         severity = audit.WARNING if upload.removed else audit.INFO
-        audit.record(
-            actor, "mapping.uploaded", upload, severity=severity, wrote=[UserMapping], **counts
+        wrote = [part.model for part in parts]
+        audit.record(actor, "mapping.uploaded", upload, severity=severity, wrote=wrote, **counts)
+
+
+def _remove(upload: MappingUpload, parts: list[Staging]) -> None:
+    if upload.removals_digest not in ("", _digest(parts)):
+        raise SheetError(
+            "The mappings have changed since the preview, so replace would remove "
+            "different ones. Nothing was changed. Preview it again."
         )
+    for part in parts:
+        upload.removed += part.remove_absent()
+        if row := part.first_with_dates_out_of_order():
+            raise SheetError(f"Row {row}: {DATES_OUT_OF_ORDER}, with the date that is stored.")
 
 
-def _digest(staging: Staging) -> str:
+def _count(upload: MappingUpload, parts: list[Staging], created: int) -> None:
+    upload.created = created
+    upload.skipped = sum(part.size + part.surplus for part in parts) - created
+
+
+def _digest(parts: list[Staging]) -> str:
     digest = hashlib.sha256()
-    for pk in staging.removals().order_by("pk").values_list("pk", flat=True).iterator(10_000):
-        digest.update(pk.to_bytes(8))
+    for part in parts:
+        # The two tables number their rows alike.
+        mark = b"" if part.model is UserMapping else b"group"
+        for pk in part.removals().order_by("pk").values_list("pk", flat=True).iterator(10_000):
+            digest.update(mark + pk.to_bytes(8))
     return digest.hexdigest()

@@ -1,24 +1,28 @@
+from typing import Any
+
 from django.db import transaction
 from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models.functions import Lower
 from django.utils import timezone
 
 from common.database.locks import lock
 from common.text import counted
-from mappings.models import MappingUpload, UserMapping
+from mappings.models import MAPPING_MODELS, MappingUpload, UserMapping
 from tenants.access.actor import Actor
 from tenants.services import audit, jobs
 
 
-def to_delete(upload: MappingUpload) -> QuerySet[UserMapping]:
-    return UserMapping.objects.live().filter(upload=upload)
+def to_delete(upload: MappingUpload, model: Any = UserMapping) -> QuerySet[Any]:
+    return model.objects.live().filter(upload=upload)
 
 
-def to_restore(upload: MappingUpload) -> QuerySet[UserMapping]:
+def to_restore(upload: MappingUpload, model: Any = UserMapping) -> QuerySet[Any]:
     """What the upload removed, unless it is there again or came from an upload since undone."""
-    same = {name: OuterRef(name) for name in ("email", "aws_account_id", "domain", "client")}
-    there_again = UserMapping.objects.live().filter(**same).exclude(upload=upload)
+    same = {name: OuterRef(name) for name in (*model.KEY, "client")}
+    others = model.objects.live().exclude(upload=upload).alias(level_key=Lower("level"))
+    there_again = others.filter(**same, level_key=Lower(OuterRef("level")))
     undone = MappingUpload.objects.filter(pk=OuterRef("upload"), undone_at__isnull=False)
-    removed = UserMapping.objects.filter(removed_by_upload=upload, deleted_at__isnull=False)
+    removed = model.objects.filter(removed_by_upload=upload, deleted_at__isnull=False)
     return removed.filter(~Exists(there_again), ~Exists(undone))
 
 
@@ -27,8 +31,12 @@ def undo(actor: Actor, upload: MappingUpload) -> None:
     lock("mappings", upload.client_id)
     upload.hold()
     now = timezone.now()
-    deleted = to_delete(upload).update(deleted_at=now, updated_at=now)
-    restored = to_restore(upload).update(deleted_at=None, removed_by_upload=None, updated_at=now)
+    deleted = restored = 0
+    for model in MAPPING_MODELS:
+        deleted += to_delete(upload, model).update(deleted_at=now, updated_at=now)
+        restored += to_restore(upload, model).update(
+            deleted_at=None, removed_by_upload=None, updated_at=now
+        )
     upload.undone_at = now
     upload.notices.append(
         f"Undone by {actor}: {counted(deleted, 'mapping')} deleted and {restored:,} restored."
@@ -39,7 +47,7 @@ def undo(actor: Actor, upload: MappingUpload) -> None:
         "mapping.upload_undone",
         upload,
         severity=audit.WARNING,
-        wrote=[UserMapping],
+        wrote=MAPPING_MODELS,
         deleted=deleted,
         restored=restored,
     )

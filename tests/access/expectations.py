@@ -28,6 +28,7 @@ def who(read, write=NOBODY, **exceptions):
 # These cover each model's stock admin pages and its list and detail routes in the API.
 MODELS = {
     "mappings.UserMapping": who(ADMIN, ADMIN),
+    "mappings.GroupMapping": who(ADMIN, ADMIN),
     "mappings.MappingUpload": who(ADMIN, add=ADMIN, change=ADMIN),
     "accounts.AwsAccount": who(VIEWER, ADMIN),
     "accounts.SyncRun": who(VIEWER),
@@ -138,6 +139,10 @@ ROUTES = {
     "admin:mappings_usermapping_export_xlsx": {"GET": ADMIN},
     "admin:mappings_usermapping_template": {"GET": ADMIN},
     "admin:mappings_usermapping_restore": {"GET": ADMIN, "POST": ADMIN},
+    "admin:mappings_groupmapping_export_csv": {"GET": ADMIN},
+    "admin:mappings_groupmapping_export_xlsx": {"GET": ADMIN},
+    "admin:mappings_groupmapping_template": {"GET": ADMIN},
+    "admin:mappings_groupmapping_restore": {"GET": ADMIN, "POST": ADMIN},
     "admin:mappings_mappingupload_confirm": {"POST": ADMIN},
     "admin:mappings_mappingupload_restore_zeros": {"POST": ADMIN},
     "admin:mappings_mappingupload_undo": {"GET": ADMIN, "POST": ADMIN},
@@ -261,6 +266,9 @@ ROUTES = {
     "api:mappings-export": {"GET": ADMIN},
     "api:mappings-template": {"GET": ADMIN},
     "api:mappings-restore": {"POST": ADMIN},
+    "api:group-mappings-export": {"GET": ADMIN},
+    "api:group-mappings-template": {"GET": ADMIN},
+    "api:group-mappings-restore": {"POST": ADMIN},
     "api:mapping-uploads-preview": {"POST": ADMIN},
     "api:mapping-uploads-confirm": {"POST": ADMIN},
     "api:mapping-uploads-undo": {"POST": ADMIN},

@@ -8,7 +8,7 @@ from accounts.services import imports
 from iam.models import IamUser, ServiceControlPolicy, Store
 from iam.services import root_credentials
 from iam.sync.snapshot import SSO_MODELS
-from mappings.models import UserMapping
+from mappings.models import GroupMapping, UserMapping
 from mappings.services import uploads
 from memberships.models import CognitoMigration, MigratedMember
 from reviews.models import (
@@ -53,6 +53,7 @@ def sample_rows(acme):
         acme,
         person,
         mapping,
+        GroupMapping.objects.create(client=acme, group="acme group", aws_account_id="111122223333"),
         account := add_account(
             acme, account_name="acme account", status="disabled", is_active=False
         ),

@@ -49,10 +49,11 @@ class Command(SystemCommand):
         if upload.restorable:
             lines.append("If those IDs did lose leading zeros, add --restore-zeros.")
         if not upload.detail:
+            left_out = f", {upload.left_out:,} left out" if upload.left_out else ""
             lines.append(
                 f"{'Dry run, nothing stored' if upload.dry_run else 'Stored'}: "
                 f"{upload.created:,} new, {upload.skipped:,} already there, "
-                f"{upload.removed:,} removed, {upload.invalid:,} invalid."
+                f"{upload.removed:,} removed, {upload.invalid:,} invalid{left_out}."
             )
         for line in lines:
             self.stdout.write(printable(line))
