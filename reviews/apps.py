@@ -8,9 +8,10 @@ class ReviewsConfig(AppConfig):
         from accounts.models import AwsAccount
         from iam.hooks import AFTER_READING
         from iam.models import IamUser, Store
+        from mappings.hooks import KNOWN_NAMES
         from reviews import permissions, rules  # noqa: F401
         from reviews.admin import people
-        from reviews.services import links, refreshing
+        from reviews.services import known_names, links, refreshing
         from tenants import catalogue
         from tenants.hooks import AFTER_AUDIT, ROW_TOOLS
         from tenants.models import User
@@ -18,6 +19,7 @@ class ReviewsConfig(AppConfig):
         catalogue.declare(permissions.BY_MODULE)
         AFTER_AUDIT.append(refreshing.after_audit)
         AFTER_READING.extend([links.reattach, refreshing.request])
+        KNOWN_NAMES.append(known_names.of_client)
         ROW_TOOLS[User] = people.tools_of_login
         ROW_TOOLS[AwsAccount] = ROW_TOOLS[Store] = people.tools_of_account
         ROW_TOOLS[IamUser] = people.tools_of_iam_user

@@ -24,6 +24,12 @@ KINDS = {
     "expired_mapping": FindingKind(
         "Access after its mapping expired", HIGH, "Remove the access, or extend the mapping."
     ),
+    "wrong_level": FindingKind(
+        "Level with no mapping",
+        HIGH,
+        "Remove this level, or add a mapping that gives it. Policies attached to an IAM user "
+        "itself need a mapping with no level.",
+    ),
     "mapping_without_access": FindingKind(
         "Mapping with no access", LOW, "Grant the access in AWS, or delete the mapping."
     ),
@@ -51,7 +57,10 @@ KINDS = {
         "Unused access key", MEDIUM, "Make the key inactive, then delete it."
     ),
     "administrator": FindingKind(
-        "Administrator-equivalent", HIGH, "Narrow its policies, or accept this if it is intended."
+        "Administrator-equivalent",
+        HIGH,
+        "Narrow its policies. If it is intended, map the person to the administrator's level, "
+        "or accept this.",
     ),
     "role_trusts_anyone": FindingKind(
         "Role that trusts anyone", CRITICAL, "Name the accounts or principals that may assume it."

@@ -38,7 +38,7 @@ def load() -> None:
         _add_servers(people)
         _add_estate(client)
         stores.copy_to_native(_ACTOR, Store.objects.get(account_id=ACCOUNTS["Production"]))
-        reviewers = [people["ann"], people["ben"]]
+        reviewers = [people["ann"], people["ben"], people["cy"]]
         campaigns.start(
             _ACTOR, "Production access review", [ACCOUNTS["Production"]], reviewers, client
         )
@@ -68,7 +68,7 @@ def _add_people(client: Client) -> dict[str, User]:
 def _import_files(client: Client) -> None:
     listing = "Account ID,Name\n" + "".join(f"{pk},{name}\n" for name, pk in ACCOUNTS.items())
     account_imports.start(_ACTOR, ContentFile(listing.encode(), "accounts.csv"), client=client)
-    columns = dict.fromkeys(["Email", "AWS account", "Domain", "Valid to"], 24)
+    columns = dict.fromkeys(["Email", "AWS account", "Domain", "Valid to", "Level", "Group"], 24)
     sheet = b"".join(xlsx_chunks("Access", columns, sample.mappings()))
     uploads.start(_ACTOR, ContentFile(sheet, "access.xlsx"), client, wait=True)
     aws_policies.load(_ACTOR, json.dumps({"Policies": sample.aws_policies()}).encode())

@@ -55,14 +55,25 @@ def _ago(days: int) -> str:
 
 
 def mappings() -> Iterator[list[str]]:
+    """Email, account, domain, last day, level and group. The platform team is mapped as a group."""
     ends = {"jo": _ago(20)[:10], "lee": _ago(-9)[:10]}
+
+    def row(name: str, account_id: str, level: str = "") -> list[str]:
+        return [email(name), account_id, "example.com", ends.get(name, ""), level, ""]
+
+    level, accounts = _TEAMS["platform"]
+    for account in accounts:
+        yield ["", ACCOUNTS[account], "", "", level, "platform"]
     for name, team in PEOPLE.items():
-        for account in _TEAMS[team][1]:
+        level, accounts = _TEAMS[team]
+        for account in accounts if team != "platform" else ():
             if (name, account) not in [("gus", "Production"), ("hal", "Analytics")]:
-                yield [email(name), ACCOUNTS[account], "example.com", ends.get(name, "")]
-    yield [email("ivy"), ACCOUNTS["Production"], "example.com", ""]
-    yield [email("eli"), ACCOUNTS["Sandbox"], "example.com", ""]
-    yield [email("fay"), "999988887777", "example.com", ""]
+                yield row(name, ACCOUNTS[account], level)
+    yield row("ann", ACCOUNTS["Management"], "admins")
+    yield row("cy", ACCOUNTS["Production"], "developers")
+    yield row("ivy", ACCOUNTS["Production"], "ReadOnly")
+    yield row("eli", ACCOUNTS["Sandbox"])
+    yield row("fay", "999988887777")
 
 
 def _policy(*statements: dict[str, Any]) -> dict[str, Any]:
@@ -106,10 +117,9 @@ def details(account: str, is_later: bool) -> dict[str, Any]:
     deploys = {"Action": ["ecs:*", "ecr:*", "sts:AssumeRole"], "Resource": "*"}
     develop, deploy = f"{prefix}policy/Develop", f"{prefix}policy/Deploy"
     mfa = {"Bool": {"aws:MultiFactorAuthPresent": "true"}}
-    roles = [
-        role("web", develop, {"Service": "ec2.amazonaws.com"}),
-        role("operations", _ADMIN, {"AWS": ACCOUNTS["Management"]}, Condition=mfa),
-    ]
+    roles = [role("web", develop, {"Service": "ec2.amazonaws.com"})]
+    if account == "Production":
+        roles.append(role("operations", _ADMIN, {"AWS": ACCOUNTS["Management"]}, Condition=mfa))
     sign_in = {"Federated": f"{prefix}saml-provider/AWSSSO"}
     roles.append(
         role(
@@ -186,5 +196,9 @@ def identity_center() -> Snapshot:
             {"AccountId": ACCOUNTS[each], "PrincipalType": "GROUP", "PrincipalId": f"g-{team}"}
             for each in accounts
         ]
+        if team == "platform":
+            # Given during an incident, and never taken away.
+            extra = {"AccountId": ACCOUNTS["Production"], "PrincipalId": "u-dee"}
+            given.append({**extra, "PrincipalType": "USER"})
         sso.add_permission_set(snapshot, {"PermissionSetArn": arn, "Name": name}, given)
     return snapshot

@@ -45,10 +45,14 @@ class StoredAccount(Account):
     rows: dict[Subject, UUID] = field(default_factory=dict)
     # The names of the policies that are in use and that cannot be read.
     unknown_policies: set[str] = field(default_factory=set)
+    # The policies of each group, by its name, and those attached to each user itself.
+    group_policies: dict[str, list[Policy]] = field(default_factory=dict)
+    own_policies: dict[Subject, list[Policy]] = field(default_factory=dict)
 
     @cached_property
     def _all_policies(self) -> set[Policy]:
         held = {p for each in self.subjects for p in (*each.identity, *each.boundaries)}
+        held.update(p for each in self.group_policies.values() for p in each)
         levels = self.subjects[0].scps if self.subjects else ()
         return held | {*self.trust.values(), *(p for each in levels for p in each.policies)}
 
@@ -110,6 +114,8 @@ def load(store: Store, reader: Store | None, only: Identity | None = None) -> St
     account = StoredAccount(store.account_id, [], {})
     scps, organization = scp_levels(store.account_id, reader), (reader or store).organization
     for pk, row in rows.items():
+        if row["kind"] == "group" and pk in held:
+            account.group_policies[row["name"]] = held[pk]
         if (pk != only.pk) if only else row["kind"] == "group":
             continue
         kind = Kind.ROLE if row["kind"] == "role" else Kind.USER
@@ -129,6 +135,8 @@ def load(store: Store, reader: Store | None, only: Identity | None = None) -> St
         account.unknown_policies.update(p.name for p in (*policies, *boundaries) if not p.is_known)
         if kind is Kind.ROLE:
             account.trust[subject] = trust_policy(row["assume_role_policy_document"])
+        elif pk in held:
+            account.own_policies[subject] = held[pk]
     return account
 
 

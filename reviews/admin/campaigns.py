@@ -10,7 +10,7 @@ from django.http import HttpRequest, HttpResponse, HttpResponseRedirect, Streami
 from common.text import counted, reason_of
 from common.validators import lower
 from common.web.downloads import download
-from mappings.models import UserMapping
+from mappings.models import GroupMapping, UserMapping
 from reviews.models import Campaign, CampaignItem
 from reviews.models.campaigns import Source
 from reviews.rules import KEPT
@@ -39,7 +39,9 @@ class CampaignForm(forms.Form):
         super().__init__(data)
         self.actor = actor
         mapped = actor.visible(UserMapping).filter(deleted_at=None).order_by("aws_account_id")
+        of_groups = actor.visible(GroupMapping).filter(deleted_at=None)
         names = {
+            **dict.fromkeys(of_groups.values_list("aws_account_id", flat=True), ""),
             **dict.fromkeys(mapped.values_list("aws_account_id", flat=True).distinct(), ""),
             **holdings.search(actor, "")[1],
         }
@@ -145,7 +147,7 @@ class CampaignAdmin(ScopedAdmin[Campaign]):
             f"{Source(source).label}: {count:,} "
             + (
                 "to remove."
-                if source in ("mapping", "membership")
+                if source in ("mapping", "group_mapping", "membership")
                 else "listed as commands for you to run in AWS."
             )
             for source, count in revoked
@@ -177,7 +179,12 @@ class ItemAdmin(ScopedAdmin[CampaignItem]):
     change_list_template = "reviews/items.html"
     list_display = ["email", "account_id", "grant", "reviewer", "verdict", "comment"]
     list_display_links = ["grant"]
-    list_filter = ["decision", "source", typed_filter("account ID", "account_id")]
+    list_filter = [
+        "decision",
+        "source",
+        "is_intended_administrator",
+        typed_filter("account ID", "account_id"),
+    ]
     list_select_related = ["reviewer"]
     link_filters = ("campaign", "reviewer", "campaign__applied_at")
     search_fields = ["email", "grant", "reviewer__email"]

@@ -59,13 +59,24 @@ class AdoptionForm(forms.Form):
         required=False,
         help_text="The domain for every new mapping. If empty, each email address's own is used.",
     )
+    levels = forms.BooleanField(
+        required=False,
+        label="Record levels",
+        help_text="Map each level that a person holds, so that any other becomes a finding.",
+    )
+    groups = forms.BooleanField(
+        required=False,
+        label="Record groups",
+        help_text="Map Identity Center groups in place of their members, so that a joiner needs "
+        "no new mapping.",
+    )
 
 
 @admin.register(Finding)
 class FindingAdmin(ScopedAdmin[Finding]):
     offers = ()
-    list_display = ["level", "kind", "subject", "account_id", "state", "client"]
-    list_display_links = ["kind"]
+    list_display = ["severity_badge", "title", "subject", "account_id", "state", "client"]
+    list_display_links = ["title"]
     list_filter = [
         FindingStatusFilter,
         "rank",
@@ -74,15 +85,22 @@ class FindingAdmin(ScopedAdmin[Finding]):
         "kind",
     ]
     list_select_related = ["client"]
-    search_fields = ["subject", "email", "account_id"]
+    search_fields = ["subject", "email", "account_id", "level"]
     fields = ["account_id", "created_at", "closed_at"]
     fixed_fields = ()
     actions = [bulk_action("Accept", findings.accept, permission="accept", form=AcceptanceForm)]
     empty_text = "No open findings. Under “Unknown”, see what could not be checked."
 
     @admin.display(description="severity", ordering="rank")
-    def level(self, finding: Finding) -> str:
+    def severity_badge(self, finding: Finding) -> str:
         return badge(finding.severity)
+
+    # Its released name. In a list, `level` is the finding's own field.
+    level = severity_badge
+
+    @admin.display(description="finding", ordering="kind")
+    def title(self, finding: Finding) -> str:
+        return finding.get_kind_display() + (f": {finding.level}" if finding.level else "")
 
     @admin.display(description="status")
     def state(self, finding: Finding) -> str:
@@ -112,12 +130,13 @@ class FindingAdmin(ScopedAdmin[Finding]):
             "client": row.client_id,
             "email": row.email,
             "aws_account_id": row.account_id,
+            **({"level": row.level} if row.level else {}),
             "domain": row.email.rpartition("@")[2],
         }
         links = [Tool("The account", account_url(row.account_id))]
         links += [Tool("The person", person_url(row.email))] if row.email else []
         links += [Tool(f"The IAM {identity.kind}", admin_url(identity))] if identity else []
-        if may_act and row.kind == "unmapped_access":
+        if may_act and row.kind in ("unmapped_access", "wrong_level"):
             links.insert(
                 0, Tool("Add a mapping", admin_url(UserMapping, "add", **mapping), "primary")
             )
@@ -176,7 +195,10 @@ class FindingAdmin(ScopedAdmin[Finding]):
             intro="Each person who has access to an account, and no mapping to it, gets "
             "one. Those who are disabled or revoked, or whose mapping has expired, are left "
             "out. It can be undone.",
-            effects=[f"{client}: {counted(count, 'new mapping')}." for client, count in counts],
+            effects=[
+                f"{client}: {counted(count, 'new mapping')}, with neither box ticked."
+                for client, count in counts
+            ],
             form=form,
             run=lambda **given: HttpResponseRedirect(admin_url(findings.adopt(actor, **given))),
         )

@@ -53,6 +53,10 @@ class AdoptionSerializer(serializers.Serializer):
         required=False, allow_blank=True, help_text="By default, each address's own."
     )
     dry_run = serializers.BooleanField(default=False)
+    levels = serializers.BooleanField(default=False, help_text="Record the levels that are held.")
+    groups = serializers.BooleanField(
+        default=False, help_text="Map Identity Center groups in place of their members."
+    )
 
 
 class UnknownSerializer(serializers.Serializer):
@@ -80,7 +84,7 @@ class FindingViewSet(ScopedReadViewSet):
 
     model, serializer_class = Finding, WholeFindingSerializer
     filterset_fields, filterset_class = None, FindingFilters
-    search_fields = ["subject", "email", "account_id"]
+    search_fields = ["subject", "email", "account_id", "level"]
     ordering_fields = ["rank", "kind", "account_id", "created_at"]
 
     def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
@@ -150,7 +154,7 @@ class LinkViewSet(ScopedViewSet):
 
 class SettingsSerializer(RecordSerializer):
     class Meta:
-        model, exclude = ReviewSettings, ["unknown"]
+        model, exclude = ReviewSettings, ["unknown", "administrator_levels"]
         read_only_fields = ["client"]
 
 

@@ -7,6 +7,7 @@ from rest_framework.response import Response
 
 from common.web.api import refuse_unknown
 from mappings.api.mappings import MappingSerializer
+from mappings.models import GroupMapping
 from memberships.models import Membership
 from reviews.api.findings import FindingSerializer
 from reviews.services import holdings, offboarding, refreshing, reinstating
@@ -99,8 +100,32 @@ class ActivitySerializer(serializers.ModelSerializer):
         fields = ["timestamp", "actor", "action", "entity_name", "status"]
 
 
+class HeldGroupMappingSerializer(serializers.ModelSerializer):
+    state = serializers.CharField()
+
+    class Meta:
+        model = GroupMapping
+        fields = [
+            "id",
+            "client",
+            "group",
+            "aws_account_id",
+            "level",
+            "valid_from",
+            "valid_to",
+            "state",
+        ]
+
+
+class IntendedAdministratorSerializer(serializers.Serializer):
+    email = serializers.CharField()
+    account_id = serializers.CharField()
+
+
 class HoldingsSerializer(serializers.Serializer):
     mappings = MappingSerializer(many=True)
+    group_mappings = HeldGroupMappingSerializer(many=True)
+    intended_administrators = IntendedAdministratorSerializer(many=True)
     memberships = HeldMembershipSerializer(many=True)
     iam_users = HeldUserSerializer(many=True)
     identity_center = HeldAssignmentSerializer(many=True, source="assignments")
@@ -124,6 +149,9 @@ class OffboardingSerializer(serializers.Serializer):
     counts = serializers.DictField(child=serializers.IntegerField())
     effects = serializers.ListField(child=serializers.CharField())
     servers_without_admin = serializers.ListField(child=serializers.CharField())
+    through_groups = serializers.ListField(
+        child=serializers.CharField(), help_text="Access that is intended until they leave a group."
+    )
     commands = serializers.ListField(child=serializers.CharField())
 
 

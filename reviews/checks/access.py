@@ -1,17 +1,15 @@
 """Compares actual access with intended access."""
 
-from collections import Counter, defaultdict
-from datetime import datetime
-from typing import Any
-
-from django.db.models.functions import Coalesce
+from collections import defaultdict
 
 from common.text import counted, some
-from mappings.models import UserMapping, expiry, state_at
 from reviews import references
-from reviews.checks.facts import Facts
+from reviews.checks import levels
+from reviews.checks.facts import MEMBERS_UNKNOWN, Facts
 from reviews.checks.revoked import Revoked, is_read_in_full
 from reviews.grants import Grant
+from reviews.intended import gives
+from reviews.levels import OWN_POLICIES
 from reviews.models import Revocation
 from reviews.models.campaigns import Source
 from tenants.models import User
@@ -22,54 +20,22 @@ _OF_GRANTS = (
     "revoked_access",
     "unmapped_access",
     "expired_mapping",
+    "wrong_level",
     "unlinked_user",
 )
-Pair = tuple[str, str]
-
-
-class _Intended:
-    """The mappings, by email and account."""
-
-    def __init__(self, facts: Facts) -> None:
-        # For those in force: when the latest was made, or restored by hand.
-        self.made: dict[Pair, datetime] = {}
-        self.expired: dict[Pair, datetime] = {}
-        self.counts: Counter[str] = Counter()
-        rows = UserMapping.objects.live().filter(client=facts.client_id).order_by()
-        fields: tuple[Any, ...] = (
-            "email",
-            "aws_account_id",
-            "valid_from",
-            "valid_to",
-            Coalesce("restored_at", "created_at"),
-        )
-        for email, account, start, end, made in rows.values_list(*fields).iterator(10_000):
-            self.counts[account] += 1
-            state = state_at(facts.now, start, end)
-            if state == "expired":
-                self.expired[email, account] = max(end, self.expired.get((email, account), end))
-            elif state == "scheduled":
-                facts.next_change = min(facts.next_change, start)
-            else:
-                self.made[email, account] = max(made, self.made.get((email, account), made))
-                if end:
-                    facts.next_change = min(facts.next_change, expiry(end))
+# Those that a mapping of the person's group would settle.
+_OF_MEMBERS = ("unmapped_access", "expired_mapping", "wrong_level", "mapping_without_access")
 
 
 def compare_with_mappings(facts: Facts) -> None:
-    intended = _Intended(facts)
     _note_unknown(facts)
-    _check_grants(facts, intended)
-    held = {(each.email, each.account_id) for each in facts.grants}
-    for account in intended.counts.keys() - facts.accounts:
-        mappings = counted(intended.counts[account], "mapping")
+    _check_grants(facts)
+    counts = facts.intended.counts
+    for account in counts.keys() - facts.accounts:
+        mappings = counted(counts[account], "mapping")
         evidence = f"It has {mappings}, and is neither registered nor mirrored."
         facts.report("unregistered_account", account, account, evidence)
-    known = {a for a in facts.accounts if facts.knows_users(a) and facts.knows_identity_center(a)}
-    for email, account in intended.made.keys() - held:
-        if account in known:
-            evidence = "No IAM user or Identity Center assignment there is linked to this address."
-            facts.report("mapping_without_access", account, email, evidence, email=email)
+    levels.report_not_held(facts)
 
 
 def _note_unknown(facts: Facts) -> None:
@@ -92,9 +58,11 @@ def _note_unknown(facts: Facts) -> None:
         elif not facts.knows_identity_center(account):
             reason = "Identity Center has not been read, and the settings do not say it is unused."
             facts.cannot_tell(account, reason, ["mapping_without_access"])
+    for account in facts.intended.unknown:
+        facts.cannot_tell(account, MEMBERS_UNKNOWN, _OF_MEMBERS)
 
 
-def _follow_revocations(facts: Facts, intended: _Intended) -> dict[str, Revocation]:
+def _follow_revocations(facts: Facts) -> dict[str, Revocation]:
     """The latest revocation that still applies to each grant.
 
     It also records in `facts` which revocations a later mapping has overruled, and where each
@@ -102,11 +70,9 @@ def _follow_revocations(facts: Facts, intended: _Intended) -> dict[str, Revocati
     """
     revoked, standing, seen = Revoked(facts.client_id), {}, {}
     for grant in facts.grants if revoked.all else ():
-        mapped_at = intended.made.get((grant.email, grant.account_id))
         for each in sorted(revoked.of(grant), key=lambda each: each.updated_at):
             seen[each.pk] = grant.store.account_id
-            # A mapping made or restored since says that the access is wanted after all.
-            if mapped_at and mapped_at > each.updated_at:
+            if _is_overruled(facts, each, grant):
                 facts.overruled.append(each.pk)
             else:
                 standing[grant.reference] = each
@@ -120,11 +86,24 @@ def _follow_revocations(facts: Facts, intended: _Intended) -> dict[str, Revocati
     return standing
 
 
-def _check_grants(facts: Facts, intended: _Intended) -> None:
-    """A grant is in one finding at most: the gravest that applies."""
+def _is_overruled(facts: Facts, revocation: Revocation, grant: Grant) -> bool:
+    """Whether mappings made or restored since say that all of this access is wanted after all.
+
+    Only the person's own count: mapping a group must not bring back someone who was offboarded.
+    """
+    intents = facts.intended.people.get((grant.email, grant.account_id), ())
+    later = [each for each in intents if not each.group and each.made > revocation.updated_at]
+    return bool(later) and all(
+        gives(later, level) for level in facts.levels.held_by(grant) or [OWN_POLICIES]
+    )
+
+
+def _check_grants(facts: Facts) -> None:
+    """A grant is in findings of one kind at most: the gravest that applies."""
+    intended, mapped = facts.intended, []
     people = User.objects.filter(client=facts.client_id, status=User.Status.DISABLED)
     disabled = set(people.values_list("email", flat=True))
-    revoked = _follow_revocations(facts, intended)
+    revoked = _follow_revocations(facts)
     unjustified: dict[tuple[str, str, str], list[Grant]] = defaultdict(list)
     for grant in facts.grants:
         pair, is_iam = (grant.email, grant.account_id), grant.source == Source.IAM_USER
@@ -160,16 +139,19 @@ def _check_grants(facts: Facts, intended: _Intended) -> None:
                 through=[grant],
                 identity_id=identity,
             )
-        elif grant.email and pair not in intended.made:
-            kind = "expired_mapping" if pair in intended.expired else "unmapped_access"
+        elif pair in intended.people:
+            mapped.append(grant)
+        elif grant.email and grant.account_id not in intended.unknown:
+            kind = "expired_mapping" if pair in intended.ended else "unmapped_access"
             unjustified[kind, *pair].append(grant)
+    levels.report_wrong(facts, mapped)
     for (kind, email, account), grants in unjustified.items():
-        why = {
-            "disabled_with_access": "The person is disabled.",
-            "unmapped_access": "No mapping is in force.",
-        }
-        because = (
-            why.get(kind) or f"The mapping ended on {intended.expired[email, account]:%Y-%m-%d}."
-        )
+        if kind == "expired_mapping":
+            end = max(each.valid_to for each in intended.ended[email, account] if each.valid_to)
+            because = f"The mapping ended on {end:%Y-%m-%d}."
+        elif kind == "unmapped_access":
+            because = "No mapping is in force."
+        else:
+            because = "The person is disabled."
         evidence = f"{because} AWS has: {some([each.description for each in grants], 10)}."
         facts.report(kind, account, email, evidence, email=email, through=grants)

@@ -13,9 +13,14 @@ from iam.models import Identity, Store
 from iam.services import account_cache, subjects
 from iam.services.subjects import StoredAccount
 from reviews import grants, references
+from reviews.checks.administrators import Administrators
 from reviews.grants import Grant
+from reviews.intended import Intended, intended_access
 from reviews.kinds import KINDS, SEVERITIES
+from reviews.levels import Levels
 from reviews.models import ReviewSettings
+
+MEMBERS_UNKNOWN = "The members of a group that is mapped to it are not known."
 
 
 class Found(NamedTuple):
@@ -25,6 +30,7 @@ class Found(NamedTuple):
     subject: str
     evidence: str
     email: str
+    level: str
     topic: str
     holders: str | None
     identity_id: UUID | None
@@ -52,6 +58,14 @@ class Facts:
         # Revocations whose `seen_in` must change, by its new value. "" means that the grant has
         # gone.
         self.sightings: dict[str, list[UUID]] = defaultdict(list)
+        self.levels = Levels(self.stores.values())
+        self._administrator_levels: dict[str, set[str]] = {}
+
+    @cached_property
+    def intended(self) -> Intended:
+        intended = intended_access(self.client_id, self.now)
+        self.next_change = min(self.next_change, intended.next_change or self.next_change)
+        return intended
 
     @cached_property
     def grants(self) -> list[Grant]:
@@ -75,6 +89,19 @@ class Facts:
     def evaluated(self) -> dict[Store, StoredAccount]:
         return account_cache.accounts_of(list(self.stores.values()))
 
+    @cached_property
+    def administrators(self) -> Administrators:
+        return Administrators(self.evaluated)
+
+    def administrator_levels(self, account_id: str) -> set[str]:
+        """In lower case."""
+        if account_id not in self._administrator_levels:
+            earlier = self.settings.administrator_levels.get(account_id, [])
+            store = self.stores.get(account_id)
+            found = self.administrators.levels_in(store, earlier) if store else set(earlier)
+            self._administrator_levels[account_id] = found
+        return self._administrator_levels[account_id]
+
     def report(
         self,
         kind: str,
@@ -84,6 +111,7 @@ class Facts:
         *,
         about: object = "",
         email: str = "",
+        level: str = "",
         identity_id: UUID | None = None,
         severity: str = "",
         through: Iterable[Grant] = (),
@@ -101,7 +129,7 @@ class Facts:
             holders.update((earlier.holders or "").split("\n"))
         lines = "\n".join(sorted(holders))
         self.found[key] = Found(
-            kind, account_id, rank, subject, evidence, email, topic, lines, identity_id
+            kind, account_id, rank, subject, evidence, email, level, topic, lines, identity_id
         )
 
     def cannot_tell(self, account_id: str, reason: str, kinds: Iterable[str]) -> None:

@@ -2,13 +2,22 @@
 
 from accounts.models import AwsAccount
 from iam import models as iam
-from mappings.models import UserMapping
+from mappings.models import GroupMapping, UserMapping
 from reviews.models import ReviewSettings, Revocation, UserLink
 from tenants.models import User
 
 # A write refreshes its client's findings. `records` reports its own writes. Any other writer names
 # the model in `audit.record(wrote=...)`.
-EDITED = (UserMapping, User, AwsAccount, iam.Store, ReviewSettings, UserLink, Revocation)
+EDITED = (
+    UserMapping,
+    GroupMapping,
+    User,
+    AwsAccount,
+    iam.Store,
+    ReviewSettings,
+    UserLink,
+    Revocation,
+)
 
 # A write to rows that belong to no client refreshes every client's findings.
 SHARED = (iam.ManagedPolicy,)

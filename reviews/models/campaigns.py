@@ -10,6 +10,7 @@ from tenants.scope import Access
 
 class Source(models.TextChoices):
     MAPPING = "mapping"
+    GROUP_MAPPING = "group_mapping", "Group mapping"
     MEMBERSHIP = "membership", "Server membership"
     IAM_USER = "iam_user", "IAM user"
     IDENTITY_CENTER = "identity_center", "Identity Center"
@@ -70,6 +71,7 @@ class CampaignItem(Entity):
     account_id = models.CharField("account ID")
     email = models.CharField("person", blank=True)
     grant = models.CharField()
+    is_intended_administrator = models.BooleanField("intended administrator", default=False)
     reviewer = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
     decision = models.CharField(max_length=7, choices=Verdict, default=Verdict.PENDING)
     comment = models.TextField(blank=True)

@@ -37,6 +37,7 @@ class Finding(Entity):
     rank = models.SmallIntegerField("severity", choices=list(enumerate(map(str.title, SEVERITIES))))
     account_id = models.CharField("account ID")
     email = models.CharField(blank=True)
+    level = models.CharField(blank=True, default="", help_text="The level, if it is about one.")
     subject = models.CharField(help_text="The person, principal, key or account that it is about.")
     # The IAM user or role, if there is one. It may since have been deleted.
     identity_id = models.UUIDField(null=True)
@@ -121,6 +122,8 @@ class ReviewSettings(Entity):
     unknown = models.JSONField(
         default=dict, editable=False, help_text="For each account, why some checks cannot be made."
     )
+    # For each account whose mappings name levels: its administrators' levels, in lower case.
+    administrator_levels = models.JSONField(default=dict, editable=False)
 
     access = Access("review")
 

@@ -1,19 +1,24 @@
 """The grants that a campaign starts with."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db.models import Count, QuerySet
 
+from common.text import counted, some
 from iam.models import Attachment, GroupMember, IamUser, InlinePolicy, SsoAssignment
 from iam.services import credentials
-from mappings.models import UserMapping
+from mappings.models import GroupMapping, UserMapping
 from memberships.models import Membership
 from reviews import grants
+from reviews.checks.facts import Facts
+from reviews.intended import intended_access
 from reviews.models import Campaign, CampaignItem
 from reviews.models.campaigns import Source
+from reviews.services import group_access, refreshing
 
 MOST_GRANTS = 50_000
 
@@ -22,7 +27,7 @@ def within_limit(campaign: Campaign) -> list[CampaignItem]:
     """The campaign's grants. Raises ValidationError if there are none or too many."""
     # Mappings can be millions, so they are not read if they alone are too many.
     if (total := _mappings(campaign).count()) > MOST_GRANTS:
-        total += sum(1 for _ in _other_grants(campaign))
+        total += sum(1 for _ in chain(_other_grants(campaign), _groups(campaign, {})))
     else:
         items = list(grants_to_review(campaign))
         if 0 < (total := len(items)) <= MOST_GRANTS:
@@ -32,8 +37,18 @@ def within_limit(campaign: Campaign) -> list[CampaignItem]:
 
 
 def grants_to_review(campaign: Campaign) -> Iterator[CampaignItem]:
-    yield from _mapped(campaign)
-    yield from _other_grants(campaign)
+    intended = intended_access(campaign.client_id, accounts=campaign.account_ids)
+    facts = Facts(refreshing.settings_of(campaign.client_id))
+    levels = {account: facts.administrator_levels(account) for account in intended.levels}
+    for item in chain(_mapped(campaign), _other_grants(campaign)):
+        is_aws_access = item.source != Source.MEMBERSHIP
+        if is_aws_access and intended.names_one_of(
+            item.email, item.account_id, levels.get(item.account_id, ())
+        ):
+            item.is_intended_administrator = True
+            item.grant += "; an intended administrator"
+        yield item
+    yield from _groups(campaign, levels)
 
 
 def _item(source: str, reference: object, account: str, email: str, grant: str) -> CampaignItem:
@@ -50,8 +65,33 @@ def _mappings(campaign: Campaign) -> QuerySet[UserMapping]:
 
 def _mapped(campaign: Campaign) -> Iterator[CampaignItem]:
     for each in _mappings(campaign):
-        grant = f"Mapping in {each.domain}"
+        grant = f"Mapping in {each.domain}" + (f", as {each.level}" if each.level else "")
         yield _item(Source.MAPPING, each.pk, each.aws_account_id, each.email, grant)
+
+
+def _groups(campaign: Campaign, administrators: dict[str, set[str]]) -> Iterator[CampaignItem]:
+    """One item for each group mapping. `administrators` has their levels in each account."""
+    rows = GroupMapping.objects.unexpired().filter(
+        client=campaign.client_id, aws_account_id__in=campaign.account_ids
+    )
+    for each, members in group_access.with_members(rows):
+        who = "its members are not known"
+        if members is not None:
+            emails = some(sorted(member.email for member in members if member.email), 10)
+            who = counted(len(members), "member") + (f" ({emails})" if emails else "")
+        grant = f"Mapping of the group {each.group}, as {each.level or 'any level'}; {who}"
+        item = _item(Source.GROUP_MAPPING, each.pk, each.aws_account_id, "", grant)
+        if each.level.lower() in administrators.get(each.aws_account_id, ()):
+            item.is_intended_administrator = True
+            item.grant += "; intended administrators"
+        yield item
+
+
+def members_covered(items: Iterable[CampaignItem]) -> dict[str, set[str]]:
+    """For the reference of each group mapping among these, the addresses that it covers now."""
+    ids = [each.reference for each in items if each.source == Source.GROUP_MAPPING]
+    groups = group_access.with_members(GroupMapping.objects.filter(pk__in=ids))
+    return {str(row.pk): {each.email for each in members or ()} for row, members in groups}
 
 
 def _other_grants(campaign: Campaign) -> Iterator[CampaignItem]:

@@ -16,6 +16,7 @@ from common.files import NamedFile
 from common.sheets.writing import xlsx_chunks
 from common.text import reason_of
 from common.web import released
+from mappings.models import GroupMapping
 from mappings.services import mappings
 from memberships.models import Membership
 from memberships.services import members
@@ -98,12 +99,18 @@ def start(
 
 def _share_out(items: list[CampaignItem], reviewers: Sequence[User]) -> None:
     """One person's grants go to one reviewer, who is someone else."""
-    turns, chosen = cycle(reviewers), {}
+    turns, chosen, covered = cycle(reviewers), {}, campaign_grants.members_covered(items)
     for item in items:
         if (who := item.email or item.reference) not in chosen:
+            theirs = covered[who] if item.source == Source.GROUP_MAPPING else {item.email}
             offered = (next(turns) for _ in reviewers)
-            chosen[who] = next((each for each in offered if each.email != item.email), None)
+            chosen[who] = next((each for each in offered if each.email not in theirs), None)
         item.reviewer = chosen[who]
+
+
+def _any_group_covers(items: QuerySet[CampaignItem], person: User) -> bool:
+    covered = campaign_grants.members_covered(items.filter(source=Source.GROUP_MAPPING))
+    return any(person.email in emails for emails in covered.values())
 
 
 def _just_started(campaign: Campaign, items: list[CampaignItem]) -> Campaign | None:
@@ -141,7 +148,7 @@ def assign(actor: Actor, campaign: Campaign, items: QuerySet[CampaignItem], revi
     actor.require("review.write", campaign)
     items = items.filter(campaign=_while_open(campaign))
     _check_reviewer(reviewer, campaign.client_id, "reviewer")
-    if items.filter(email=reviewer.email).exists():
+    if items.filter(email=reviewer.email).exists() or _any_group_covers(items, reviewer):
         raise ValidationError({"reviewer": "Nobody reviews their own access. Choose someone else."})
     count = items.update(reviewer=reviewer)
     audit.record(actor, "campaign.assigned", campaign, reviewer=reviewer.email, grants=count)
@@ -170,7 +177,8 @@ def decide(
     theirs = References(each.reference for each in held)
     now_theirs = [each for each in items.values_list("reference", flat=True) if each in theirs]
     actor.decide(
-        not items.filter(Q(email=person.email) | Q(reference__in=now_theirs)).exists(),
+        not items.filter(Q(email=person.email) | Q(reference__in=now_theirs)).exists()
+        and not _any_group_covers(items, person),
         "self",
         campaign,
         "Nobody reviews their own access.",
@@ -195,6 +203,12 @@ def apply(actor: Actor, campaign: Campaign) -> Campaign:
     if ids := [int(each.reference) for each in revoked.filter(source=Source.MAPPING)]:
         mappings.remove_many(actor, campaign.client, ids, reason)
         revoked.filter(source=Source.MAPPING).update(outcome="Deleted.")
+    of_groups = revoked.filter(source=Source.GROUP_MAPPING)
+    for row in GroupMapping.objects.live().filter(
+        client=campaign.client_id, pk__in=[int(each.reference) for each in of_groups]
+    ):
+        records.delete(actor, row)
+    of_groups.update(outcome="Deleted.")
     for item in revoked.filter(source=Source.MEMBERSHIP):
         revoked.filter(pk=item.pk).update(outcome=_remove_membership(actor, item))
     held = _in_aws(campaign)

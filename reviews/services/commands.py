@@ -5,8 +5,10 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from common.text import printable
-from iam.models import IamUser, LoginProfile, SsoAssignment
+from iam.models import IamUser, LoginProfile, SsoAssignment, SsoMember, Store
+from reviews.directory import Member
 from reviews.grants import Grant
+from reviews.levels import OWN_POLICIES
 from reviews.models.campaigns import Source
 
 _BY_HAND = "# No safe command exists for this step. Do it in the AWS console:"
@@ -101,19 +103,40 @@ _HOLDINGS = [
 ]
 
 
-def removing(grants: Iterable[Grant]) -> list[str]:
-    """Lines for a POSIX shell, under a comment for each account whose credentials they need."""
-    by_account: dict[str, dict[str, None]] = {}
-    for grant in grants:
-        lines = (
-            _iam_user(grant)
-            if grant.source == Source.IAM_USER
-            else [*_warning(grant), _assignment(grant)]
+def removing(grants: Iterable[Grant], leaving: Iterable[Member] = ()) -> list[str]:
+    """Lines for a POSIX shell that remove these grants, and end these memberships of groups."""
+    steps = [
+        (
+            each.store,
+            _iam_user(each)
+            if each.source == Source.IAM_USER
+            else [*_warning(each), _assignment(each)],
         )
-        by_account.setdefault(grant.store.account_id, {}).update(dict.fromkeys(lines))
+        for each in grants
+    ]
+    return _script([*steps, *((e.store, [_leaving(e.store, e.aws_id)]) for e in leaving)])
+
+
+def removing_level(grants: Iterable[Grant], level: str) -> list[str]:
+    """Those that take one level, or OWN_POLICIES, from these grants, and leave the rest."""
+    steps = []
+    for each in grants:
+        if each.source == Source.IAM_USER:
+            steps.append((each.store, _level_of_iam_user(each, level)))
+        elif each.permission_set.lower() == level.lower():
+            steps.append((each.store, _through_group(each) if each.group else [_assignment(each)]))
+    return _script(steps)
+
+
+def _script(steps: Iterable[tuple[Store, list[str]]]) -> list[str]:
+    """The lines, under a comment for each account whose credentials they need."""
+    by_account: dict[str, dict[str, None]] = {}
+    for store, lines in steps:
+        by_account.setdefault(store.account_id, {}).update(dict.fromkeys(lines))
     return [
         line
         for account, lines in sorted(by_account.items())
+        if lines
         for line in (f"# With credentials for account {account}", *lines)
     ]
 
@@ -174,13 +197,52 @@ def _warning(grant: Grant) -> list[str]:
     return [note] if len(accounts) > 1 else []
 
 
+def _level_of_iam_user(grant: Grant, level: str) -> list[str]:
+    if not (user := IamUser.objects.filter(pk=grant.user_id).first()):
+        return []
+    relations = ("attachments", "inline_policies") if level == OWN_POLICIES else ("memberships",)
+    return [
+        _aws(f"iam {each.remove}", {"user-name": user.name, each.option: value})
+        for each in _HOLDINGS
+        if each.relation in relations
+        for value in getattr(user, each.relation).values_list(each.field, flat=True)
+        if level == OWN_POLICIES or value.lower() == level.lower()
+    ]
+
+
+def _through_group(grant: Grant) -> list[str]:
+    """Leaving the group may take other levels too, and unassigning it takes them from others."""
+    members = SsoMember.objects.filter(store=grant.store, group__members__aws_id=grant.aws_ids[2])
+    given = SsoAssignment.objects.filter(store=grant.store, group__members__aws_id=grant.aws_ids[2])
+    group_ids = list(given.values_list("group__aws_id", flat=True))
+    if len(group_ids) <= 1:
+        return [_assignment(grant)]
+    unassign = _unassigning(grant, "GROUP", group_ids[0])
+    if members.count() == 1:
+        return [unassign]
+    group = _inert(grant.group)
+    return [
+        f"# No command removes only this level: {group} gives more, and has other members.",
+        f"# To end all that {group} gives this person, run:",
+        f"# {_assignment(grant)}",
+        f"# To take this level from everyone in {group}, run:",
+        f"# {unassign}",
+    ]
+
+
+def _leaving(store: Store, membership: str) -> str:
+    instance = store.identity_center
+    options = {"identity-store-id": instance["identity_store_id"], "membership-id": membership}
+    return _aws("identitystore delete-group-membership", {**options, "region": instance["region"]})
+
+
 def _assignment(grant: Grant) -> str:
-    instance, (user, permission_set, membership) = grant.store.identity_center, grant.aws_ids
-    if membership:
-        options = {"identity-store-id": instance["identity_store_id"], "membership-id": membership}
-        return _aws(
-            "identitystore delete-group-membership", {**options, "region": instance["region"]}
-        )
+    user, _, membership = grant.aws_ids
+    return _leaving(grant.store, membership) if membership else _unassigning(grant, "USER", user)
+
+
+def _unassigning(grant: Grant, principal_type: str, principal_id: str) -> str:
+    instance, permission_set = grant.store.identity_center, grant.aws_ids[1]
     return _aws(
         "sso-admin delete-account-assignment",
         {
@@ -188,8 +250,8 @@ def _assignment(grant: Grant) -> str:
             "target-type": "AWS_ACCOUNT",
             "target-id": grant.account_id,
             "permission-set-arn": permission_set,
-            "principal-type": "USER",
-            "principal-id": user,
+            "principal-type": principal_type,
+            "principal-id": principal_id,
             "region": instance["region"],
         },
     )

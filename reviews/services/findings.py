@@ -3,24 +3,24 @@
 from datetime import date
 
 from django.core.exceptions import ValidationError
-from django.core.files.base import ContentFile
 from django.db import transaction
 from django.utils import timezone
 
 from common.database.locks import lock
-from common.sheets.writing import csv_chunks
-from common.validators import clean_domain
-from mappings.models import MappingUpload, UserMapping
-from mappings.services import uploads
 from reviews import grants
-from reviews.checks.revoked import Revoked
 from reviews.models import Finding
-from reviews.services import acceptances, commands
+from reviews.services import acceptances, adopting, commands
 from tenants.access.actor import Actor
-from tenants.models import Client, User
+from tenants.models import Client
 from tenants.services import audit
 
-_OF_A_PERSON = ("disabled_with_access", "revoked_access", "unmapped_access", "expired_mapping")
+_OF_A_PERSON = (
+    "disabled_with_access",
+    "revoked_access",
+    "unmapped_access",
+    "expired_mapping",
+    "wrong_level",
+)
 
 
 @transaction.atomic
@@ -59,6 +59,8 @@ def commands_for(finding: Finding) -> list[str]:
     if finding.kind not in _OF_A_PERSON or finding.closed_at:
         return []
     held = grants.actual(grants.mirrors([finding.client_id]), finding.email, [finding.account_id])
+    if finding.kind == "wrong_level":
+        return commands.removing_level(held, finding.level)
     if finding.kind == "revoked_access":
         held = [each for each in held if finding.evidence.endswith(f": {each.description}.")]
     return commands.removing(held)
@@ -66,35 +68,7 @@ def commands_for(finding: Finding) -> list[str]:
 
 def unmapped(actor: Actor, client: Client) -> list[tuple[str, str]]:
     """Each address and account that has access and no mapping, unless the access was ended."""
-    actor.require("review.read", client)
-    mapped = set(
-        UserMapping.objects.live().filter(client=client).values_list("email", "aws_account_id")
-    )
-    disabled = set(client.users.filter(status=User.Status.DISABLED).values_list("email", flat=True))
-    revoked = Revoked(client.pk)
-    held = {
-        (each.email, each.account_id)
-        for each in grants.actual(grants.mirrors([client]))
-        if each.email and each.email not in disabled and not revoked.of(each)
-    }
-    return sorted(held - mapped)
+    return [(each.email, each.account_id) for each in adopting.new_mappings(actor, client)]
 
 
-def adopt(
-    actor: Actor, client: Client | None = None, domain: str = "", dry_run: bool = False
-) -> MappingUpload:
-    """Add mappings for unmapped access, as an upload that can be undone.
-
-    With no domain given, each mapping takes the domain of its email address.
-    """
-    client = client or actor.only_client("review.write")
-    actor.require("review.write", client)
-    try:
-        domain = domain and clean_domain(domain)
-    except ValidationError as error:
-        raise ValidationError({"domain": error}) from None
-    if not (pairs := unmapped(actor, client)):
-        raise ValidationError("No known access is both linked to a person and without a mapping.")
-    rows = ((email, account, domain or email.rpartition("@")[2]) for email, account in pairs)
-    sheet = b"".join(csv_chunks(["email", "aws_account_id", "domain"], rows))
-    return uploads.start(actor, ContentFile(sheet, "actual-access.csv"), client, dry_run)
+adopt = adopting.adopt

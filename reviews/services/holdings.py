@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from django.db.models import QuerySet
@@ -11,12 +12,14 @@ from common import validators
 from common.sheets.values import ungrouped
 from iam.models import IamUser, SsoUser, Store
 from iam.services import credentials
-from mappings.models import UserMapping
+from mappings.models import BaseMapping, GroupMapping, UserMapping
 from memberships.models import Membership
 from reviews import grants
 from reviews.grants import Grant
+from reviews.levels import Levels
 from reviews.models import Finding, ReviewSettings, UserLink
 from reviews.models.campaigns import Source
+from reviews.services.group_access import MappedGroup, with_members
 from tenants.access.actor import Actor
 from tenants.models import AuditLog, RoleAssignment, User
 
@@ -33,6 +36,12 @@ class Line:
     mappings: list[UserMapping] = field(default_factory=list)
     iam_users: list[tuple[Grant, credentials.Held]] = field(default_factory=list)
     assignments: list[Grant] = field(default_factory=list)
+    # Each IAM user's ID, with its `Holdings.levels_of`.
+    levels: list[tuple[Any, list[str]]] = field(default_factory=list)
+    group_mappings: list[GroupMapping] = field(default_factory=list)
+    is_intended_administrator: bool = False
+    # A group that is mapped to the account may cover them: its members are not known.
+    may_be_covered: bool = False
 
 
 @dataclass
@@ -49,6 +58,44 @@ class Holdings:
     account_id: str = ""
     user: User | None = None
     roles: Any = ()
+    # For a person: the mapped groups that they are in, and those whose members are not known.
+    groups: list[MappedGroup] = field(default_factory=list)
+
+    @property
+    def group_mappings(self) -> list[GroupMapping]:
+        return [each.mapping for each in self.groups if each.members or not self.email]
+
+    @property
+    def intended_administrators(self) -> list[Line]:
+        return [each for each in self._intended_lines().values() if each.is_intended_administrator]
+
+    @cached_property
+    def _administrator_levels(self) -> dict[Any, dict[str, list[str]]]:
+        rows: list[BaseMapping] = [*self.mappings, *self.group_mappings]
+        settings = ReviewSettings.objects.filter(client__in={e.client_id for e in rows if e.level})
+        return dict(settings.order_by().values_list("client", "administrator_levels"))
+
+    def _makes_administrator(self, mapping: BaseMapping) -> bool:
+        levels = self._administrator_levels.get(mapping.client_id, {})
+        is_named = mapping.level.lower() in levels.get(mapping.aws_account_id, ())
+        return is_named and mapping.state == "active"
+
+    def _intended_lines(self) -> dict[tuple[str, str], Line]:
+        found: dict[tuple[str, str], Line] = {}
+
+        def line(email: str, mapping: BaseMapping) -> Line:
+            key = email, mapping.aws_account_id
+            if key not in found:
+                found[key] = Line(*key, self.account_names.get(mapping.aws_account_id, ""))
+            found[key].is_intended_administrator |= self._makes_administrator(mapping)
+            return found[key]
+
+        for mapping in self.mappings:
+            line(mapping.email, mapping).mappings.append(mapping)
+        for shared, members in self.groups:
+            for email in sorted({each.email for each in members or () if each.email}):
+                line(email, shared).group_mappings.append(shared)
+        return found
 
     @property
     def iam_users(self) -> list[tuple[Grant, credentials.Held]]:
@@ -56,24 +103,43 @@ class Holdings:
         held = credentials.held_by(IamUser.objects.filter(pk__in=[each.user_id for each in users]))
         return [(each, held[each.user_id]) for each in users if each.user_id in held]
 
+    def levels_of(self, grant: Grant) -> list[str]:
+        """An IAM user's groups. "" stands for the policies that are attached to it."""
+        return sorted(self._levels.held_by(grant), key=lambda level: (not level, level.lower()))
+
+    @cached_property
+    def _levels(self) -> Levels:
+        users = [each for each in self.grants if each.source == Source.IAM_USER]
+        return Levels(
+            {each.store for each in users}, [e.user_id for e in users] if self.email else None
+        )
+
     @property
     def assignments(self) -> list[Grant]:
         return [each for each in self.grants if each.source == Source.IDENTITY_CENTER]
 
     def lines(self) -> list[Line]:
-        found: dict[tuple[bool, str, str, str], Line] = {}
+        found = {(False, *key, ""): each for key, each in self._intended_lines().items()}
 
         def line(email: str, account: str, name: str = "") -> Line:
             key = not email, email, account, "" if email else name
             return found.setdefault(key, Line(email, account, self.account_names.get(account, "")))
 
-        for mapping in self.mappings:
-            line(mapping.email, mapping.aws_account_id).mappings.append(mapping)
         for grant, held in self.iam_users:
-            line(grant.email, grant.account_id, grant.user_name).iam_users.append((grant, held))
+            theirs = line(grant.email, grant.account_id, grant.user_name)
+            theirs.iam_users.append((grant, held))
+            theirs.levels.append((grant.user_id, self.levels_of(grant)))
         for grant in self.assignments:
             line(grant.email, grant.account_id, grant.user_name).assignments.append(grant)
+        unknown = _with_unknown_members(self.groups)
+        for each in found.values():
+            each.may_be_covered = each.account_id in unknown
         return [found[key] for key in sorted(found)]
+
+
+def _with_unknown_members(groups: list[MappedGroup]) -> set[str]:
+    """The accounts."""
+    return {m.aws_account_id for m, members in groups if members is None and m.state == "active"}
 
 
 def of_person(actor: Actor, email: str) -> Holdings:
@@ -106,6 +172,9 @@ def of_person(actor: Actor, email: str) -> Holdings:
     mappings = list(seen(UserMapping).filter(email=email, deleted_at=None))
     held = grants.actual(seen(Store), email)
     accounts = {each.aws_account_id for each in mappings} | {each.account_id for each in held}
+    groups = with_members(seen(GroupMapping).filter(deleted_at=None), email)
+    groups = [each for each in groups if each.members != []]
+    accounts |= {each.mapping.aws_account_id for each in groups if each.members}
     return Holdings(
         mappings,
         held,
@@ -120,6 +189,7 @@ def of_person(actor: Actor, email: str) -> Holdings:
         _names(seen(AwsAccount), seen(Store), accounts),
         email=email,
         user=user,
+        groups=groups,
         roles=roles.filter(user__email=email).select_related(
             "user", "role", "client", "project", "building"
         ),
@@ -146,6 +216,11 @@ def of_account(actor: Actor, account_id: str) -> Holdings:
         _unknown(actor, {account_id}),
         _names(accounts, stores, {account_id}),
         account_id=account_id,
+        groups=with_members(
+            actor.visible(GroupMapping).filter(
+                client__in=clients, aws_account_id=account_id, deleted_at=None
+            )
+        ),
     )
 
 

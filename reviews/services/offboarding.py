@@ -1,5 +1,6 @@
 """Ends everything that an address holds here, and says what is left to do in AWS."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -9,7 +10,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from common.database.locks import lock
-from common.text import counted
+from common.text import counted, some
 from iam.models import AccessKey, LoginProfile
 from iam.models.credentials import Status
 from mappings.models import UserMapping
@@ -70,6 +71,24 @@ class Plan:
             if count
         ]
 
+    @property
+    def through_groups(self) -> list[str]:
+        """What group mappings go on giving. Those are other people's too, so they stay."""
+        given = defaultdict(list)
+        for mapping, in_it in self.held.groups:
+            if mapping.state != "expired":
+                what = f"{mapping.level or 'any level'} in {mapping.aws_account_id}"
+                given[mapping.group, in_it is not None].append(what)
+        return [
+            f"The group {group} is mapped to {some(what, 10)}. "
+            + (
+                "That covers them until they leave it."
+                if is_known
+                else "Its members are not known."
+            )
+            for (group, is_known), what in given.items()
+        ]
+
 
 def _plan(actor: Actor, email: str) -> Plan:
     actor.require_somewhere("review.write")
@@ -85,6 +104,7 @@ def _plan(actor: Actor, email: str) -> Plan:
         *held.mappings,
         *held.roles,
         *held.memberships,
+        *held.group_mappings,
         *(g.store for g in held.grants),
     ]
     ids = {row.scope.client for row in rows if row}
@@ -105,9 +125,9 @@ def _plan(actor: Actor, email: str) -> Plan:
         "native_users": sum(each.store.is_native for each in held.grants),
     }
     real = [each for each in held.grants if not each.store.is_native]
-    return Plan(
-        held, clients, counts, members.left_without_admin(held.memberships), commands.removing(real)
-    )
+    leaving = [m for e in held.groups if e.mapping.state != "expired" for m in e.members or ()]
+    orphaned = members.left_without_admin(held.memberships)
+    return Plan(held, clients, counts, orphaned, commands.removing(real, leaving))
 
 
 @transaction.atomic
@@ -206,7 +226,8 @@ def _deleted(held: Holdings, client: Client) -> list[Ended]:
     return [
         {
             "kind": "mapping",
-            "label": f"The mapping to {each.aws_account_id} ({each.domain})",
+            "label": f"The mapping to {each.aws_account_id} ({each.domain})"
+            + (f" as {each.level}" if each.level else ""),
             "id": each.pk,
             "deleted_at": each.deleted_at.isoformat(),
         }

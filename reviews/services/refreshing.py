@@ -106,12 +106,14 @@ def refresh(client_id: UUID) -> None:
     facts = Facts(settings_of(client_id))
     for check in CHECKS:
         check(facts)
+    levels = {each: sorted(facts.administrator_levels(each)) for each in facts.intended.levels}
     with transaction.atomic():
         lock("findings", client_id)
         # If there is nothing to delete, another worker has already served these requests.
         if sum(RefreshRequest.objects.filter(pk__in=part).delete()[0] for part in _parts(served)):
             _store(facts)
             _store_revocations(facts)
+            ReviewSettings.objects.filter(client=client_id).update(administrator_levels=levels)
             RefreshRequest.objects.create(client_id=client_id, due_at=facts.next_change)
 
 

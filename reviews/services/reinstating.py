@@ -182,7 +182,7 @@ def _mapping(actor: Actor, row: Offboarding, ended: Ended) -> None:
     same = {
         name: getattr(mapping, name) for name in ("client", "email", "aws_account_id", "domain")
     }
-    if UserMapping.objects.live().filter(**same).exists():
+    if UserMapping.objects.live().filter(**same).of_level(mapping.level).exists():
         raise _Overtaken("It has been added again since, and keeps its new dates.")
     records.update(actor, mapping, deleted_at=None, removed_by_upload=None, as_it_was=True)
 

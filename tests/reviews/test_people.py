@@ -159,6 +159,12 @@ def test_the_demo_shows_nearly_every_kind_and_each_figure_links_to_its_list(acme
         "expiring_certificate",
         "revoked_access",
     }
+    administrators = Finding.objects.filter(kind="administrator")
+    assert administrators.count() < Finding.objects.count() / 5
+    assert set(administrators.exclude(email="").values_list("email", flat=True)) == {
+        "dee@example.com"
+    }
+    assert Finding.objects.get(kind="wrong_level").severity == "critical"
     browser = browser_as(operator)
     home = browser.get("/admin/").context
     for _, count, *_, url in [*home["severities"], *home["kinds"], *home["accounts"]]:
