@@ -91,10 +91,6 @@ class _Review:
         layout.lacking.pop(EMAIL.key, None)
         if not layout.values(layout.columns.get(EMAIL.key, -1)):
             layout.lacking.pop(DOMAIN.key, None)
-        elif _is_beside_people(layout):
-            layout.notices.append(
-                "A row with both an address and a group maps the person, not the group."
-            )
 
     def _take_roles(self, layouts: list[Layout]) -> None:
         for layout in layouts:

@@ -192,3 +192,8 @@ def test_the_report_uploads_once_mended_and_its_dates_keep_their_meaning(api):
     upload(api, xlsx_of(header, (BOB[0], *row[1:])))
     assert ends() == ["2027-01-31", "2027-02-01"]
     assert levels() == [(ANN[1], "Admin"), (BOB[1], "Billing")]
+
+
+def test_a_null_character_in_a_column_that_is_not_read_does_no_harm(api):
+    upload(api, csv_of((*ANN, "Ann\x00"), header=(*HEADER, "Name")))
+    assert stored() == [ANN]

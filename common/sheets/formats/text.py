@@ -142,7 +142,9 @@ def _refuse_other_formats(sample: str) -> None:
         )
     if start.startswith("<?xml"):
         raise SheetError("The file is XML, not a workbook. Open it in Excel and save it as xlsx.")
-    if "\x00" in sample or start.startswith(("%PDF", "{\\rtf")):
+    # Exports of fixed width pad values with nulls, but have none among their headings.
+    is_binary = "\x00" in sample and re.search(r"\A[^\r\n]*\x00|[\x01-\x08]", sample)
+    if is_binary or start.startswith(("%PDF", "{\\rtf")):
         raise SheetError(NOT_A_SHEET)
 
 
