@@ -10,13 +10,16 @@ from botocore import credentials, exceptions, loaders
 from botocore.config import Config
 from botocore.parsers import ResponseParserError
 
-from accounts.aws import admission, policy
+from accounts.aws import admission, pacing, policy
 from accounts.aws.admission import Waiver
 from accounts.aws.problems import AwsProblem, explain
 from accounts.models import AwsAccount, ExternalId
 
 PATIENT = Config(
-    connect_timeout=10, read_timeout=60, retries={"mode": "adaptive", "total_max_attempts": 6}
+    connect_timeout=10,
+    read_timeout=60,
+    retries={"mode": "adaptive", "total_max_attempts": 6},
+    max_pool_connections=16,
 )
 # For when someone is waiting on the page.
 BRISK = Config(
@@ -32,7 +35,11 @@ _FAILURES = (exceptions.BotoCoreError, exceptions.ClientError, ResponseParserErr
 
 
 class Connection:
-    """An unapproved role is first tried with a wrong external ID. With `probe`, every role is."""
+    """An unapproved role is first tried with a wrong external ID. With `probe`, every role is.
+
+    With `as_caller`, the account need not be saved, and no database is used. The credentials are
+    this process's own or, if the account names a role, that role's, assumed with no external ID.
+    """
 
     def __init__(
         self,
@@ -41,19 +48,21 @@ class Connection:
         *,
         probe: bool = False,
         waiver: Waiver = Waiver.NONE,
+        as_caller: bool = False,
     ) -> None:
         self.account, self.config, self._waiver = account, config, waiver
         self._role_to_probe: _AssumedRole | None = None
         self._clients: dict[tuple[str, str], Any] = {}
         session = _new_session()
         if account.uses_role_auth():
-            role = _AssumedRole(account, ExternalId.of(account.client_id), config)
+            external_id = "" if as_caller else ExternalId.of(account.client_id)
+            role = _AssumedRole(account, external_id, config)
             session.register_component(
                 "credential_provider", credentials.CredentialResolver([role])
             )
-            if probe or not account.may_use_role():
+            if not as_caller and (probe or not account.may_use_role()):
                 self._role_to_probe = role
-        else:
+        elif not as_caller:
             session.set_credentials(*account.reveal_keys())
         session.register("before-parameter-build", _refuse_undeclared)
         self._session = session
@@ -66,7 +75,7 @@ class Connection:
             self._admit()
             with _CREATING:
                 if key not in self._clients:
-                    self._clients[key] = self._session.create_client(*key, config=self.config)
+                    self._clients[key] = self._create_client(*key)
             yield self._clients[key]
         except _FAILURES as error:
             raise explain(error, self.account.role_arn) from None
@@ -90,6 +99,13 @@ class Connection:
             )
         return identity["Arn"]
 
+    def _create_client(self, service: str, region: str) -> Any:
+        client = self._session.create_client(service, region, config=self.config)
+        if rate := pacing.RATES.get(service):
+            # Before each attempt, so that retries are paced too.
+            client.meta.events.register("before-send", pacing.Pace(rate).wait)
+        return client
+
     def _admit(self) -> None:
         if not self._role_to_probe:
             return
@@ -106,11 +122,9 @@ class _AssumedRole(credentials.CredentialProvider):
 
     def __init__(self, account: AwsAccount, external_id: str, config: Config) -> None:
         self.region, self.config = account.region, config
-        self.request = {
-            "RoleArn": account.role_arn,
-            "ExternalId": external_id,
-            "RoleSessionName": "accountsite",
-        }
+        self.request = {"RoleArn": account.role_arn, "RoleSessionName": "accountsite"}
+        if external_id:
+            self.request["ExternalId"] = external_id
 
     def load(self) -> credentials.DeferredRefreshableCredentials:
         return credentials.DeferredRefreshableCredentials(self._assume, self.METHOD)
