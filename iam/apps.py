@@ -1,3 +1,5 @@
+from functools import partial
+
 from django.apps import AppConfig
 
 
@@ -11,6 +13,7 @@ class IamConfig(AppConfig):
         from iam import aws_actions, permissions, rules  # noqa: F401
         from iam.models import IamImport
         from iam.services import imports, mirrors, root_credentials
+        from iam.sync.readers import READERS
         from iam.wire import faults
         from tenants import catalogue
         from tenants.hooks import AFTER_AUDIT
@@ -20,5 +23,4 @@ class IamConfig(AppConfig):
         ERROR_RESPONSES["/aws"] = faults.response_outside_the_view
         AFTER_AUDIT.append(root_credentials.revoke_after_audit)
         READ_ACTIONS.update(aws_actions.READ_ACTIONS)
-        SYNC_STEPS["iam"] = mirrors.sync
-        SYNC_STEPS["identity_center"] = mirrors.sync_identity_center
+        SYNC_STEPS.update({name: partial(mirrors.sync_step, name) for name in READERS})

@@ -3,6 +3,7 @@
 import json
 import uuid
 from collections import Counter
+from datetime import timedelta
 from typing import NamedTuple
 
 from django.db import transaction
@@ -16,31 +17,46 @@ from common.database.locks import lock
 from iam import hooks
 from iam.models import PARTS, IamImport, Identity, Reading, ReadingChange, Store
 from iam.services import aws_policies
-from iam.sync import details, files, identity_center, organization, suspicions
+from iam.sync import details, files, organization, suspicions
 from iam.sync.merging import Merge
-from iam.sync.reading import IamReader
-from iam.sync.snapshot import SSO_MODELS, Snapshot, contents
+from iam.sync.readers import READERS, Reader
+from iam.sync.snapshot import Snapshot, contents
 from tenants.access.actor import Actor
 from tenants.services import audit
 
 _LAST_PAGE = "The dump seems to be the last page of several."
+# A little under a day, so that an hourly schedule does not slip by an hour each day.
+_DAILY = timedelta(hours=23, minutes=30)
 
 
 def sync(run: SyncRun, aws: Connection) -> Outcome:
-    reader = IamReader(aws)
-    snapshot = reader.read()
-    reader.attempt(lambda: organization.read(aws, snapshot), "scps")
-    outcome = _store_synced(run, snapshot, "Sync")
-    if all(snapshot.parts.values()):
+    return sync_step("iam", run, aws)
+
+
+def sync_identity_center(run: SyncRun, aws: Connection) -> Outcome:
+    return sync_step("identity_center", run, aws)
+
+
+def sync_step(name: str, run: SyncRun, aws: Connection) -> Outcome:
+    """Run one of the readers, and store what it read."""
+    reader, account = READERS[name], run.account
+    mirror = Store.objects.filter(
+        client_id=account.client_id, account_id=account.account_id, mode=Store.Mode.MIRROR
+    ).first()
+    if mirror and not _is_due(reader, run, mirror):
+        return Outcome({})
+    snapshot = reader.read(aws, mirror)
+    outcome = _store_synced(run, snapshot, reader.source)
+    if "users" in snapshot.parts and all(snapshot.parts.values()):
         raise AwsProblem(snapshot.parts["users"])
     return outcome
 
 
-def sync_identity_center(run: SyncRun, aws: Connection) -> Outcome:
-    reader = IamReader(aws)
-    reader.snapshot.kinds = SSO_MODELS
-    reader.attempt(lambda: identity_center.read(aws, reader.snapshot), "identity_center")
-    return _store_synced(run, reader.snapshot, "Identity Center sync")
+def _is_due(reader: Reader, run: SyncRun, mirror: Store) -> bool:
+    if not reader.is_daily or run.kind != run.Kind.SYNC or Actor.from_dict(run.requester).user:
+        return True
+    lately = mirror.readings.filter(created_at__gt=timezone.now() - _DAILY)
+    return not lately.filter(source=reader.source, upload=None).exists()
 
 
 def _store_synced(run: SyncRun, snapshot: Snapshot, source: str) -> Outcome:

@@ -62,6 +62,8 @@ class Snapshot:
     doubts: dict[str, str] = field(default_factory=dict)
     # When its credential report was generated, if the file says.
     reported_at: datetime | None = None
+    # What its reader recalled of the last reading. Empty when there was none, and for `collect`.
+    earlier: Values = field(default_factory=dict)
 
     def add(self, model: type[Item], **values: Any) -> str:
         key = key_of(model, values)
