@@ -1,6 +1,9 @@
 """What this app calls in a registered account. The role template allows just these."""
 
 READ_ACTIONS = {
+    "account-access:ListApplications",
+    "account-access:ListEntitlements",
+    "cloudtrail:LookupEvents",
     "iam:GenerateCredentialReport",
     "iam:GetAccessKeyLastUsed",
     "iam:GetAccountAuthorizationDetails",
@@ -37,6 +40,7 @@ READ_ACTIONS = {
     "sso:ListPermissionSets",
     "organizations:DescribeOrganization",
     "organizations:DescribePolicy",
+    "organizations:ListAccounts",
     "organizations:ListAccountsForParent",
     "organizations:ListOrganizationalUnitsForParent",
     "organizations:ListPolicies",

@@ -11,6 +11,7 @@ from tenants.site import admin_url
 _MOST_RELATED = 1000
 _LISTS = {
     "Assignments": models.SsoAssignment,
+    "Entitlements": models.Entitlement,
     "Users": models.SsoUser,
     "Groups": models.SsoGroup,
     "Permission sets": models.PermissionSet,
@@ -50,6 +51,7 @@ class SsoUserAdmin(SsoAdmin):
         return [
             self.related("Groups", groups),
             self.related("Own assignments", row.assignments.all()),
+            self.related("Own entitlements", row.entitlements.all()),
         ]
 
 
@@ -57,7 +59,11 @@ class SsoUserAdmin(SsoAdmin):
 class SsoGroupAdmin(SsoAdmin):
     def panels(self, request: HttpRequest, row: Any) -> list[Panel]:
         users = models.SsoUser.objects.filter(memberships__group=row)
-        return [self.related("Users", users), self.related("Assignments", row.assignments.all())]
+        return [
+            self.related("Users", users),
+            self.related("Assignments", row.assignments.all()),
+            self.related("Entitlements", row.entitlements.all()),
+        ]
 
 
 @admin.register(models.PermissionSet)
@@ -75,3 +81,14 @@ class SsoAssignmentAdmin(SsoAdmin):
     list_display = ["account_id", "permission_set", "user", "group"]
     list_select_related = ["permission_set", "user", "group"]
     fields = ["store", "account_id", "permission_set", "user", "group"]
+
+
+@admin.register(models.Entitlement)
+class EntitlementAdmin(SsoAdmin):
+    list_display = ["account_id", "role_name", "user", "group"]
+    list_select_related = ["user", "group"]
+    fields = ["store", "account_id", "role_arn", "user", "group", "aws_id", "application_arn"]
+    empty_text = (
+        "None were read. They are the IAM roles that AWS's account access manager gives to "
+        "Identity Center's users and groups, and come with the sync of the management account."
+    )

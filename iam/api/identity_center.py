@@ -29,6 +29,11 @@ class SsoAssignmentSerializer(RecordSerializer):
         model, exclude = models.SsoAssignment, [*_INTERNAL, "aws_id"]
 
 
+class EntitlementSerializer(RecordSerializer):
+    class Meta:
+        model, exclude = models.Entitlement, _INTERNAL
+
+
 class SsoViewSet(ScopedReadViewSet):
     filterset_fields = ["store"]
     search_fields = ordering_fields = ["name"]
@@ -55,3 +60,8 @@ class PermissionSetViewSet(SsoViewSet):
 class SsoAssignmentViewSet(SsoViewSet):
     model, serializer_class = models.SsoAssignment, SsoAssignmentSerializer
     filterset_fields = ["store", "account_id", "permission_set", "user", "group"]
+
+
+class EntitlementViewSet(SsoViewSet):
+    model, serializer_class = models.Entitlement, EntitlementSerializer
+    filterset_fields = ["store", "account_id", "role_name", "user", "group"]

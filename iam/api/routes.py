@@ -41,6 +41,7 @@ ROUTES = {
     "iam/identity-center/group-members": identity_center.SsoMemberViewSet,
     "iam/identity-center/permission-sets": identity_center.PermissionSetViewSet,
     "iam/identity-center/assignments": identity_center.SsoAssignmentViewSet,
+    "iam/identity-center/entitlements": identity_center.EntitlementViewSet,
 }
 
 urlpatterns = [

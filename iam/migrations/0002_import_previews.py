@@ -4,30 +4,33 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     dependencies = [
-        ('iam', '0001_initial'),
+        ("iam", "0001_initial"),
     ]
 
     operations = [
         migrations.AddField(
-            model_name='iamimport',
-            name='dry_run',
-            field=models.BooleanField(default=False, help_text='Preview, and store nothing.'),
+            model_name="iamimport",
+            name="dry_run",
+            field=models.BooleanField(default=False, help_text="Preview, and store nothing."),
         ),
         migrations.AddField(
-            model_name='iamimport',
-            name='fingerprints',
+            model_name="iamimport",
+            name="fingerprints",
             field=models.JSONField(default=dict, editable=False),
         ),
         migrations.AddField(
-            model_name='iamimport',
-            name='preview',
-            field=models.JSONField(default=list, editable=False, help_text='What a dry run found, for each account.'),
+            model_name="iamimport",
+            name="preview",
+            field=models.JSONField(
+                default=list, editable=False, help_text="What a dry run found, for each account."
+            ),
         ),
         migrations.AddField(
-            model_name='iamimport',
-            name='warnings',
-            field=models.JSONField(default=list, editable=False, help_text='The notices that suggest the wrong file.'),
+            model_name="iamimport",
+            name="warnings",
+            field=models.JSONField(
+                default=list, editable=False, help_text="The notices that suggest the wrong file."
+            ),
         ),
     ]

@@ -9,6 +9,7 @@ from iam.models.credentials import (
     SigningCertificate,
     SshPublicKey,
 )
+from iam.models.entitlements import Entitlement
 from iam.models.identities import GroupMember, IamGroup, IamRole, IamUser, Identity, InstanceProfile
 from iam.models.identity_center import PermissionSet, SsoAssignment, SsoGroup, SsoMember, SsoUser
 from iam.models.policies import (
@@ -21,11 +22,14 @@ from iam.models.policies import (
 from iam.models.providers import OidcProvider, SamlProvider, ServerCertificate
 from iam.models.readings import IamImport, Reading, ReadingChange
 from iam.models.stores import PARTS, Store
+from iam.models.usage import CoveredPeriod, LastUse
 
 __all__ = [
     "PARTS",
     "AccessKey",
     "Attachment",
+    "CoveredPeriod",
+    "Entitlement",
     "GroupMember",
     "IamGroup",
     "IamImport",
@@ -35,6 +39,7 @@ __all__ = [
     "InlinePolicy",
     "InstanceProfile",
     "Item",
+    "LastUse",
     "LoginProfile",
     "ManagedPolicy",
     "MfaDevice",

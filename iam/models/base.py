@@ -25,6 +25,9 @@ class Item(Entity):
     part: ClassVar[str] = ""
     # Whether it is outside IAM proper, and so is never in a native store.
     is_mirror_only: ClassVar[bool] = False
+    # For evidence that we keep longer than AWS does: its time field. A reading can only move that
+    # forward, and never removes a row.
+    advancing: ClassVar[str] = ""
     # Secrets that were just made for it, in plain text, to show once. This is never saved.
     shown_once: dict[str, Any] = {}
 

@@ -29,7 +29,7 @@ class Merge:
             model: {
                 key
                 for key in stored.keys() - rows.get(model, {}).keys()
-                if part_of(model, key) in parts
+                if (part_of(model, key) in parts and not model.advancing)
                 # A dump lists a profile under its role.
                 or (model is InstanceProfile and stored[key]["role"] and "roles" in parts)
             }
@@ -45,7 +45,8 @@ class Merge:
                 doomed[Identity].add(key)
         self._remove(doomed)
         for model in self.stored:
-            self._put(model, rows.get(model, {}))
+            put = self._advance if model.advancing else self._put
+            put(model, rows.get(model, {}))
 
     def _remove(self, doomed: dict[type[Item], set[str]]) -> None:
         for model, stored in self.stored.items():
@@ -87,6 +88,22 @@ class Merge:
                     self._note(CHANGED, model, stored[key], diff)
         model._base_manager.bulk_create(new, batch_size=500)
         self.wrote = self.wrote or bool(new)
+
+    def _advance(self, model: type[Item], rows: dict[str, Values]) -> None:
+        """Evidence of use changes nobody's access, so it is not listed among the changes."""
+        stored, name = self.stored[model], model.advancing
+        later = [
+            model(store=self.store, **values)
+            for key, values in rows.items()
+            if key not in stored or stored[key][name] < values[name]
+        ]
+        model._base_manager.bulk_create(
+            later,
+            batch_size=500,
+            update_conflicts=True,
+            update_fields=[name, "updated_at"],
+            unique_fields=["store", *model.natural_key],
+        )
 
     def _others(self, field: Any) -> dict[str, Values]:
         return self.stored[field.related_model._meta.concrete_model]

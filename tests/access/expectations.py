@@ -74,6 +74,9 @@ MODELS = {
         f"iam.{name}": who(VIEWER)
         for name in ["SsoUser", "SsoGroup", "SsoMember", "PermissionSet", "SsoAssignment"]
     },
+    "iam.Entitlement": who(VIEWER),
+    "iam.LastUse": who(NOBODY),
+    "iam.CoveredPeriod": who(NOBODY),
     "reviews.Finding": who(ADMIN),
     "reviews.UserLink": who(ADMIN, ADMIN),
     "reviews.ReviewSettings": who(ADMIN, change=ADMIN),

@@ -5,7 +5,15 @@ from django.db import connection
 
 from accounts.models import ExternalId, SyncRun
 from accounts.services import imports
-from iam.models import IamUser, ServiceControlPolicy, Store
+from iam.models import (
+    CoveredPeriod,
+    Entitlement,
+    IamUser,
+    LastUse,
+    ServiceControlPolicy,
+    SsoUser,
+    Store,
+)
 from iam.services import root_credentials
 from iam.sync.snapshot import SSO_MODELS
 from mappings.models import GroupMapping, UserMapping
@@ -130,4 +138,15 @@ def _review_rows(acme, reviewer):
     made = [*SSO_MODELS, Finding, ReviewSettings, RefreshRequest, CampaignItem]
     revocation = Revocation.objects.create(client=acme, reference="x", reason="acme")
     left = Offboarding.objects.create(client=acme, email="held@example.com", offboarded_by="acme")
-    return [link, campaign, revocation, left, *(model.objects.first() for model in made)]
+    rows = [link, campaign, revocation, left, *(model.objects.first() for model in made)]
+    return [*rows, *_entitlement_and_use(SsoUser.objects.get())]
+
+
+def _entitlement_and_use(person):
+    store, then = person.store, person.created_at
+    role = {"account_id": store.account_id, "role_name": "acme role"}
+    return [
+        Entitlement.objects.create(store=store, aws_id="e-1", name="acme", user=person, **role),
+        LastUse.objects.create(store=store, user_aws_id=person.aws_id, level="acme", used_at=then),
+        CoveredPeriod.objects.create(store=store, key="acme", start=then, end=then),
+    ]

@@ -1,0 +1,151 @@
+"""Reads from CloudTrail when each person last signed in to each permission set in each account."""
+
+import json
+import time
+from collections import deque
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime, timedelta
+from typing import Any, NamedTuple
+
+from django.utils import timezone
+
+from accounts.aws.connection import Connection
+from accounts.aws.problems import AwsProblem
+from iam.models import CoveredPeriod, LastUse, SsoUser, Store
+from iam.sync.details import Entry
+from iam.sync.snapshot import Snapshot, Values, key_of
+
+# CloudTrail keeps 90 days. The last is left out, because its events expire while we read.
+HISTORY = timedelta(days=89)
+# Events arrive late, so the newest do not count as covered, and are read again.
+LATENESS = timedelta(hours=1)
+# Two minutes of CloudTrail's quota, and up to 12,000 events.
+MOST_CALLS = 240
+CALLS_A_SECOND = 2
+UNFINISHED = "CloudTrail has more sign-ins than one reading takes. Each sync reads further back."
+# Asked for by name: their source also logs every call that a sync makes to Identity Center.
+_SIGN_INS = ("GetRoleCredentials", "Federate")
+
+
+class Period(NamedTuple):
+    start: datetime
+    end: datetime
+
+
+def joined(periods: Iterable[Period]) -> list[Period]:
+    """The same times as periods that do not touch, oldest first."""
+    found: list[Period] = []
+    for each in sorted(periods):
+        if found and each.start <= found[-1].end:
+            found[-1] = Period(found[-1].start, max(found[-1].end, each.end))
+        else:
+            found.append(each)
+    return found
+
+
+def recall(mirror: Store) -> Values:
+    rows = CoveredPeriod.objects.filter(store=mirror)
+    return {"covered_periods": list(rows.values_list("instance_arn", "start", "end"))}
+
+
+def read(aws: Connection, snapshot: Snapshot) -> None:
+    """Read what no earlier reading covered, newest first. What a failure cuts short is kept."""
+    instance = snapshot.settings["identity_center"]
+    arn, now = instance["instance_arn"], timezone.now().replace(microsecond=0)
+    earlier = snapshot.earlier.get("covered_periods", ())
+    covered = joined(Period(start, end) for of, start, end in earlier if of == arn)
+    trail, settled = _Trail(aws, snapshot, instance["region"]), now - LATENESS
+    try:
+        for gap in list(_gaps(covered, Period(now - HISTORY, now))):
+            end = min(gap.end, settled)
+            for start in trail.read_back(gap):
+                if start < end:
+                    covered.append(Period(start, end))
+    finally:
+        for each in joined(covered):
+            key = f"{arn} {each.start.astimezone(UTC).isoformat()}"
+            snapshot.add(CoveredPeriod, key=key, instance_arn=arn, **each._asdict())
+
+
+def _gaps(covered: list[Period], whole: Period) -> Iterator[Period]:
+    end = whole.end
+    for each in reversed(covered):
+        if (start := max(each.end, whole.start)) < end:
+            yield Period(start, end)
+        end = min(end, each.start)
+    if whole.start < end:
+        yield Period(whole.start, end)
+
+
+class _Trail:
+    def __init__(self, aws: Connection, snapshot: Snapshot, region: str) -> None:
+        self.aws, self.snapshot, self.region = aws, snapshot, region
+        self.calls_left = MOST_CALLS
+        self.answered_at: deque[float] = deque(maxlen=CALLS_A_SECOND)
+        self.user_ids = {row["name"]: key for key, row in snapshot.rows[SsoUser].items()}
+
+    def read_back(self, period: Period) -> Iterator[datetime]:
+        """After each page, yields the time since which every kind of sign-in has been read."""
+        reached = dict.fromkeys(_SIGN_INS, period.end)
+        unfinished: dict[str, dict[str, str]] = {name: {} for name in _SIGN_INS}
+        while unfinished:
+            name = max(unfinished, key=reached.__getitem__)
+            page = self._page(name, period, unfinished[name])
+            for event in page["Events"]:
+                # The next page may have more events of the same second.
+                reached[name] = min(reached[name], self._add(event) + timedelta(seconds=1))
+            if token := page.get("NextToken"):
+                unfinished[name] = {"NextToken": token}
+            else:
+                del unfinished[name]
+                reached[name] = period.start
+            yield max(reached.values())
+
+    def _page(self, name: str, period: Period, token: dict[str, str]) -> Entry:
+        if not self.calls_left:
+            raise AwsProblem(UNFINISHED)
+        self.calls_left -= 1
+        if len(self.answered_at) == CALLS_A_SECOND:
+            time.sleep(max(0, self.answered_at[0] + 1 - time.monotonic()))
+        with self.aws.to("cloudtrail", self.region) as client:
+            page = client.lookup_events(
+                LookupAttributes=[{"AttributeKey": "EventName", "AttributeValue": name}],
+                StartTime=period.start,
+                EndTime=period.end,
+                MaxResults=50,
+                **token,
+            )
+        self.answered_at.append(time.monotonic())
+        if "Events" not in page or not all("EventTime" in each for each in page["Events"]):
+            raise AwsProblem("AWS's reply to LookupEvents is incomplete. Try again later.")
+        return page
+
+    def _add(self, event: Entry) -> datetime:
+        """Note the event if it is a sign-in that succeeded. Returns its time."""
+        when = event["EventTime"].astimezone(UTC)
+        try:
+            record = json.loads(event.get("CloudTrailEvent", ""))
+        except ValueError:
+            record = {}
+        if _text(record, "errorCode") or event.get("EventSource") not in (
+            None,
+            "sso.amazonaws.com",
+        ):
+            return when
+        user = _text(record, "userIdentity", "onBehalfOf", "userId")
+        use = {
+            "user_aws_id": user or self.user_ids.get(_text(record, "userIdentity", "userName"), ""),
+            "account_id": _text(record, "serviceEventDetails", "account_id"),
+            "level": _text(record, "serviceEventDetails", "role_name").lower(),
+        }
+        noted = self.snapshot.rows[LastUse].get(key_of(LastUse, use))
+        if not noted or noted["used_at"] < when:
+            self.snapshot.add(LastUse, **use, used_at=when)
+        return when
+
+
+def _text(record: Any, *path: str) -> str:
+    """The text at this path, or "" if there is none."""
+    for name in path:
+        record = record.get(name) if isinstance(record, dict) else None
+    return record if isinstance(record, str) and record.isprintable() else ""
