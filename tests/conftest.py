@@ -37,6 +37,11 @@ def _csrf_tokens_that_spell_nothing(monkeypatch):
 
 
 @pytest.fixture(autouse=True)
+def _calls_are_not_paced(monkeypatch):
+    monkeypatch.setattr("accounts.aws.pacing.RATES", {})
+
+
+@pytest.fixture(autouse=True)
 def _iam_steps_only_when_asked(request, monkeypatch):
     """They make dozens of calls, some of which moto cannot answer."""
     if not request.node.get_closest_marker("iam_sync"):
