@@ -72,6 +72,11 @@ class Table:
         """Whether any row so far may be hidden or struck out. Quicker than asking for each."""
         return any(part.search.remarks.hidden or part.search.remarks.struck for part in self.parts)
 
+    @property
+    def swallowing(self) -> set[int]:
+        """The rows so far in which stray quotation marks seem to hide further rows."""
+        return {number for part in self.parts for number in part.search.remarks.swallowing}
+
     def is_hidden(self, row: Row) -> bool:
         return row[0] in self._part_of(row).search.remarks.hidden
 

@@ -93,6 +93,12 @@ def _stage(
             upload.report_progress(int(_READING_SHARE * done))
         if rejects.count:
             store_chunks(upload.report, rejects.workbook())
+    if upload.replace and (swallowing := reader.table.swallowing):
+        raise SheetError(
+            f'In row {min(swallowing)}, quotation marks (") seem to join several rows into one '
+            "cell, and replace would remove the mappings of those rows. Remove the marks, or "
+            "upload the file without replace."
+        )
     upload.left_out = reader.left_out
     if not valid + rejects.count:
         raise SheetError("The sheet is empty below its headings.")

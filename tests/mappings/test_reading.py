@@ -71,6 +71,13 @@ def test_a_quoted_line_break_stays_in_one_row(api):
     assert [error["row"] for error in upload(api, content).json()["errors"]] == [3]
 
 
+def test_replace_is_refused_when_ditto_marks_hide_a_row(api):
+    upload(api, csv_of(ANN, BOB))
+    dittoed = csv_of((*ANN, '"'), (*BOB, '"'), header=("email", "account", "domain", "note"))
+    assert "In row 2, quotation marks" in upload(api, dittoed, replace=True).json()["detail"]
+    assert api.get("mappings/").json()["count"] == 2
+
+
 def test_a_stray_quotation_mark_cannot_swallow_rows(api):
     content = csv_of((*ANN, '"open'), (*BOB, "x"), (*CAT, "y"), header=(*HEADER, "notes"))
     assert "Row 2 has a quotation mark" in upload(api, content).json()["detail"]

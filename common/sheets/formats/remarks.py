@@ -19,6 +19,8 @@ class Remarks:
     struck: dict[int, list[int]] = field(default_factory=dict)
     # By row, the first and last column of each cell that is merged across.
     merged_across: dict[int, list[tuple[int, int]]] = field(default_factory=dict)
+    # Rows with a cell that seems to hold further rows, between stray quotation marks.
+    swallowing: set[int] = field(default_factory=set)
     # Sentences for the preview.
     notices: list[str] = field(default_factory=list)
     _counts: Counter[str] = field(default_factory=Counter)
@@ -52,8 +54,9 @@ class Remarks:
 
     def take(self) -> tuple[Any, ...]:
         """Remove everything, and return it as arguments for `add` that can cross a pipe."""
-        taken = self.hidden, self.struck, self.merged_across, self.notices
-        self.hidden, self.struck, self.merged_across, self.notices = set(), {}, {}, []
+        taken = self.hidden, self.struck, self.merged_across, self.swallowing, self.notices
+        self.hidden, self.struck, self.merged_across = set(), {}, {}
+        self.swallowing, self.notices = set(), []
         return taken
 
     def add(
@@ -61,9 +64,11 @@ class Remarks:
         hidden: set[int],
         struck: dict[int, list[int]],
         merged_across: dict[int, list[tuple[int, int]]],
+        swallowing: set[int],
         notices: list[str],
     ) -> None:
         self.hidden |= hidden
         self.struck |= struck
         self.merged_across |= merged_across
+        self.swallowing |= swallowing
         self.notices += [notice for notice in notices if notice not in self.notices]

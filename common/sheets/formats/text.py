@@ -99,6 +99,7 @@ class TextReader:
             tight = len(re.findall(f"{re.escape(self.separator)}(?![ \r\n])", value))
             has_mapping = self.separator in value and "@" in value and _ACCOUNT_ID.search(value)
             if swallowed and (has_mapping or tight >= max(1, self.width - 1)):
+                remarks.swallowing.add(number)
                 remarks.tell(
                     "quotation marks that join lines",
                     f'In row {number}, quotation marks (") join {len(swallowed) + 1:,} lines into '
