@@ -3,6 +3,7 @@ from typing import Any
 from django.contrib import admin
 from django.http import HttpRequest
 
+from common.text import counted
 from iam import models
 from iam.admin.base import ItemAdmin, Panel
 from tenants.admin.pages import Tool, link
@@ -68,7 +69,15 @@ class SsoGroupAdmin(SsoAdmin):
 
 @admin.register(models.PermissionSet)
 class PermissionSetAdmin(SsoAdmin):
-    fields = [*SsoAdmin.fields, "description"]
+    list_display = ["name", "session", "store"]
+    fields = [*SsoAdmin.fields, "description", "session"]
+
+    @admin.display(description="session duration", ordering="session_duration")
+    def session(self, row: models.PermissionSet) -> str:
+        if not row.session_duration:
+            return "Not known"
+        hours, minutes = divmod(row.session_duration // 60, 60)
+        return " ".join(counted(n, unit) for n, unit in [(hours, "hour"), (minutes, "minute")] if n)
 
     def panels(self, request: HttpRequest, row: Any) -> list[Panel]:
         return [

@@ -159,7 +159,7 @@ class InlineAdmin(ItemAdmin):
     search_fields = ["name", "identity__name"]
 
 
-@admin.register(models.ServiceControlPolicy)
+@admin.register(models.ServiceControlPolicy, models.ResourceControlPolicy)
 class ScpAdmin(ItemAdmin):
     offers = ()
     fields = ["store", "name", "aws_id", "targets", "document"]

@@ -115,6 +115,7 @@ class StoreAdmin(ScopedAdmin[Store]):
             "unknown": unknown,
             "may_add": may_add,
             "password_policy": models.PasswordPolicy.objects.filter(store=row).first(),
+            "rcp_count": models.ResourceControlPolicy.objects.filter(store=row).count(),
             "scp_count": models.ServiceControlPolicy.objects.filter(store=row).count(),
         }
 

@@ -8,6 +8,7 @@ from iam.models import (
     InlinePolicy,
     ManagedPolicy,
     PolicyVersion,
+    ResourceControlPolicy,
     ServiceControlPolicy,
     Store,
 )
@@ -73,6 +74,11 @@ class ScpSerializer(ItemSerializer):
         fields = ["id", "store", "aws_id", "name", "document", "targets"]
 
 
+class RcpSerializer(ScpSerializer):
+    class Meta(ScpSerializer.Meta):
+        model: Any = ResourceControlPolicy
+
+
 class PolicyFilters(ScopedFilterSet):
     shared = YesNoFilter("store", "isnull", label="AWS's own, kept once for every store")
 
@@ -123,5 +129,11 @@ class InlineViewSet(ItemViewSet):
 
 class ScpViewSet(ScopedReadViewSet):
     model, serializer_class = ServiceControlPolicy, ScpSerializer
+    filterset_fields = ["store"]
+    search_fields = ordering_fields = ["name"]
+
+
+class RcpViewSet(ScopedReadViewSet):
+    model, serializer_class = ResourceControlPolicy, RcpSerializer
     filterset_fields = ["store"]
     search_fields = ordering_fields = ["name"]

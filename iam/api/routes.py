@@ -26,6 +26,7 @@ ROUTES = {
     "iam/attachments": policies.AttachmentViewSet,
     "iam/inline-policies": policies.InlineViewSet,
     "iam/service-control-policies": policies.ScpViewSet,
+    "iam/resource-control-policies": policies.RcpViewSet,
     "iam/access-keys": credentials.AccessKeyViewSet,
     "iam/login-profiles": credentials.LoginProfileViewSet,
     "iam/mfa-devices": credentials.MfaDeviceViewSet,

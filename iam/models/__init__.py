@@ -17,6 +17,7 @@ from iam.models.policies import (
     InlinePolicy,
     ManagedPolicy,
     PolicyVersion,
+    ResourceControlPolicy,
     ServiceControlPolicy,
 )
 from iam.models.providers import OidcProvider, SamlProvider, ServerCertificate
@@ -50,6 +51,7 @@ __all__ = [
     "PolicyVersion",
     "Reading",
     "ReadingChange",
+    "ResourceControlPolicy",
     "RootCredential",
     "SamlProvider",
     "ServerCertificate",

@@ -49,6 +49,9 @@ class PermissionSet(SsoItem):
     """Its `aws_id` is its ARN."""
 
     description = models.TextField(blank=True)
+    session_duration = models.IntegerField(
+        null=True, help_text="In seconds. Credentials last this long, even once access is removed."
+    )
 
 
 class SsoAssignment(SsoItem):

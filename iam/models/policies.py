@@ -158,7 +158,7 @@ class InlinePolicy(Item):
         return f"{self.name} of {self.identity}"
 
 
-class ServiceControlPolicy(Item):
+class OrganizationPolicy(Item):
     """Kept in the mirror of the account that could read it, for its whole organisation."""
 
     aws_id = models.CharField("ID")
@@ -166,13 +166,32 @@ class ServiceControlPolicy(Item):
     document = models.TextField()
     targets = models.JSONField(default=list, help_text="Roots, units and accounts.")
 
-    part, is_mirror_only = "scps", True
+    is_mirror_only = True
     natural_key = ("aws_id",)
 
     class Meta:
-        verbose_name_plural = "service control policies"
+        abstract = True
         ordering = ["name", "id"]
-        constraints = [models.UniqueConstraint(fields=["store", "aws_id"], name="scp_is_unique")]
 
     def __str__(self) -> str:
         return self.name
+
+
+class ServiceControlPolicy(OrganizationPolicy):
+    """Limits the principals in the accounts below its targets."""
+
+    part = "scps"
+
+    class Meta(OrganizationPolicy.Meta):
+        verbose_name_plural = "service control policies"
+        constraints = [models.UniqueConstraint(fields=["store", "aws_id"], name="scp_is_unique")]
+
+
+class ResourceControlPolicy(OrganizationPolicy):
+    """Limits access to the resources in the accounts below its targets."""
+
+    part = "rcps"
+
+    class Meta(OrganizationPolicy.Meta):
+        verbose_name_plural = "resource control policies"
+        constraints = [models.UniqueConstraint(fields=["store", "aws_id"], name="rcp_is_unique")]

@@ -29,6 +29,7 @@ PARTS = {
     "account": "Alias and quotas",
     "credential_report": "Credential report",
     "scps": "Service control policies",
+    "rcps": "Resource control policies",
     "identity_center": "Identity Center",
 }
 

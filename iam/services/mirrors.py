@@ -64,15 +64,20 @@ def _store_synced(run: SyncRun, snapshot: Snapshot, source: str) -> Outcome:
         run.hold()
         aws_policies.take_from(snapshot)
         reading = store(Actor.from_dict(run.requester), run.account.client_id, snapshot, source)
+    counts = {name: getattr(reading, name) for name in ReadingChange.Action.values}
+    return Outcome(counts, _gaps(snapshot))
+
+
+def _gaps(snapshot: Snapshot) -> str:
+    """What could not be read, with each distinct reason."""
     problems = {
         p: why for p, why in snapshot.parts.items() if why not in ("", organization.NOT_ALLOWED)
     }
-    gaps = ""
-    if problems:
-        names = "; ".join(PARTS[part] for part in problems)
-        gaps = f"Could not be read, so not updated: {names}. {next(iter(problems.values()))}"
-    counts = {name: getattr(reading, name) for name in ReadingChange.Action.values}
-    return Outcome(counts, gaps)
+    if not problems:
+        return ""
+    names = "; ".join(PARTS[part] for part in problems)
+    reasons = " ".join(f"{why.rstrip('.')}." for why in dict.fromkeys(problems.values()))
+    return f"Could not be read, so not updated: {names}. {reasons}"
 
 
 class Merged(NamedTuple):
@@ -197,7 +202,9 @@ def _update(mirror: Store, snapshot: Snapshot, has_changed: bool, is_upload: boo
         # A partial file takes nothing away from what was known.
         elif not (is_upload and mirror.knows(part)):
             mirror.coverage[part] = {"read_at": earlier, "problem": problem}
+    last = mirror.organization
     vars(mirror).update(snapshot.settings)
+    mirror.organization = organization.with_last_tree(last, mirror.organization)
     if has_changed or before != ([mirror.knows(part) for part in PARTS], mirror.organization):
         mirror.revision = uuid.uuid4()
     mirror.save()

@@ -73,9 +73,10 @@ class StoredAccount(Account):
 def organizations(client_ids: Iterable[UUID]) -> dict[tuple[UUID, str], Store]:
     """For each client and account ID, the mirror that has read its organisation's SCPs."""
     readers = Store.objects.filter(client__in=client_ids, organization__has_key="parents")
+    # The last one wins: one that can still read them, rather than one that once could.
     return {
         (reader.client_id, account): reader
-        for reader in readers.order_by("read_at")
+        for reader in sorted(readers.order_by("read_at"), key=lambda each: each.knows("scps"))
         for account in reader.organization["parents"]
     }
 
@@ -189,6 +190,10 @@ def caveats(stores: Iterable[tuple[Store, Store | None]]) -> list[str]:
         for part in ("users", "groups", "roles", "policies"):
             if not store.knows(part):
                 lacking[f"{PARTS[part]} were not read in full"].append(store.account_id)
+        if reader and not reader.knows("scps"):
+            lacking["Service control policies are as last read, and may have changed,"].append(
+                store.account_id
+            )
         is_real = not store.is_native or store.copied_from_id
         if is_real and not reader and not (store.knows("scps") and not store.is_native):
             lacking["Service control policies are unknown, and taken to allow all,"].append(

@@ -1,67 +1,132 @@
-"""Reads the organisation's tree and its service control policies, where the account may."""
-
-from typing import Any
+"""Reads the organisation's tree, with its SCPs and RCPs, where the account may."""
 
 from accounts.aws.connection import Connection
 from accounts.aws.problems import AwsProblem
-from iam.models import ServiceControlPolicy
-from iam.sync.details import document
-from iam.sync.snapshot import Snapshot
+from iam.models import Item, ResourceControlPolicy, ServiceControlPolicy, Store
+from iam.sync.details import Entry, document
+from iam.sync.replies import Service, lacking
+from iam.sync.snapshot import Snapshot, Values
 
 NOT_ALLOWED = "Only the organisation's management account, or a delegate, can read this."
-_SCP = "SERVICE_CONTROL_POLICY"
+_NOT_IN_USE = "AWSOrganizationsNotInUseException"
+_TYPES: dict[type[Item], str] = {
+    ServiceControlPolicy: "SERVICE_CONTROL_POLICY",
+    ResourceControlPolicy: "RESOURCE_CONTROL_POLICY",
+}
+
+
+def recall(mirror: Store) -> dict[str, object]:
+    return {"has_tree": "parents" in mirror.organization}
+
+
+def describe(aws: Connection) -> Values:
+    """The `id` and `management_account` of the account's organisation. Empty if it has none."""
+    try:
+        found = Service(aws, "organizations").one("DescribeOrganization", "Organization")
+    except AwsProblem as problem:
+        if problem.code != _NOT_IN_USE:
+            raise
+        return {}
+    return {"id": found["Id"], "management_account": found["MasterAccountId"]}
 
 
 def read(aws: Connection, snapshot: Snapshot) -> None:
+    """Raises if the tree or the SCPs cannot be read. The RCPs' part is marked here."""
+    api = Service(aws, "organizations")
     try:
-        with aws.to("organizations") as client:
-            found = client.describe_organization()["Organization"]
+        roots = _read_tree_and_scps(api, snapshot)
     except AwsProblem as problem:
-        if problem.code != "AWSOrganizationsNotInUseException":
-            raise
+        snapshot.parts["rcps"] = problem.messages[0]
+        raise
+    try:
+        _read_policies(api, snapshot, roots, ResourceControlPolicy)
+        snapshot.parts["rcps"] = ""
+    except AwsProblem as problem:
+        snapshot.parts["rcps"] = problem.messages[0]
+
+
+def with_last_tree(stored: Values, found: Values) -> Values:
+    """What to keep of an organisation. A reading without a tree leaves the last one in place."""
+    return {**stored, **found} if found.get("id") == stored.get("id") else found
+
+
+def _read_tree_and_scps(api: Service, snapshot: Snapshot) -> list[Entry]:
+    """Returns the roots."""
+    has_read_before = snapshot.earlier.get("has_tree")
+    known = describe(api.aws)
+    if not known:
+        if has_read_before:
+            _confirm_no_organization(api)
         snapshot.settings["organization"] = {}
-        return
-    known = {"id": found["Id"], "management_account": found["MasterAccountId"]}
+        return []
     snapshot.settings["organization"] = known
     try:
-        known["parents"] = _read_policies(aws, snapshot)
+        roots = api.all("ListRoots", "Roots")
     except AwsProblem as problem:
-        if problem.is_denial and known["management_account"] != snapshot.account_id:
+        is_member = known["management_account"] != snapshot.account_id
+        if problem.is_denial and is_member and not has_read_before:
             raise AwsProblem(NOT_ALLOWED) from None
         raise
+    if not roots or any("PolicyTypes" not in root for root in roots):
+        raise lacking("ListRoots", "root with its policy types")
+    parents = _parents(api, roots)
+    if known["management_account"] not in parents:
+        raise lacking("ListAccountsForParent", "management account")
+    _read_policies(api, snapshot, roots, ServiceControlPolicy)
+    # Only now: a new unit without its SCPs would seem to allow nothing.
+    known["parents"] = parents
+    return roots
 
 
-def _read_policies(aws: Connection, snapshot: Snapshot) -> dict[str, str]:
-    """Returns the parent of each account and unit."""
+def _confirm_no_organization(api: Service) -> None:
+    try:
+        api.all("ListRoots", "Roots")
+    except AwsProblem as problem:
+        if problem.code == _NOT_IN_USE:
+            return
+        raise
+    raise AwsProblem(f"AWS refused DescribeOrganization ({_NOT_IN_USE}), yet lists its root.")
 
-    def listed(call: str, key: str, **query: str) -> list[Any]:
-        return aws.read_all("organizations", call, key, **query)
 
-    roots = listed("list_roots", "Roots")
+def _parents(api: Service, roots: list[Entry]) -> dict[str, str]:
+    """The parent of each account and unit."""
     parents: dict[str, str] = {}
     waiting = [root["Id"] for root in roots]
     while waiting:
-        query = {"ParentId": waiting.pop()}
-        units = listed("list_organizational_units_for_parent", "OrganizationalUnits", **query)
-        for child in units + listed("list_accounts_for_parent", "Accounts", **query):
-            parents[child["Id"]] = query["ParentId"]
+        parent = waiting.pop()
+        units = api.all("ListOrganizationalUnitsForParent", "OrganizationalUnits", ParentId=parent)
+        for child in units + api.all("ListAccountsForParent", "Accounts", ParentId=parent):
+            parents[child["Id"]] = parent
         waiting += [unit["Id"] for unit in units]
-    types = (each for root in roots for each in root.get("PolicyTypes", []))
-    if any(each["Type"] == _SCP and each["Status"] == "ENABLED" for each in types):
-        for policy in listed("list_policies", "Policies", Filter=_SCP):
-            try:
-                with aws.to("organizations") as client:
-                    content = client.describe_policy(PolicyId=policy["Id"])["Policy"]["Content"]
-                targets = listed("list_targets_for_policy", "Targets", PolicyId=policy["Id"])
-            except AwsProblem as problem:
-                if problem.code == "PolicyNotFoundException":
-                    continue
-                raise
-            snapshot.add(
-                ServiceControlPolicy,
-                aws_id=policy["Id"],
-                name=policy["Name"],
-                document=document(content),
-                targets=sorted(each["TargetId"] for each in targets),
-            )
     return parents
+
+
+def _read_policies(api: Service, snapshot: Snapshot, roots: list[Entry], model: type[Item]) -> None:
+    """Adds all the policies of one type, or raises and adds none."""
+    kind = _TYPES[model]
+    types = (each for root in roots for each in root["PolicyTypes"])
+    if not any(each["Type"] == kind and each["Status"] == "ENABLED" for each in types):
+        return
+
+    def listed() -> dict[str, str]:
+        policies = api.all("ListPolicies", "Policies", Filter=kind)
+        # AWS's own policy of each type cannot be deleted.
+        if not policies:
+            raise lacking("ListPolicies", kind)
+        return {each["Id"]: each["Name"] for each in policies}
+
+    rows: list[Values] = []
+    for key, name in listed().items():
+        try:
+            content = api.one("DescribePolicy", "Policy", PolicyId=key)["Content"]
+            targets = api.all("ListTargetsForPolicy", "Targets", PolicyId=key)
+        except AwsProblem as problem:
+            if problem.code == "PolicyNotFoundException" and key not in listed():
+                continue
+            raise
+        attached = sorted(each["TargetId"] for each in targets)
+        rows.append(
+            {"aws_id": key, "name": name, "document": document(content), "targets": attached}
+        )
+    for row in rows:
+        snapshot.add(model, **row)

@@ -59,7 +59,7 @@ def _read_iam(aws: Connection, snapshot: Snapshot) -> None:
 
 # By the name of the sync's step, and in the order that they run.
 READERS = {
-    "iam": Reader("Sync", _read_iam, MODELS),
+    "iam": Reader("Sync", _read_iam, MODELS, recall=organization.recall),
     "identity_center": Reader(
         "Identity Center sync", identity_center.read, SSO_MODELS, ["identity_center"]
     ),

@@ -34,6 +34,7 @@ MODELS: list[type[Item]] = [
     models.ServerCertificate,
     models.PasswordPolicy,
     models.ServiceControlPolicy,
+    models.ResourceControlPolicy,
 ]
 SSO_MODELS: list[type[Item]] = [
     models.SsoUser,

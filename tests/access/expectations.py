@@ -66,6 +66,7 @@ MODELS = {
             "PolicyVersion",
         ]
     },
+    "iam.ResourceControlPolicy": who(VIEWER),
     "iam.ServiceControlPolicy": who(VIEWER),
     "iam.IamImport": who(VIEWER, add=ADMIN),
     "iam.Reading": who(VIEWER),

@@ -10,6 +10,7 @@ from iam.models import (
     Entitlement,
     IamUser,
     LastUse,
+    ResourceControlPolicy,
     ServiceControlPolicy,
     SsoUser,
     Store,
@@ -125,7 +126,8 @@ def _iam_rows(acme):
     )
     reading = job.readings.get()
     scp = ServiceControlPolicy.objects.create(store=reading.store, aws_id="p-1", name="acme scp")
-    return [job, reading, reading.changes.first(), scp, *one_of_everything(acme, "acme")]
+    rcp = ResourceControlPolicy.objects.create(store=reading.store, aws_id="p-2", name="acme rcp")
+    return [job, reading, reading.changes.first(), scp, rcp, *one_of_everything(acme, "acme")]
 
 
 def _review_rows(acme, reviewer):

@@ -87,6 +87,13 @@ def fill_organization():
         Content=json.dumps(policy(deny("s3:*"))),
     )
     client.attach_policy(PolicyId=scp["Policy"]["PolicySummary"]["Id"], TargetId=unit_id)
+    client.enable_policy_type(RootId=root["Id"], PolicyType="RESOURCE_CONTROL_POLICY")
+    client.create_policy(
+        Name="NoQueues",
+        Description="",
+        Type="RESOURCE_CONTROL_POLICY",
+        Content=json.dumps(policy({**deny("sqs:*"), "Principal": "*"})),
+    )
     return member
 
 

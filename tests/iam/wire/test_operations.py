@@ -268,7 +268,14 @@ def test_syncing_from_the_endpoint_reproduces_the_store(monkeypatch):
     run = lifecycle.sync(admin, add_account(acme, ACCOUNT, role_arn="", status="active", **keys))
     syncing.run(run)
     mirror = models.Store.objects.get(mode="mirror")
-    assert [part for part in models.PARTS if not mirror.knows(part)] == ["scps", "identity_center"]
+    unknown = [part for part in models.PARTS if not mirror.knows(part)]
+    assert unknown == ["scps", "rcps", "identity_center"]
+        "scps",
+        "rcps",
+        "identity_center",
+        "entitlements",
+        "usage",
+    ]
     # IAM does not tell when an MFA device was made.
     models.MfaDevice.objects.update(create_date=None)
     native.refresh_from_db()
