@@ -13,6 +13,7 @@ from tenants.models import Building, Client, Project
 from tests.accounts.helpers import REGIONS, Calls, add_account
 from tests.people import add_client, add_person, api_as, browser_as
 from tests.provider import Provider
+from tests.standin.fixtures import connect, standin  # noqa: F401
 
 settings.register_profile(
     "seeded",
