@@ -137,6 +137,7 @@ def merge_in(client_id: uuid.UUID, snapshot: Snapshot, is_upload: bool, is_paged
         known = set(filter(mirror.knows, PARTS))
         comparison = suspicions.ImportCheck(held, given, kept, known, snapshot.reported_at)
         warnings = comparison.warnings(mirror.account_id, may_be_last_page=is_paged)
+        warnings += suspicions.collected_earlier(mirror, snapshot.collected_at)
     _update(mirror, snapshot, merge.wrote, is_upload)
     return Merged(mirror, is_new, merge.changes, warnings, basis)
 
@@ -194,13 +195,17 @@ def _follow_pages(mirror: Store, snapshot: Snapshot, is_paged: bool) -> None:
 
 def _update(mirror: Store, snapshot: Snapshot, has_changed: bool, is_upload: bool) -> None:
     before = [mirror.knows(part) for part in PARTS], mirror.organization
-    mirror.read_at = timezone.now()
+    read_at = snapshot.collected_at or timezone.now()
+    is_dump = is_upload and not snapshot.collected_at
+    # An account that refused `collect` was not read.
+    if not (snapshot.collected_at and all(snapshot.parts.values())):
+        mirror.read_at = read_at
     for part, problem in snapshot.parts.items():
         earlier = mirror.coverage.get(part, {}).get("read_at")
         if not problem:
-            mirror.coverage[part] = {"read_at": mirror.read_at.isoformat(), "problem": ""}
-        # A partial file takes nothing away from what was known.
-        elif not (is_upload and mirror.knows(part)):
+            mirror.coverage[part] = {"read_at": read_at.isoformat(), "problem": ""}
+        # A partial dump takes nothing away from what was known.
+        elif not (is_dump and mirror.knows(part)):
             mirror.coverage[part] = {"read_at": earlier, "problem": problem}
     last = mirror.organization
     vars(mirror).update(snapshot.settings)

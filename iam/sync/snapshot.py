@@ -43,7 +43,7 @@ SSO_MODELS: list[type[Item]] = [
     models.PermissionSet,
     models.SsoAssignment,
 ]
-_BOOKKEEPING = ("store", "created_at", "updated_at")
+_BOOKKEEPING = ("id", "store", "created_at", "updated_at")
 
 
 @dataclass
@@ -63,6 +63,8 @@ class Snapshot:
     doubts: dict[str, str] = field(default_factory=dict)
     # When its credential report was generated, if the file says.
     reported_at: datetime | None = None
+    # When `collect` read it. None for a sync, which is stored at once, and for a dump.
+    collected_at: datetime | None = None
     # What its reader recalled of the last reading. Empty when there was none, and for `collect`.
     earlier: Values = field(default_factory=dict)
 
@@ -85,6 +87,12 @@ def references(model: type[Item]) -> dict[str, Any]:
     return {f.name: f for f in model._meta.concrete_fields if f.is_relation and f.name != "store"}
 
 
+def mirrored_fields(model: type[Item]) -> list[Any]:
+    """The fields that come from AWS. None is a secret."""
+    hidden = {*_BOOKKEEPING, *model.secret_fields} - {"saml_metadata_document"}
+    return [f for f in model._meta.concrete_fields if f.name not in hidden]
+
+
 def part_of(model: type[Item], key: str) -> str:
     """An identity's key begins with its kind, and so does that of what is attached to it."""
     return model.part or f"{key.partition('/')[0]}s"
@@ -95,8 +103,7 @@ def contents(store: Store | None, of: Iterable[type[Item]] = MODELS, **only: Any
     found: Contents = {}
     keys: dict[Any, str | None] = {None: None}
     for model in of:
-        hidden = {*_BOOKKEEPING, *model.secret_fields} - {"saml_metadata_document"}
-        names = [f.name for f in model._meta.concrete_fields if f.name not in hidden]
+        names = ["id", *(f.name for f in mirrored_fields(model))]
         found[model] = {}
         for values in model._base_manager.filter(store=store, **only).order_by().values(*names):
             # A row that arrived after its parent's table was read is left for the next reading.

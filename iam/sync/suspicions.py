@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from common.text import printable
-from iam.models import Identity, Item, ManagedPolicy
+from iam.models import Identity, Item, ManagedPolicy, Store
 from iam.sync.snapshot import Contents, Values
 
 _CREATED, _GOT_A_KEY = "was created", "got an access key"
@@ -45,6 +45,16 @@ def entities(contents: Contents, root: Values | None) -> Entities:
         if not key.startswith("arn:")
     }
     return {**found, "the root user": {"credential_report": root}} if root else found
+
+
+def collected_earlier(mirror: Store, collected_at: datetime | None) -> list[str]:
+    """Unlike a dump, a collected file says when it was made, to the second."""
+    if not (collected_at and mirror.read_at) or (mirror.read_at - collected_at).total_seconds() < 1:
+        return []
+    return [
+        f"The file is older than the mirror of {mirror.account_id}: it was collected on "
+        f"{_shown(collected_at)}, and the mirror was read on {_shown(mirror.read_at)}."
+    ]
 
 
 class ImportCheck(NamedTuple):
