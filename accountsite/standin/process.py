@@ -45,7 +45,7 @@ class Process:
         self._ask("deploy_roles", template, external_id)
 
     def counts(self, reset: bool = False) -> dict[str, int]:
-        """Calls, as "iam:ListUsers", and those of them that failed, as "iam:ListUsers Throttling"."""
+        """Calls, as "iam:ListUsers", and those that failed, as "iam:ListUsers Throttling"."""
         return self._ask("counts", reset)
 
     def cpu_seconds(self) -> float:

@@ -227,7 +227,7 @@ def test_reasons_denied_regions_rate_limits_and_latency(standin, caller, monkeyp
     ("reply", "said"),
     [
         ({"Rots": []}, "has no member Rots"),
-        ({"Roots": {}}, "Roots is not a list"),
+        ({"Roots": [{"Name": 1}]}, "Name is not a string"),
         ({"Roots": [{"Id": "root"}]}, "Id cannot be 'root'"),
         ({"Roots": [{"PolicyTypes": [{"Status": "ON"}]}]}, "Status cannot be 'ON'"),
     ],

@@ -44,7 +44,8 @@ def get_application(standin: StandIn, call: Call) -> Reply:
 
 @operation("account-access", "ListEntitlements")
 def list_entitlements(standin: StandIn, call: Call) -> Reply:
-    wanted = call.params["filter"].get("principalRole", {}).items()
+    if not (wanted := call.params["filter"].get("principalRole", {}).items()):
+        raise Refusal("ValidationException", "The filter must name a principal, role or account.")
     found = [
         each
         for each in _named(standin, call).entitlements
