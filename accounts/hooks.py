@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from accounts.models import AwsAccount
     from accounts.services.syncing import Step
 
 # What a sync does once it has read the account itself, by name and in this order.
@@ -15,3 +17,6 @@ READ_ACTIONS: set[str] = set()
 
 # The policy statements that the role has only with server control.
 CONTROL_STATEMENTS: list[dict[str, Any]] = []
+
+# Each gives what is unknown about an account: the reason, by the part's name on screen.
+UNKNOWN_PARTS: list[Callable[[AwsAccount], dict[str, str]]] = []

@@ -1,5 +1,6 @@
 import secrets
 import uuid
+from functools import cached_property
 from typing import Any
 
 from django.core.exceptions import ValidationError
@@ -46,6 +47,30 @@ class ExternalId(Entity):
         return _new_external_id()
 
 
+class RegionChoice(Entity):
+    client = models.OneToOneField(Client, models.CASCADE, related_name="+")
+    regions = models.JSONField(default=list, blank=True, help_text="None means all enabled ones.")
+
+    access = Access("aws_account")
+
+    class Meta:
+        verbose_name = "choice of regions"
+        verbose_name_plural = "choices of regions"
+
+    def __str__(self) -> str:
+        return f"Regions of {self.client}"
+
+    def clean(self) -> None:
+        if unknown := [name[:40] for name in self.regions if name not in identifiers.partitions()]:
+            message = f"Unknown AWS region: {', '.join(unknown[:5])}. Use names such as eu-west-1."
+            raise ValidationError({"regions": message})
+
+    @classmethod
+    def of(cls, client_id: uuid.UUID) -> list[str]:
+        choice = cls.objects.filter(client=client_id).first()
+        return choice.regions if choice else []
+
+
 class AccountStatus(models.TextChoices):
     PENDING = "pending"
     DEPLOYING = "deploying"
@@ -89,6 +114,11 @@ class AwsAccount(Entity):
     last_sync = models.DateTimeField("last reached", null=True, editable=False)
     alias = models.CharField(max_length=100, blank=True, editable=False)
     enabled_regions = models.JSONField(default=list, editable=False)
+    unread_regions = models.JSONField(
+        default=dict,
+        editable=False,
+        help_text="Each enabled region whose servers the last sync did not read, and why.",
+    )
     accepts_wrong_external_id = models.BooleanField(
         "accepts a wrong external ID",
         null=True,
@@ -130,6 +160,24 @@ class AwsAccount(Entity):
                 identifiers.check_role_arn(self.role_arn, self.account_id, self.region)
         except ValidationError as error:
             raise ValidationError({"role_arn": error}) from None
+
+    @cached_property
+    def chosen_regions(self) -> list[str]:
+        return RegionChoice.of(self.client_id) if self.client_id else []
+
+    def regions_to_read(self) -> list[str]:
+        """The enabled regions that its client chose. Its main region, if that leaves none."""
+        chosen = self.chosen_regions or self.enabled_regions
+        return [region for region in self.enabled_regions if region in chosen] or [self.region]
+
+    def record_unread_regions(self, reasons: dict[str, str]) -> None:
+        if reasons != self.unread_regions:
+            self._set(unread_regions=reasons)
+
+    def why_unread(self, region: str) -> str:
+        if self.enabled_regions and region not in self.enabled_regions:
+            return "This region is no longer enabled."
+        return self.unread_regions.get(region, "")
 
     def uses_role_auth(self) -> bool:
         return bool(self.role_arn)

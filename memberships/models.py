@@ -48,6 +48,11 @@ class Server(Entity):
         return f"{self.name} ({self.server_id})" if self.name else self.server_id
 
     @property
+    def why_not_current(self) -> str:
+        """Why the last sync could not confirm its state. Empty if it did."""
+        return "" if self.state == self.TERMINATED else self.account.why_unread(self.region)
+
+    @property
     def is_gone(self) -> bool:
         return self.state in (self.TERMINATED, self.UNTRACKED)
 

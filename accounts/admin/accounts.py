@@ -3,18 +3,19 @@ from typing import Any
 from django import forms
 from django.contrib import admin
 from django.http import HttpRequest, HttpResponse, StreamingHttpResponse
-from django.utils.html import format_html
+from django.utils.html import format_html, format_html_join
 
 from accounts.aws import admission
 from accounts.identifiers import partitions
 from accounts.models import REDACTED, AccountImport, AwsAccount, SyncRun
-from accounts.services import lifecycle, roles
+from accounts.services import lifecycle, notes, regions, roles
 from common.web.downloads import download
 from tenants.access.requests import actor_of, find_or_404
 from tenants.admin.base import ScopedAdmin
 from tenants.admin.bulk import bulk_action
 from tenants.admin.forms import RecordForm
-from tenants.admin.pages import Tool, badge, list_page, row_page
+from tenants.admin.pages import Tool, badge, list_page, posted, row_page
+from tenants.models import Client
 from tenants.site import admin_url
 
 _BUTTONS = {
@@ -45,6 +46,17 @@ class AccountForm(RecordForm):
     remove_keys = forms.BooleanField(label="Remove the stored keys", required=False)
 
 
+class RegionsForm(forms.Form):
+    regions = forms.MultipleChoiceField(required=False, widget=forms.CheckboxSelectMultiple)
+
+    def __init__(self, data: Any, chosen: list[str], homes: set[str]) -> None:
+        """Offers the regions in the same partitions as `homes`, the accounts' main regions."""
+        super().__init__(data, initial={"regions": chosen})
+        used = {partitions().get(region) for region in {*homes, *chosen} or {"us-east-1"}}
+        offered = sorted(name for name, partition in partitions().items() if partition in used)
+        self.fields["regions"].choices = [(name, name) for name in offered]  # type: ignore[attr-defined]
+
+
 @admin.register(AwsAccount)
 class AwsAccountAdmin(ScopedAdmin[AwsAccount]):
     form = AccountForm
@@ -69,7 +81,14 @@ class AwsAccountAdmin(ScopedAdmin[AwsAccount]):
 
     @admin.display(description="enabled regions")
     def regions(self, account: AwsAccount) -> str:
-        return ", ".join(account.enabled_regions) or "Not read yet"
+        by_reason: dict[str, list[str]] = {}
+        for region in account.enabled_regions:
+            by_reason.setdefault(account.why_unread(region), []).append(region)
+        lines = [
+            (f"Not read: {', '.join(names)}. {why}" if why else ", ".join(names),)
+            for why, names in sorted(by_reason.items())
+        ]
+        return format_html_join("", "<div>{}</div>", lines) or "Not read yet"
 
     def declared_fieldsets(self, request: HttpRequest, row: AwsAccount | None) -> Any:
         keys = ["access_key_id", "secret_access_key"] if self.may_write(request, row) else []
@@ -95,6 +114,7 @@ class AwsAccountAdmin(ScopedAdmin[AwsAccount]):
     def list_tools(self, request: HttpRequest) -> list[Tool]:
         tools = [
             Tool("Set up the role", admin_url(AwsAccount, "setup")),
+            Tool("Regions", admin_url(AwsAccount, "choose_regions")),
             Tool("Register many", admin_url(AccountImport, "add")),
         ]
         return tools if self.may_write(request, None) else []
@@ -116,6 +136,7 @@ class AwsAccountAdmin(ScopedAdmin[AwsAccount]):
             "buttons": buttons,
             "run": row.runs.first(),
             "role_warning": admission.warning(row),
+            "old_role": notes.old_role(row),
         }
 
     def add_view(
@@ -146,10 +167,38 @@ class AwsAccountAdmin(ScopedAdmin[AwsAccount]):
 
     @list_page
     def role_template(self, request: HttpRequest) -> StreamingHttpResponse:
+        options = {name: name in request.GET for name in ("server_control", "stack_set")}
+        return download(*roles.template_file(actor_of(request), self._client(request), **options))
+
+    @list_page
+    def choose_regions(self, request: HttpRequest) -> HttpResponse:
+        (actor := actor_of(request)).require_somewhere("aws_account.write")
+        clients = actor.clients("aws_account.write")
+        if len(clients) > 1 and not request.GET.get("client"):
+            return self.render(request, "accounts/whose_regions.html", "Regions", clients=clients)
+        actor.require("aws_account.write", client := self._client(request))
+        homes = actor.visible(AwsAccount).filter(client=client).values_list("region", flat=True)
+
+        def save(**given: list[str]) -> str:
+            names = ", ".join(regions.choose(actor, client, given["regions"]))
+            return f"From each account's next sync, it reads {names or 'every enabled region'}."
+
+        return self.ask(
+            request,
+            f"Regions of {client}" if len(clients) > 1 else "Regions",
+            None,
+            button="Save",
+            intro="Servers and resource policies are read in the regions that you tick. With none "
+            "ticked, every enabled region is read. What was read in another region is kept, and "
+            "marked as not current.",
+            form=RegionsForm(posted(request), regions.chosen(actor, client), set(homes)),
+            run=save,
+        )
+
+    def _client(self, request: HttpRequest) -> Client:
         actor = actor_of(request)
         chosen = request.GET.get("client") or actor.only_client("aws_account.write").pk
-        client = find_or_404(actor, actor.clients(), pk=chosen)
-        return download(*roles.template_file(actor, client, "server_control" in request.GET))
+        return find_or_404(actor, actor.clients(), pk=chosen)
 
     @row_page
     def test_connection(self, request: HttpRequest, account: AwsAccount) -> HttpResponse:

@@ -4,6 +4,7 @@ from django.contrib import admin
 from django.http import HttpRequest
 
 from accounts.models import SyncRun
+from accounts.services import notes
 from tenants.admin.base import ScopedAdmin
 from tenants.admin.pages import badge
 
@@ -22,7 +23,8 @@ class SyncRunAdmin(ScopedAdmin[SyncRun]):
 
     @admin.display(description="status", ordering="status")
     def outcome(self, run: SyncRun) -> str:
-        return badge("partial" if run.status == run.Status.DONE and run.detail else run.status)
+        has_gaps = any(step["status"] == "partial" for step in run.steps)
+        return badge("partial" if run.status == run.Status.DONE and has_gaps else run.status)
 
     def row_context(self, request: HttpRequest, row: SyncRun) -> dict[str, Any]:
-        return {"leads": ["accounts/run.html"], "run": row}
+        return {"leads": ["accounts/run.html"], "run": row, "note": notes.left_in(row)}

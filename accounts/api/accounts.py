@@ -12,7 +12,7 @@ from rest_framework.response import Response
 
 from accounts.aws import admission
 from accounts.models import AwsAccount, ExternalId, SyncRun
-from accounts.services import lifecycle, roles
+from accounts.services import lifecycle, regions, roles
 from common.web.api import FILE, FileNegotiation
 from common.web.downloads import download
 from tenants.api.base import (
@@ -106,9 +106,21 @@ class SyncRunSerializer(JobSerializer):
         fields = [*JobSerializer.FIELDS, "account", "kind", "steps"]
 
 
-class RoleQuery(serializers.Serializer):
+class ClientQuery(serializers.Serializer):
     client = ScopedRelatedField(queryset=Client.objects.all(), required=False)
+
+
+class RoleQuery(ClientQuery):
     server_control = serializers.BooleanField(default=False)
+    stack_set = serializers.BooleanField(
+        default=False, help_text="A StackSet that makes the role in every member account."
+    )
+
+
+class RegionsSerializer(ClientQuery):
+    regions = serializers.ListField(
+        child=serializers.CharField(), max_length=200, help_text="None means all enabled ones."
+    )
 
 
 _TESTED = inline_serializer(
@@ -179,7 +191,22 @@ class AccountViewSet(ScopedViewSet):
         """A CloudFormation template for the role, holding the client's external ID."""
         query = self.read(RoleQuery, request.query_params)
         client = query.get("client") or self.actor.only_client("aws_account.write")
-        return download(*roles.template_file(self.actor, client, query["server_control"]))
+        options = query["server_control"], query["stack_set"]
+        return download(*roles.template_file(self.actor, client, *options))
+
+    @extend_schema(parameters=[ClientQuery], request=RegionsSerializer, responses=RegionsSerializer)
+    @action(["get", "put"], detail=False, url_path="regions", serializer_class=RegionsSerializer)
+    def choose_regions(self, request: Request) -> Response:
+        """The regions in which a client's servers and resource policies are read."""
+        given = self.read(ClientQuery, request.query_params)
+        if request.method == "PUT":
+            self.actor.require_somewhere("aws_account.write")
+            given |= self.read(RegionsSerializer, request.data)
+            client = given.get("client") or self.actor.only_client("aws_account.write")
+            regions.choose(self.actor, client, given["regions"])
+        else:
+            client = given.get("client") or self.actor.only_client("aws_account.read")
+        return Response({"client": client.pk, "regions": regions.chosen(self.actor, client)})
 
     def _show_run(self, run: SyncRun) -> Response:
         where = self.request.build_absolute_uri(f"../../../sync-runs/{run.pk}/")

@@ -3,6 +3,7 @@
 A Connection refuses any call that is not declared in `accounts.hooks`.
 """
 
+import json
 from typing import Any
 
 from django.conf import settings
@@ -13,8 +14,33 @@ from accounts.identifiers import DEFAULT_ROLE_NAME
 # AWS allows this to everyone.
 _ALWAYS_ALLOWED = "sts:GetCallerIdentity"
 
+# The calls whose permission has another name.
+_PERMISSIONS = {"s3:ListBuckets": "s3:ListAllMyBuckets"}
+# We never make these calls. AWS makes them in our name, where a customer managed key is in use.
+_DECRYPT_IDENTITY_CENTER = {
+    "Action": ["kms:Decrypt"],
+    "Resource": "*",
+    "Condition": {
+        "StringLike": {"kms:ViaService": ["sso.*.amazonaws.com", "identitystore.*.amazonaws.com"]}
+    },
+}
+_ATTACH_ENCRYPTED_DISKS = {
+    "Action": ["kms:CreateGrant"],
+    "Resource": "*",
+    "Condition": {
+        "Bool": {"kms:GrantIsForAWSResource": "true"},
+        "StringLike": {"kms:ViaService": "ec2.*.amazonaws.com"},
+    },
+}
+
+
+def permission_for(call: str) -> str:
+    """A call is its service's endpoint prefix and its operation, as in `api.ecr:ListImages`."""
+    return _PERMISSIONS.get(call, call.removeprefix("api."))
+
 
 def is_declared(action: str) -> bool:
+    action = permission_for(action)
     controls = any(action in statement["Action"] for statement in CONTROL_STATEMENTS)
     return action in READ_ACTIONS or controls or action == _ALWAYS_ALLOWED
 
@@ -32,11 +58,16 @@ def cloudformation(external_id: str, server_control: bool = False) -> dict[str, 
         "Principal": {"AWS": {"Ref": "AccountsitePrincipal"}},
         "Condition": {"StringEquals": {"sts:ExternalId": external_id}},
     }
-    statements = [{"Action": sorted(READ_ACTIONS), "Resource": "*"}]
-    statements += CONTROL_STATEMENTS if server_control else []
+    # EKS Pod Identity gives its caller session tags. Passing them on assumes nothing by itself.
+    tags = {"Action": "sts:TagSession", "Principal": trust["Principal"]}
+    statements: list[dict[str, Any]] = [
+        {"Action": sorted(READ_ACTIONS), "Resource": "*"},
+        _DECRYPT_IDENTITY_CENTER,
+    ]
+    statements += [*CONTROL_STATEMENTS, _ATTACH_ENCRYPTED_DISKS] if server_control else []
     role = {
         "RoleName": {"Ref": "RoleName"},
-        "AssumeRolePolicyDocument": _allow([trust]),
+        "AssumeRolePolicyDocument": _allow([trust, tags]),
         "Policies": [{"PolicyName": "Accountsite", "PolicyDocument": _allow(statements)}],
     }
     return {
@@ -49,6 +80,51 @@ def cloudformation(external_id: str, server_control: bool = False) -> dict[str, 
         },
         "Resources": {"Role": {"Type": "AWS::IAM::Role", "Properties": role}},
         "Outputs": {"RoleArn": {"Value": {"Fn::GetAtt": ["Role", "Arn"]}}},
+    }
+
+
+def stack_set(role: dict[str, Any]) -> dict[str, Any]:
+    """Wraps the role's template, to deploy it in every member account, present and future."""
+    properties = {
+        "StackSetName": {"Ref": "AWS::StackName"},
+        "Description": role["Description"],
+        "PermissionModel": "SERVICE_MANAGED",
+        "CallAs": {"Ref": "CallAs"},
+        "Capabilities": ["CAPABILITY_NAMED_IAM"],
+        "AutoDeployment": {"Enabled": True, "RetainStacksOnAccountRemoval": False},
+        # One account that refuses the role must not keep it from the others.
+        "OperationPreferences": {"FailureTolerancePercentage": 100, "MaxConcurrentPercentage": 100},
+        "Parameters": [
+            {"ParameterKey": name, "ParameterValue": {"Ref": name}} for name in role["Parameters"]
+        ],
+        # A role is global, so a second region would try to make it twice.
+        "StackInstancesGroup": [
+            {
+                "DeploymentTargets": {"OrganizationalUnitIds": {"Ref": "Targets"}},
+                "Regions": [{"Ref": "AWS::Region"}],
+            }
+        ],
+        "TemplateBody": json.dumps(role),
+    }
+    return {
+        "AWSTemplateFormatVersion": "2010-09-09",
+        "Description": "Makes Accountsite's role in each member account of an organisation. "
+        "The management account needs the plain template too.",
+        "Parameters": {
+            **role["Parameters"],
+            "Targets": {
+                "Type": "CommaDelimitedList",
+                "Description": "The organisation's root ID (r-...), or IDs of its units (ou-...).",
+                "AllowedPattern": "r-[0-9a-z]{4,32}|ou-[0-9a-z]{4,32}-[0-9a-z]{8,32}",
+            },
+            "CallAs": {
+                "Type": "String",
+                "Description": "SELF in the management account, or else DELEGATED_ADMIN.",
+                "AllowedValues": ["SELF", "DELEGATED_ADMIN"],
+                "Default": "SELF",
+            },
+        },
+        "Resources": {"Roles": {"Type": "AWS::CloudFormation::StackSet", "Properties": properties}},
     }
 
 

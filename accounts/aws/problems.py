@@ -6,6 +6,13 @@ from botocore import exceptions
 from botocore.parsers import ResponseParserError
 from django.core.exceptions import ValidationError
 
+from accounts.aws import first_role
+
+# Begins the message for a read that the first release's role template lacked.
+OLD_ROLE = "The role does not allow this yet: update its stack."
+# A reader begins its reason with this where an SCP closes a region to it.
+CLOSED_REGION = "A service control policy denies reading there."
+
 _BAD_CREDENTIALS = {
     "InvalidClientTokenId",
     "SignatureDoesNotMatch",
@@ -17,30 +24,56 @@ _BAD_CREDENTIALS = {
     "ExpiredToken",
     "ExpiredTokenException",
 }
-_DENIED = {"AccessDenied", "AccessDeniedException", "UnauthorizedOperation"}
+_DENIED = {"AccessDenied", "AccessDeniedException", "AuthorizationError", "UnauthorizedOperation"}
 _THROTTLED = {
     "Throttling",
     "ThrottlingException",
     "RequestLimitExceeded",
     "TooManyRequestsException",
+    "RequestThrottled",
+    "SlowDown",
+    "Throttled",
 }
 _KEY_ID = re.compile(r"\bA[KS]IA[A-Z0-9]{12,}")
+# AWS may quote the request, which holds the session token, or add a long encoded message.
+_QUOTED = re.compile(r"(The Canonical String|Encoded authorization failure message).*", re.S | re.I)
+_TOKEN = re.compile(r"[A-Za-z0-9+/=%]{100,}")
+# How AWS says that something other than the role's own policy is in the way.
+_ANOTHER_POLICY = re.compile(
+    "explicit deny|(service control|resource control|resource-based|session|endpoint) policy"
+    "|permissions boundary"
+)
 
 
 class AwsProblem(ValidationError):
     """Its `code` is AWS's, if AWS answered."""
 
+    # AWS's own message, and the `Reason` that some services add. Neither holds a secret.
+    said = ""
+    reason = ""
+
     @property
     def is_denial(self) -> bool:
         return self.code in _DENIED
 
+    @property
+    def is_denied_by_scp(self) -> bool:
+        return self.is_denial and "service control policy" in self.said
+
+    @property
+    def needs_newer_role(self) -> bool:
+        return self.messages[0].startswith(OLD_ROLE)
+
+
+def is_routine(why_unknown: str) -> bool:
+    """Whether this reason leaves something unknown without making the sync partial."""
+    return why_unknown.startswith((OLD_ROLE, CLOSED_REGION))
+
 
 def explain(error: Exception, role_arn: str) -> AwsProblem:
-    code = None
     if isinstance(error, exceptions.ClientError):
-        code = error.response.get("Error", {}).get("Code")
-        message = _explain_answer(error, role_arn)
-    elif isinstance(error, exceptions.NoCredentialsError | exceptions.PartialCredentialsError):
+        return _explain_answer(error, role_arn)
+    if isinstance(error, exceptions.NoCredentialsError | exceptions.PartialCredentialsError):
         message = (
             "This server has no AWS credentials of its own, so it cannot assume the role. Give it "
             "an instance role or credentials in its environment, or register access keys."
@@ -53,26 +86,47 @@ def explain(error: Exception, role_arn: str) -> AwsProblem:
         message = "The reply did not come from AWS. Check the server's proxy and AWS_ENDPOINT_URL."
     else:
         message = f"The call to AWS could not be made: {error}"
-    return AwsProblem(_KEY_ID.sub("(an access key)", message)[:1000], code)
+    return AwsProblem(_without_secrets(message))
 
 
-def _explain_answer(error: exceptions.ClientError, role_arn: str) -> str:
-    answer, operation = error.response.get("Error", {}), error.operation_name
-    code = answer.get("Code", "")
+def _explain_answer(error: exceptions.ClientError, role_arn: str) -> AwsProblem:
+    answer = error.response.get("Error", {})
+    problem = AwsProblem("", answer.get("Code"))
+    problem.said = _without_secrets(answer.get("Message") or "")
+    problem.reason = _without_secrets(str(error.response.get("Reason") or ""))
+    problem.message = _advice(problem, error.operation_name, role_arn)
+    problem.args = (problem.message, *problem.args[1:])
+    return problem
+
+
+def _advice(problem: AwsProblem, operation: str, role_arn: str) -> str:
+    code = problem.code
     if code in _BAD_CREDENTIALS and operation == "AssumeRole":
         return f"AWS rejects this server's own credentials ({code}). Ask an operator to renew them."
     if code in _BAD_CREDENTIALS and not role_arn:
         return f"AWS rejects the access keys ({code}). Check that they are right and active."
-    if code in _DENIED and operation == "AssumeRole":
-        return (
-            f"The role {role_arn} cannot be assumed. Check that it exists, and that its trust "
-            "policy names this server and this client's external ID."
-        )
-    if code in _DENIED:
-        return (
-            f"AWS does not allow {operation}. Update the role from the current CloudFormation "
-            "template, with server control if you need it, and check your SCPs."
-        )
+    codes = ", ".join(filter(None, [code, problem.reason]))
+    refusal = f"AWS refused {operation} ({codes})" + (f": {problem.said}" if problem.said else ".")
     if code in _THROTTLED:
-        return f"AWS is throttling {operation}. Try again later."
-    return f"AWS refused {operation} ({code}): {answer.get('Message', '')}"
+        return f"AWS is throttling {operation}. Try again later. {refusal}"
+    if not problem.is_denial:
+        return refusal
+    if operation == "AssumeRole":
+        # AWS's message is left out: it names this server's own identity, and never the cause.
+        return (
+            f"The role {role_arn} cannot be assumed ({code}). Check that it exists, and that its "
+            "trust policy names this server and this client's external ID."
+        )
+    if _ANOTHER_POLICY.search(problem.said):
+        return refusal
+    if operation not in first_role.OPERATIONS and not problem.reason.startswith("KMS_"):
+        return f"{OLD_ROLE} {refusal}"
+    return (
+        f"AWS does not allow {operation}. Update the role from the current CloudFormation "
+        f"template, with server control if you need it, and check your SCPs. {refusal}"
+    )
+
+
+def _without_secrets(text: str) -> str:
+    text = _TOKEN.sub("(left out)", _KEY_ID.sub("(an access key)", _QUOTED.sub("", text)))
+    return " ".join(text.replace("\0", " ").split())[:700]

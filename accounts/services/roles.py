@@ -13,9 +13,14 @@ def external_id(actor: Actor, client: Client) -> str:
     return ExternalId.of(client.pk)
 
 
-def template_file(actor: Actor, client: Client, server_control: bool) -> NamedFile:
+def template_file(
+    actor: Actor, client: Client, server_control: bool, stack_set: bool = False
+) -> NamedFile:
     document = policy.cloudformation(external_id(actor, client), server_control)
-    return NamedFile("accountsite-role.json", [json.dumps(document, indent=2).encode()])
+    name = "accountsite-role.json"
+    if stack_set:
+        document, name = policy.stack_set(document), "accountsite-stack-set.json"
+    return NamedFile(name, [json.dumps(document, indent=2).encode()])
 
 
 template = released.as_response(template_file)

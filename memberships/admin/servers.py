@@ -67,6 +67,8 @@ class ServerAdmin(ScopedAdmin[Server]):
 
     @admin.display(description="state", ordering="state")
     def status(self, server: Server) -> str:
+        if server.why_not_current:
+            return badge("warning", f"Not current: last seen {server.state}")
         return badge("up" if server.state == "running" else server.state, server.state.capitalize())
 
     def your_role(self, server: Any) -> str | None:

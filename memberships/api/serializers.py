@@ -8,6 +8,9 @@ class ServerSerializer(RecordSerializer):
     client = serializers.UUIDField(source="account.client_id", read_only=True)
     account_id = serializers.CharField(source="account.account_id", read_only=True)
     role = serializers.CharField(read_only=True, allow_null=True, help_text="Your own, if any.")
+    why_not_current = serializers.CharField(
+        read_only=True, help_text="Why the last sync did not read its region. Empty if it did."
+    )
 
     class Meta:
         model = Server

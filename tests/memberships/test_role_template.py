@@ -13,6 +13,7 @@ def actions_in(template):
         action
         for statement in policy["PolicyDocument"]["Statement"]
         for action in statement["Action"]
+        if "kms:ViaService" not in str(statement.get("Condition"))
     }
 
 
@@ -61,9 +62,10 @@ def test_the_template_makes_a_role_that_requires_the_external_id(api, account, a
     boto3.client("cloudformation").create_stack(
         StackName="s", TemplateBody=body, Parameters=[principal]
     )
-    (trust,) = boto3.client("iam").get_role(RoleName="AccountsiteRole")["Role"][
+    trust, tags = boto3.client("iam").get_role(RoleName="AccountsiteRole")["Role"][
         "AssumeRolePolicyDocument"
     ]["Statement"]
     external_id = api.get(f"aws-accounts/{account.pk}/").json()["external_id"]
     assert trust["Condition"] == {"StringEquals": {"sts:ExternalId": external_id}}
     assert trust["Principal"] == {"AWS": principal["ParameterValue"]}
+    assert (tags["Action"], tags["Principal"]) == ("sts:TagSession", trust["Principal"])
