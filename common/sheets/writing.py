@@ -25,19 +25,21 @@ _BATCH = 2000
 Rows = Iterable[Sequence[str]]
 
 
-def csv_chunks(headings: Iterable[str], rows: Rows) -> Iterator[bytes]:
+def csv_chunks(
+    headings: Iterable[str], rows: Rows, also_guarded: tuple[str, ...] = ()
+) -> Iterator[bytes]:
+    """A value gets an apostrophe in front if it starts like a formula, or with `also_guarded`."""
     # The byte-order mark tells Excel that this is UTF-8.
     yield "\ufeff".encode() + _csv([list(headings)])
     remaining = iter(rows)
     while batch := list(islice(remaining, _BATCH)):
-        yield _csv(batch)
+        yield _csv(batch, _STARTS_FORMULA + also_guarded)
 
 
-def _csv(rows: Rows) -> bytes:
+def _csv(rows: Rows, guarded: tuple[str, ...] = _STARTS_FORMULA) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerows(
-        [f"'{value}" if value.startswith(_STARTS_FORMULA) else value for value in row]
-        for row in rows
+        [f"'{value}" if value.startswith(guarded) else value for value in row] for row in rows
     )
     return text.getvalue().encode()
 

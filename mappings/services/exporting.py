@@ -28,6 +28,8 @@ CLIENT_HEADING = "accountsite_client"
 _GROUP_WIDTHS = {"group": 30, "aws_account_id": 18, "level": 26, "valid_from": 22, "valid_to": 22}
 # The parameters of a list, in the API and the admin, that leave out none of a client's rows.
 _NOT_FILTERS = {"client", "format", "ordering", "page", "page_size", "o", "p"}
+# A group may be called "#platform", which an upload would take for a row that is commented out.
+_STARTS_COMMENT = ("#",)
 
 People = QuerySet[UserMapping]
 Groups = QuerySet[GroupMapping]
@@ -80,9 +82,10 @@ def export(
         widths = {**widths, CLIENT_HEADING: 30}
         rows = ((*row, each.name) for each in counts for row in sheet.rows(client=each))
     if file_format == "csv":
-        return writing.csv_chunks(widths, rows)
+        return writing.csv_chunks(widths, rows, _STARTS_COMMENT)
     # An upload takes one apostrophe off the front of a value.
-    guarded = ([f"'{value}" if value[:1] == "'" else value for value in row] for row in rows)
+    starts = ("'", *_STARTS_COMMENT)
+    guarded = ([f"'{value}" if value.startswith(starts) else value for value in r] for r in rows)
     return writing.xlsx_chunks("Mappings", widths, guarded)
 
 

@@ -110,6 +110,12 @@ def check_mappings_roll_back():
         return [list(model.objects.order_by("pk").values()) for model in kinds]
 
     before = decisions()
+    person = {"client": Client.objects.first(), "email": "levels@b.example"}
+    for level in ("Admin", "ReadOnly"):
+        UserMapping.objects.create(**person, level=level)
+    call_command("migrate", "mappings", "0004", verbosity=0, skip_checks=True)
+    # Without their levels these would allow any level, so they are deleted.
+    assert UserMapping.objects.filter(**person, deleted_at__isnull=False).count() == 2
     call_command("migrate", "mappings", "zero", verbosity=0, skip_checks=True)
     assert "user_mapping" not in connection.introspection.table_names()
     call_command("migrate", verbosity=0, skip_checks=True)
