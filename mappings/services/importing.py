@@ -16,7 +16,13 @@ from common.sheets.formats.base import SheetError
 from common.sheets.stored import open_table
 from common.sheets.writing import csv_chunks
 from common.text import counted, storable
-from mappings.models import DATES_OUT_OF_ORDER, GroupMapping, MappingUpload, UserMapping
+from mappings.models import (
+    DATES_OUT_OF_ORDER,
+    MAPPING_MODELS,
+    GroupMapping,
+    MappingUpload,
+    UserMapping,
+)
 from mappings.services import known
 from mappings.services.columns import find_mappings
 from mappings.services.exporting import Sheet
@@ -28,6 +34,10 @@ from tenants.services import audit, jobs
 _READING_SHARE = 70
 _FIRST_ADDITIONS, _FIRST_REMOVALS = 20, 1000
 _MOST_STATUSES = 50
+_NOT_REPLACED = {
+    UserMapping: "The sheet has no rows for people, so replace keeps people's mappings.",
+    GroupMapping: "The sheet has no group column, so replace keeps the group mappings.",
+}
 _RESULTS = (
     "created",
     "skipped",
@@ -174,13 +184,10 @@ def _list_removals(upload: MappingUpload, parts: list[Staging]) -> None:
     if upload.removals:
         sheet = Sheet(removals.get(UserMapping), removals.get(GroupMapping))
         store_chunks(upload.removals_file, csv_chunks(sheet.widths, sheet.rows()))
-    for model, reason in [
-        (UserMapping, "The sheet gives no rows for people, so replace leaves people's mappings"),
-        (GroupMapping, "The sheet has no group column, so replace leaves the group mappings"),
-    ]:
+    for model in MAPPING_MODELS:
         stored = model.objects.live().filter(client=upload.client_id)
         if model not in removals and not upload.invalid and stored.exists():
-            upload.notices.append(f"{reason} as they are.")
+            upload.notices.append(_NOT_REPLACED[model])
 
 
 def _finish_preview(upload: MappingUpload, parts: list[Staging]) -> None:
