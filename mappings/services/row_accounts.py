@@ -72,6 +72,9 @@ class AccountReader:
 
     def _named(self, name: str) -> str:
         found = sorted(self.names.ids_of(name))
+        if not found and 2 * sum(map(str.isdigit, name)) > len(name):
+            # Mostly digits, so a mistyped ID rather than a name.
+            raise ValidationError(validators.ACCOUNT_ID_DIGITS)
         if not found:
             raise ValidationError(
                 f"{validators.ACCOUNT_ID_DIGITS}, and no registered account is named “{name[:80]}”"
