@@ -24,7 +24,7 @@ from accountsite.standin.trail import Trail
 log = logging.getLogger("accountsite.standin")
 
 MANAGEMENT = "111111111111"
-_PROXY_PAGE = b"<!DOCTYPE html><html><body><p>Sign in to use this network.<br></body></html>"
+_PROXY_PAGE = b"<!DOCTYPE html><html><body>Sign in to use this network.</body></html>"
 
 
 class StandIn:
