@@ -8,7 +8,7 @@ class IamConfig(AppConfig):
     verbose_name = "IAM"
 
     def ready(self) -> None:
-        from accounts.hooks import READ_ACTIONS, SYNC_STEPS
+        from accounts.hooks import READ_ACTIONS, SYNC_STEPS, UNKNOWN_PARTS
         from common.hooks import ERROR_RESPONSES, JOB_RUNNERS
         from iam import aws_actions, permissions, rules  # noqa: F401
         from iam.models import IamImport
@@ -24,3 +24,4 @@ class IamConfig(AppConfig):
         AFTER_AUDIT.append(root_credentials.revoke_after_audit)
         READ_ACTIONS.update(aws_actions.READ_ACTIONS)
         SYNC_STEPS.update({name: partial(mirrors.sync_step, name) for name in READERS})
+        UNKNOWN_PARTS.append(mirrors.unknown_parts)

@@ -5,6 +5,7 @@ from iam.admin import (
     policies,
     providers,
     readings,
+    resources,
     simulator,
     stores,
 )
@@ -16,6 +17,7 @@ __all__ = [
     "policies",
     "providers",
     "readings",
+    "resources",
     "simulator",
     "stores",
 ]

@@ -7,6 +7,7 @@ from iam.api import (
     policies,
     providers,
     readings,
+    resources,
     simulation,
     stores,
 )
@@ -27,6 +28,7 @@ ROUTES = {
     "iam/inline-policies": policies.InlineViewSet,
     "iam/service-control-policies": policies.ScpViewSet,
     "iam/resource-control-policies": policies.RcpViewSet,
+    "iam/resource-policies": resources.ResourcePolicyViewSet,
     "iam/access-keys": credentials.AccessKeyViewSet,
     "iam/login-profiles": credentials.LoginProfileViewSet,
     "iam/mfa-devices": credentials.MfaDeviceViewSet,

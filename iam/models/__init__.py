@@ -22,6 +22,7 @@ from iam.models.policies import (
 )
 from iam.models.providers import OidcProvider, SamlProvider, ServerCertificate
 from iam.models.readings import IamImport, Reading, ReadingChange
+from iam.models.resources import ResourcePolicy
 from iam.models.stores import PARTS, Store
 from iam.models.usage import CoveredPeriod, LastUse
 
@@ -52,6 +53,7 @@ __all__ = [
     "Reading",
     "ReadingChange",
     "ResourceControlPolicy",
+    "ResourcePolicy",
     "RootCredential",
     "SamlProvider",
     "ServerCertificate",

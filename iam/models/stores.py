@@ -31,6 +31,7 @@ PARTS = {
     "scps": "Service control policies",
     "rcps": "Resource control policies",
     "identity_center": "Identity Center",
+    "resource_policies": "Resource policies",
 }
 
 
@@ -68,6 +69,12 @@ class Store(Entity):
     )
     identity_center = models.JSONField(
         default=dict, editable=False, help_text="The instance that was read through this account."
+    )
+    resource_coverage = models.JSONField(
+        default=dict,
+        editable=False,
+        help_text="The `regions` searched for resource policies, and what is `unread` in them: "
+        "the reason, by the start of an ARN.",
     )
     # Some keys from the truncated page that was imported last, if one was.
     page_sample = models.JSONField(default=list, editable=False)

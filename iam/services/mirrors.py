@@ -10,14 +10,14 @@ from django.db import transaction
 from django.utils import timezone
 
 from accounts.aws.connection import Connection
-from accounts.aws.problems import AwsProblem
-from accounts.models import SyncRun
+from accounts.aws.problems import AwsProblem, is_routine
+from accounts.models import AwsAccount, SyncRun
 from accounts.services.syncing import Outcome
 from common.database.locks import lock
 from iam import hooks
 from iam.models import PARTS, IamImport, Identity, Reading, ReadingChange, Store
 from iam.services import aws_policies
-from iam.sync import details, files, organization, suspicions
+from iam.sync import details, files, organization, resources, suspicions
 from iam.sync.merging import Merge
 from iam.sync.readers import READERS, Reader
 from iam.sync.snapshot import Snapshot, contents
@@ -39,10 +39,7 @@ def sync_identity_center(run: SyncRun, aws: Connection) -> Outcome:
 
 def sync_step(name: str, run: SyncRun, aws: Connection) -> Outcome:
     """Run one of the readers, and store what it read."""
-    reader, account = READERS[name], run.account
-    mirror = Store.objects.filter(
-        client_id=account.client_id, account_id=account.account_id, mode=Store.Mode.MIRROR
-    ).first()
+    reader, mirror = READERS[name], _mirror_of(run.account)
     if mirror and not _is_due(reader, run, mirror):
         return Outcome({})
     snapshot = reader.read(aws, mirror)
@@ -50,6 +47,18 @@ def sync_step(name: str, run: SyncRun, aws: Connection) -> Outcome:
     if "users" in snapshot.parts and all(snapshot.parts.values()):
         raise AwsProblem(snapshot.parts["users"])
     return outcome
+
+
+def unknown_parts(account: AwsAccount) -> dict[str, str]:
+    mirror = _mirror_of(account)
+    reasons = {label: mirror.why_unknown(part) for part, label in PARTS.items()} if mirror else {}
+    return {label: why for label, why in reasons.items() if why}
+
+
+def _mirror_of(account: AwsAccount) -> Store | None:
+    return Store.objects.filter(
+        client_id=account.client_id, account_id=account.account_id, mode=Store.Mode.MIRROR
+    ).first()
 
 
 def _is_due(reader: Reader, run: SyncRun, mirror: Store) -> bool:
@@ -71,7 +80,9 @@ def _store_synced(run: SyncRun, snapshot: Snapshot, source: str) -> Outcome:
 def _gaps(snapshot: Snapshot) -> str:
     """What could not be read, with each distinct reason."""
     problems = {
-        p: why for p, why in snapshot.parts.items() if why not in ("", organization.NOT_ALLOWED)
+        part: why
+        for part, why in snapshot.parts.items()
+        if why not in ("", organization.NOT_ALLOWED) and not is_routine(why)
     }
     if not problems:
         return ""
@@ -130,6 +141,7 @@ def merge_in(client_id: uuid.UUID, snapshot: Snapshot, is_upload: bool, is_paged
         if any(merge.absent(snapshot.rows, [part]).values()):
             snapshot.parts[part] = snapshot.doubts[part]
             whole.remove(part)
+    whole |= resources.keep_unread(snapshot, merge.stored)
     merge.apply(snapshot.rows, whole)
     warnings = []
     if is_upload:

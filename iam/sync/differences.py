@@ -16,6 +16,7 @@ _QUIET = {
     "id",
     "key",
     "email",
+    "problem",
     "update_date",
     "latest_version",
     "password_last_used",

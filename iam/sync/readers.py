@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from accounts.aws.connection import Connection
 from accounts.aws.problems import AwsProblem
 from accounts.identifiers import partitions
-from iam.models import Item, Store
-from iam.sync import identity_center, organization
+from iam.models import Item, ResourcePolicy, Store
+from iam.sync import identity_center, organization, resources
 from iam.sync.reading import IamReader
 from iam.sync.snapshot import MODELS, SSO_MODELS, Snapshot
 
@@ -62,5 +62,8 @@ READERS = {
     "iam": Reader("Sync", _read_iam, MODELS, recall=organization.recall),
     "identity_center": Reader(
         "Identity Center sync", identity_center.read, SSO_MODELS, ["identity_center"]
+    ),
+    "resource_policies": Reader(
+        "Resource policy sync", resources.read, [ResourcePolicy], [resources.PART], is_daily=True
     ),
 }

@@ -3,7 +3,7 @@
 from django.core.files.base import ContentFile
 from django.db import connection
 
-from accounts.models import ExternalId, SyncRun
+from accounts.models import ExternalId, RegionChoice, SyncRun
 from accounts.services import imports
 from iam.models import (
     CoveredPeriod,
@@ -11,6 +11,7 @@ from iam.models import (
     IamUser,
     LastUse,
     ResourceControlPolicy,
+    ResourcePolicy,
     ServiceControlPolicy,
     SsoUser,
     Store,
@@ -73,6 +74,7 @@ def sample_rows(acme):
             account=account, user_pool_id="us-east-1_acme", status="done", requester={}
         ),
         ExternalId.objects.get(client=acme),
+        RegionChoice.objects.create(client=acme),
         SyncRun.objects.create(account=account, kind="sync", status="done", requester={}),
         imports.start(
             SYSTEM,
@@ -127,7 +129,18 @@ def _iam_rows(acme):
     reading = job.readings.get()
     scp = ServiceControlPolicy.objects.create(store=reading.store, aws_id="p-1", name="acme scp")
     rcp = ResourceControlPolicy.objects.create(store=reading.store, aws_id="p-2", name="acme rcp")
-    return [job, reading, reading.changes.first(), scp, rcp, *one_of_everything(acme, "acme")]
+    bucket = ResourcePolicy.objects.create(
+        store=reading.store, arn="arn:aws:s3:::acme", name="acme bucket", service="s3"
+    )
+    return [
+        job,
+        reading,
+        reading.changes.first(),
+        scp,
+        rcp,
+        bucket,
+        *one_of_everything(acme, "acme"),
+    ]
 
 
 def _review_rows(acme, reviewer):

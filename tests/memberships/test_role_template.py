@@ -3,7 +3,9 @@ import json
 import boto3
 import pytest
 
+from accounts.aws.policy import permission_for
 from tests.iam.account import fill_account, fill_identity_center, fill_organization
+from tests.iam.resources import fill_resources
 from tests.memberships.helpers import join, launch, serve_pool
 
 
@@ -24,7 +26,7 @@ def test_the_template_allows_exactly_the_calls_that_are_made(
     def made():
         names = {(client.meta.service_model.service_name, name) for client, name, _ in calls.made}
         return {
-            f"{service.removesuffix('-admin')}:{name}"
+            permission_for(f"{service.removesuffix('-admin')}:{name}")
             for service, name in names
             if service != "sts"
         }
@@ -36,6 +38,7 @@ def test_the_template_allows_exactly_the_calls_that_are_made(
     fill_account(calls)
     fill_organization()
     fill_identity_center(account.account_id)
+    fill_resources(boto3.client)
     calls.made.clear()
     sync()
     join(admin, account.servers.get(), "admin")

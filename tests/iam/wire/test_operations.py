@@ -269,10 +269,11 @@ def test_syncing_from_the_endpoint_reproduces_the_store(monkeypatch):
     syncing.run(run)
     mirror = models.Store.objects.get(mode="mirror")
     unknown = [part for part in models.PARTS if not mirror.knows(part)]
-    assert unknown == ["scps", "rcps", "identity_center"]
+    assert unknown == [
         "scps",
         "rcps",
         "identity_center",
+        "resource_policies",
         "entitlements",
         "usage",
     ]
