@@ -1,6 +1,7 @@
 import os
 import sys
 import tomllib
+from contextlib import nullcontext
 from importlib import metadata
 from pathlib import Path
 
@@ -23,7 +24,8 @@ COMMANDS = {
     "reset_mfa": "Remove a person's two-factor authentication.",
     "import_mappings": "Upload a sheet of mappings.",
     "export_mappings": "Write the mappings as xlsx or CSV.",
-    "import_iam": "Load IAM dumps and credential reports.",
+    "collect": "Read AWS with your own credentials into one file, to import.",
+    "import_iam": "Load IAM dumps, credential reports and collected files.",
     "load_aws_policies": "Load AWS's managed policies.",
     "sync_accounts": "Sync AWS accounts now, and wait.",
     "migrate_cognito": "Make each Cognito group's members admins of its server.",
@@ -65,13 +67,15 @@ def _run(command: str, *arguments: str) -> None:
 
     if command == "serve" and "--demo" in arguments:
         environment.use_demo_folder()
-    import accountsite.settings  # noqa: F401
+    is_collect = command == "collect" or (command, *arguments) == ("help", "collect")
+    with environment.without_data() if is_collect else nullcontext():
+        import accountsite.settings  # noqa: F401
 
-    _set_up_django(arguments)
+        _set_up_django(arguments)
     if command == "check":
         for caution in cautions.find():
             print(f"Warning: {caution}", file=sys.stderr)
-    elif command in COMMANDS and command != "restore":
+    elif command in COMMANDS and command not in ("restore", "collect"):
         occupancy.join()
     execute_from_command_line(["accountsite", command, *arguments])
 

@@ -62,6 +62,15 @@ def use_demo_folder() -> None:
     )
 
 
+@contextlib.contextmanager
+def without_data() -> Iterator[None]:
+    """Settings that are read in this block name no database, and leave nothing on disk."""
+    with tempfile.TemporaryDirectory() as folder:
+        shared = ("DATABASE_URL", "REDIS_URL", "STORAGE_URL")
+        os.environ.update(dict.fromkeys(shared, ""), DATA_DIR=folder)
+        yield
+
+
 def require_shared_secrets() -> None:
     """With nothing else in the data folder, other machines will have folders of their own."""
     if all(map(text, ("DATABASE_URL", "REDIS_URL", "STORAGE_URL"))) and (

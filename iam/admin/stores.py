@@ -58,6 +58,21 @@ class StoreAdmin(ScopedAdmin[Store]):
             .annotate(account_name=Subquery(same.values("account_name")))
         )
 
+    def get_changelist_instance(self, request: HttpRequest) -> Any:
+        """An account that is not registered goes by the name that its organisation gives it."""
+        changelist = super().get_changelist_instance(request)
+        readers = actor_of(request).visible(Store).filter(organization__has_key="names")
+        names = {
+            (client, account_id): name
+            for client, organization in readers.values_list("client", "organization")
+            for account_id, name in organization["names"].items()
+        }
+        for store in changelist.result_list:
+            store.account_name = store.account_name or names.get(
+                (store.client_id, store.account_id)
+            )
+        return changelist
+
     @admin.display(description="name", ordering="account_name")
     def account_name(self, store: Any) -> str | None:
         return store.account_name or store.alias or None

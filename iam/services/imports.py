@@ -1,4 +1,4 @@
-"""Loads uploaded dumps and credential reports into mirrors."""
+"""Loads uploaded dumps, credential reports and collected files into mirrors."""
 
 import shutil
 import tempfile
@@ -16,16 +16,15 @@ from django.utils import timezone
 from common.background.jobs import TooLongForARequest
 from common.files import MB, checked_name, local_copy
 from common.text import counted, some, storable
-from iam.models import PARTS, IamImport
-from iam.services import aws_policies, mirrors, previews
-from iam.sync.files import TRUNCATED, Files
-from iam.sync.snapshot import Snapshot
+from iam.collection.archive import MOST_ACCOUNTS
+from iam.models import IamImport
+from iam.services import mirrors, previews
+from iam.services.uploads import Upload
 from tenants.access.actor import Actor
 from tenants.models import Client
 from tenants.services import jobs
 from tenants.services.previews import PreviewSteps
 
-MOST_ACCOUNTS = 1000
 PREVIEWS_LAST = timedelta(days=1)
 _INLINE_BYTES = 1 * MB
 _MOST_NOTICES = 100
@@ -80,14 +79,16 @@ def _work(actor: Actor, job: IamImport, in_request: bool = False) -> None:
     if in_request and job.file.size > _INLINE_BYTES:
         raise TooLongForARequest
     actor.require("iam.write", job)
-    files = Files(_members(job))
-    if len(files.snapshots) > MOST_ACCOUNTS:
+    upload = Upload(_members(job))
+    if in_request and upload.unpacked_size > _INLINE_BYTES:
+        raise TooLongForARequest
+    if len(upload.account_ids) > MOST_ACCOUNTS:
         raise ValidationError(f"One import can hold at most {MOST_ACCOUNTS:,} accounts.")
     job.report_progress(30)
     if job.dry_run:
-        _preview(job, files)
+        _preview(job, upload)
     else:
-        _store(actor, job, files)
+        _store(actor, job, upload)
 
 
 class _Steps(PreviewSteps):
@@ -100,30 +101,30 @@ class _Steps(PreviewSteps):
         super().check_confirm(job)
 
 
-def _preview(job: IamImport, files: Files) -> None:
+def _preview(job: IamImport, upload: Upload) -> None:
     """Each account is really merged and then rolled back, so a preview cannot differ."""
     preview, fingerprints, warnings = [], {}, []
-    for snapshot in _with_progress(job, files):
+    for account_id in _with_progress(job, upload):
         with transaction.atomic():
-            merged = _merge(job, files, snapshot)
+            merged = upload.merge(job.client_id, account_id)
             transaction.set_rollback(True)
-        preview.append(previews.describe(merged, len(files.snapshots)))
-        fingerprints[snapshot.account_id] = previews.fingerprint(merged)
+        preview.append(previews.describe(merged, len(upload.account_ids)))
+        fingerprints[account_id] = previews.fingerprint(merged)
         warnings += merged.warnings
     job.preview, job.fingerprints = storable(preview), fingerprints
-    _finish(job, files, warnings)
+    _finish(job, upload, warnings)
 
 
 @transaction.atomic
-def _store(actor: Actor, job: IamImport, files: Files) -> None:
+def _store(actor: Actor, job: IamImport, upload: Upload) -> None:
     job.hold()
     warnings = []
-    for snapshot in _with_progress(job, files):
-        merged = _merge(job, files, snapshot)
-        previewed = job.fingerprints.get(snapshot.account_id)
+    for account_id in _with_progress(job, upload):
+        merged = upload.merge(job.client_id, account_id)
+        previewed = job.fingerprints.get(account_id)
         if job.fingerprints and previewed != previews.fingerprint(merged):
             raise ValidationError(
-                f"The mirror of {snapshot.account_id} has changed since this preview, so nothing "
+                f"The mirror of {account_id} has changed since this preview, so nothing "
                 "was imported. Upload the files again to see what they would do now."
             )
         mirrors.record(actor, merged, job.source, job)
@@ -131,28 +132,17 @@ def _store(actor: Actor, job: IamImport, files: Files) -> None:
     # The readings list the changes from here on.
     job.preview = []
     job.discard_file()
-    _finish(job, files, warnings)
+    _finish(job, upload, warnings)
 
 
-def _with_progress(job: IamImport, files: Files) -> Iterator[Snapshot]:
-    for done, account_id in enumerate(sorted(files.snapshots), 1):
-        yield files.snapshots[account_id]
-        job.report_progress(30 + 70 * done // len(files.snapshots))
+def _with_progress(job: IamImport, upload: Upload) -> Iterator[str]:
+    for done, account_id in enumerate(upload.account_ids, 1):
+        yield account_id
+        job.report_progress(30 + 70 * done // len(upload.account_ids))
 
 
-def _merge(job: IamImport, files: Files, snapshot: Snapshot) -> mirrors.Merged:
-    aws_policies.drop_copies(snapshot)
-    is_paged = snapshot.account_id in files.paged
-    return mirrors.merge_in(job.client_id, snapshot, is_upload=True, is_paged=is_paged)
-
-
-def _finish(job: IamImport, files: Files, warnings: list[str]) -> None:
-    notices = files.notices + [
-        f"{PARTS[part]} of {account_id} may be incomplete, so none were removed. {problem}"
-        for account_id, snapshot in sorted(files.snapshots.items())
-        for part, problem in snapshot.parts.items()
-        if problem not in ("", TRUNCATED)
-    ]
+def _finish(job: IamImport, upload: Upload, warnings: list[str]) -> None:
+    notices = upload.notices()
     if (left_off := len(notices) - _MOST_NOTICES) > 0:
         notices[_MOST_NOTICES:] = [f"Not shown: {counted(left_off, 'more notice')}."]
     job.warnings, job.notices = storable(warnings), storable(warnings + notices)

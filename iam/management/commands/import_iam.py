@@ -19,7 +19,7 @@ _SIGNS = {"added": "+", "changed": "~", "removed": "-"}
 
 
 class Command(SystemCommand):
-    help = "Load authorization-details dumps and credential reports. Exits with 1 if refused."
+    help = "Load IAM dumps, credential reports and collected files. Exits with 1 if refused."
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("files", nargs="+", type=Path, metavar="FILE")
