@@ -35,6 +35,7 @@ READ_ACTIONS = {
     "identitystore:ListUsers",
     "sso:DescribePermissionSet",
     "sso:ListAccountAssignments",
+    "sso:ListAccountAssignmentsForPrincipal",
     "sso:ListAccountsForProvisionedPermissionSet",
     "sso:ListInstances",
     "sso:ListPermissionSets",

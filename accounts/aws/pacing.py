@@ -6,7 +6,13 @@ from typing import Any
 
 # Calls a second, in one account and region. Other services publish no single rate: there,
 # botocore slows down once it is throttled.
-RATES: dict[str, float] = {"sso-admin": 20, "identitystore": 20, "cloudtrail": 2}
+RATES: dict[str, float] = {
+    "sso-admin": 20,
+    "identitystore": 20,
+    "cloudtrail": 2,
+    # For each of its operations, and kept by the reader. A few allow less, and are retried.
+    "organizations:*": 5,
+}
 # The account's other tools draw on the same quota.
 _OUR_SHARE = 0.9
 

@@ -1,95 +1,169 @@
-"""Finds the organisation's Identity Center instance, in whichever region, and reads it."""
+"""Reads the people, groups, permission sets and assignments of an Identity Center instance."""
 
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
+
+from django.utils.dateparse import parse_duration
 
 from accounts.aws.connection import Connection
 from accounts.aws.problems import AwsProblem
 from iam.identifiers import email_of
 from iam.models import PermissionSet, SsoAssignment, SsoGroup, SsoMember, SsoUser
+from iam.sync import instances
 from iam.sync.details import Entry
-from iam.sync.organization import NOT_ALLOWED
+from iam.sync.replies import Incomplete, Service, lacking
 from iam.sync.snapshot import Snapshot
+
+# Enough to use the whole quota while a call takes up to 0.4 seconds.
+_AT_ONCE = 8
+_PAGE = 100
+# A permission set's ARN, and an account in which it is provisioned.
+Pair = tuple[str, str]
 
 
 def read(aws: Connection, snapshot: Snapshot) -> None:
-    home, problem = aws.account.region, None
-    for region in [home, *(each for each in aws.account.enabled_regions if each != home)]:
+    """Adds the whole instance, or raises and adds nothing."""
+    if instance := instances.find(aws, snapshot):
+        _Reader(aws, snapshot, instance).read()
+    elif "identity_center" not in snapshot.doubts:
+        snapshot.settings["identity_center"] = {}
+
+
+def _each(
+    work: Callable[[Any], Any], keys: Iterable[Any], list_again: Callable[[], Iterable[Any]]
+) -> dict[Any, Any]:
+    """The result for each key. One that AWS does not find is left out, if no longer listed."""
+    found, missing = {}, {}
+
+    def attempt(key: Any) -> None:
         try:
-            instances = aws.read_all("sso-admin", "list_instances", "Instances", region)
-        except AwsProblem as error:
-            problem = problem or error
-            continue
-        if any(_Instance(aws, snapshot, region, each).read() for each in instances):
-            return
-    if problem:
-        raise problem
-    snapshot.settings["identity_center"] = {}
-
-
-class _Instance:
-    def __init__(self, aws: Connection, snapshot: Snapshot, region: str, found: Entry) -> None:
-        self.aws, self.snapshot, self.region, self.found = aws, snapshot, region, found
-        self.admin = {"InstanceArn": found["InstanceArn"]}
-        self.directory = {"IdentityStoreId": found["IdentityStoreId"]}
-
-    def _list(self, call: str, key: str, **query: str) -> list[Any]:
-        """Every page of a list, or nothing if what it belongs to has just been deleted."""
-        service = "sso-admin" if "InstanceArn" in query else "identitystore"
-        try:
-            return self.aws.read_all(service, call, key, self.region, **query)
+            found[key] = work(key)
         except AwsProblem as problem:
-            if problem.code == "ResourceNotFoundException" and len(query) > 1:
-                return []
-            raise
+            if not instances.is_missing(problem):
+                raise
+            missing[key] = problem
 
-    def read(self) -> bool:
-        """False for an account's own instance, which gives no access to accounts."""
-        try:
-            arns = self._list("list_permission_sets", "PermissionSets", **self.admin)
-        except AwsProblem as problem:
-            if problem.code == "ValidationException":
-                return False
-            is_ours = self.found.get("OwnerAccountId") == self.snapshot.account_id
-            raise (
-                AwsProblem(NOT_ALLOWED) if problem.is_denial and not is_ours else problem
-            ) from None
-        for user in self._list("list_users", "Users", **self.directory):
+    keys = list(dict.fromkeys(keys))
+    with ThreadPoolExecutor(_AT_ONCE) as pool:
+        list(pool.map(attempt, keys))
+    for key in list_again() if missing else ():
+        if key in missing:
+            raise missing[key]
+    return {key: found[key] for key in keys if key in found}
+
+
+class _Reader:
+    def __init__(self, aws: Connection, snapshot: Snapshot, instance: instances.Instance) -> None:
+        self.snapshot, self.instance = snapshot, instance
+        self.admin = Service(aws, "sso-admin", instance.region, InstanceArn=instance.arn)
+        self.directory = Service(
+            aws, "identitystore", instance.region, IdentityStoreId=instance.identity_store_id
+        )
+
+    def read(self) -> None:
+        users, groups = self._users(), self._groups()
+        members = _each(self._members, groups, self._groups)
+        if not users and any(members.values()):
+            raise lacking("ListUsers", "users, though groups have members")
+        sets = _each(self._describe, self.instance.permission_sets, self._permission_sets)
+        by_set = defaultdict(list)
+        for each in self._assignments(self._pairs(sets), users, members) if sets else ():
+            by_set[each["PermissionSetArn"]].append(each)
+
+        for user in users.values():
             add_user(self.snapshot, user)
-        for group in self._list("list_groups", "Groups", **self.directory):
-            query = {**self.directory, "GroupId": group["GroupId"]}
-            add_group(
-                self.snapshot,
-                group,
-                self._list("list_group_memberships", "GroupMemberships", **query),
-            )
-        with ThreadPoolExecutor(4) as pool:
-            list(pool.map(self._permission_set, arns))
+        for key, listed in members.items():
+            add_group(self.snapshot, groups[key], listed)
+        for arn, found in sets.items():
+            add_permission_set(self.snapshot, found, by_set[arn])
         self.snapshot.settings["identity_center"] = {
-            "instance_arn": self.found["InstanceArn"],
-            "identity_store_id": self.found["IdentityStoreId"],
-            "region": self.region,
+            "instance_arn": self.instance.arn,
+            "identity_store_id": self.instance.identity_store_id,
+            "region": self.instance.region,
+            "owner": self.instance.owner,
         }
-        return True
 
-    def _permission_set(self, arn: str) -> None:
-        query = {**self.admin, "PermissionSetArn": arn}
+    def _users(self) -> dict[str, Entry]:
+        return {each["UserId"]: each for each in self.directory.all("ListUsers", "Users")}
+
+    def _groups(self) -> dict[str, Entry]:
+        return {each["GroupId"]: each for each in self.directory.all("ListGroups", "Groups")}
+
+    def _members(self, group: str) -> list[Entry]:
+        return self.directory.all("ListGroupMemberships", "GroupMemberships", GroupId=group)
+
+    def _permission_sets(self) -> list[str]:
+        return self.admin.all("ListPermissionSets", "PermissionSets")
+
+    def _describe(self, arn: str) -> Entry:
+        return self.admin.one("DescribePermissionSet", "PermissionSet", PermissionSetArn=arn)
+
+    def _accounts(self, arn: str) -> list[str]:
+        operation = "ListAccountsForProvisionedPermissionSet"
         try:
-            with self.aws.to("sso-admin", self.region) as client:
-                found = client.describe_permission_set(**query)["PermissionSet"]
-        except AwsProblem as problem:
-            if problem.code == "ResourceNotFoundException":
-                return
-            raise
-        accounts = self._list("list_accounts_for_provisioned_permission_set", "AccountIds", **query)
-        assignments = [
-            each
-            for account in dict.fromkeys(accounts)
-            for each in self._list(
-                "list_account_assignments", "AccountAssignments", **query, AccountId=account
+            return self.admin.all(operation, "AccountIds", PermissionSetArn=arn)
+        except Incomplete as problem:
+            # This may be how AWS says "none", so it matters only if the mirror would lose rows.
+            self.snapshot.doubts["identity_center"] = problem.messages[0]
+            return []
+
+    def _pairs(self, arns: Iterable[str]) -> list[Pair]:
+        accounts = _each(self._accounts, arns, self._permission_sets)
+        return [(arn, account) for arn, listed in accounts.items() for account in listed]
+
+    def _assignments(
+        self, pairs: list[Pair], users: dict[str, Entry], members: dict[str, list[Entry]]
+    ) -> list[Entry]:
+        """By principal if that takes fewer calls, and by permission set and account otherwise."""
+        # With nothing provisioned, only the principals can show that nothing is assigned.
+        budget = len(pairs) or float("inf")
+        is_management = self.instance.owner == self.snapshot.account_id
+        if is_management and len(users) + len(members) < budget:
+            try:
+                of_groups = self._of_principals("GROUP", members, self._groups)
+                if _calls_for_users(users, members, of_groups) < budget:
+                    of_users = self._of_principals("USER", users, self._users)
+                    return _flat(of_groups) + _flat(of_users)
+            except AwsProblem as problem:
+                # A role from an older template may not ask by principal.
+                if problem.reason or not problem.is_denial:
+                    raise
+        arns = {arn for arn, _ in pairs}
+        return _flat(_each(self._of_pair, pairs, lambda: self._pairs(arns)))
+
+    def _of_pair(self, pair: Pair) -> list[Entry]:
+        query = {"PermissionSetArn": pair[0], "AccountId": pair[1]}
+        listed = self.admin.all("ListAccountAssignments", "AccountAssignments", **query)
+        return [{**query, **each} for each in listed]
+
+    def _of_principals(
+        self, kind: str, keys: Iterable[str], list_again: Callable[[], Iterable[str]]
+    ) -> dict[str, list[Entry]]:
+        def own(key: str) -> list[Entry]:
+            query = {"PrincipalType": kind, "PrincipalId": key}
+            listed = self.admin.all(
+                "ListAccountAssignmentsForPrincipal", "AccountAssignments", **query
             )
-        ]
-        add_permission_set(self.snapshot, found, assignments)
+            return [each for each in listed if each["PrincipalId"] == key]
+
+        return _each(own, keys, list_again)
+
+
+def _calls_for_users(
+    users: dict[str, Entry], members: dict[str, list[Entry]], of_groups: dict[str, list[Entry]]
+) -> int:
+    """A user's list may repeat the assignments of their groups, and so run to several pages."""
+    inherited: Counter[str] = Counter()
+    for group, assignments in of_groups.items():
+        for each in members[group]:
+            inherited[each.get("MemberId", {}).get("UserId")] += len(assignments)
+    return sum(1 + inherited[user] // _PAGE for user in users)
+
+
+def _flat(lists: dict[Any, list[Entry]]) -> list[Entry]:
+    return [each for listed in lists.values() for each in listed]
 
 
 def add_user(snapshot: Snapshot, user: Entry) -> None:
@@ -118,7 +192,15 @@ def add_group(snapshot: Snapshot, group: Entry, members: list[Entry]) -> None:
 
 def add_permission_set(snapshot: Snapshot, found: Entry, assignments: list[Entry]) -> None:
     arn, name = found["PermissionSetArn"], found["Name"]
-    snapshot.add(PermissionSet, aws_id=arn, name=name, description=found.get("Description", ""))
+    # AWS writes it as "PT1H". A number is taken for seconds.
+    duration = parse_duration(str(found.get("SessionDuration")))
+    snapshot.add(
+        PermissionSet,
+        aws_id=arn,
+        name=name,
+        description=found.get("Description", ""),
+        session_duration=int(duration.total_seconds()) if duration else None,
+    )
     for each in assignments:
         kind, model = ("user", SsoUser) if each["PrincipalType"] == "USER" else ("group", SsoGroup)
         # An assignment outlives its user, and then gives nothing.

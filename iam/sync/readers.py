@@ -8,7 +8,7 @@ from accounts.aws.connection import Connection
 from accounts.aws.problems import AwsProblem
 from accounts.identifiers import partitions
 from iam.models import Item, ResourcePolicy, Store
-from iam.sync import identity_center, organization, resources
+from iam.sync import identity_center, instances, organization, resources
 from iam.sync.reading import IamReader
 from iam.sync.snapshot import MODELS, SSO_MODELS, Snapshot
 
@@ -61,7 +61,11 @@ def _read_iam(aws: Connection, snapshot: Snapshot) -> None:
 READERS = {
     "iam": Reader("Sync", _read_iam, MODELS, recall=organization.recall),
     "identity_center": Reader(
-        "Identity Center sync", identity_center.read, SSO_MODELS, ["identity_center"]
+        instances.SOURCE,
+        identity_center.read,
+        SSO_MODELS,
+        ["identity_center"],
+        recall=instances.recall,
     ),
     "resource_policies": Reader(
         "Resource policy sync", resources.read, [ResourcePolicy], [resources.PART], is_daily=True

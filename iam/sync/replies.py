@@ -4,6 +4,7 @@ from typing import Any
 
 from botocore import xform_name
 
+from accounts.aws import pacing
 from accounts.aws.connection import Connection
 from accounts.aws.problems import AwsProblem
 
@@ -17,8 +18,11 @@ class Service:
 
     def __init__(self, aws: Connection, name: str, region: str = "", **always: Any) -> None:
         self.aws, self.name, self.region, self.always = aws, name, region, always
+        self._paces: dict[str, pacing.Pace] = {}
 
     def _call(self, operation: str, **query: Any) -> dict[str, Any]:
+        if rate := pacing.RATES.get(f"{self.name}:*"):
+            self._paces.setdefault(operation, pacing.Pace(rate)).wait()
         with self.aws.to(self.name, self.region) as client:
             return getattr(client, xform_name(operation))(**self.always, **query)
 

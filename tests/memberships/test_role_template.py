@@ -39,6 +39,11 @@ def test_the_template_allows_exactly_the_calls_that_are_made(
     fill_organization()
     fill_identity_center(account.account_id)
     fill_resources(boto3.client)
+    # With more pairs than principals it asks by principal and, when refused, by pair.
+    calls.instead.update(
+        ListAccountsForProvisionedPermissionSet=lambda *_: {"AccountIds": [n * 12 for n in "123"]},
+        ListAccountAssignmentsForPrincipal="AccessDeniedException",
+    )
     calls.made.clear()
     sync()
     join(admin, account.servers.get(), "admin")
