@@ -1,7 +1,10 @@
 """Clients for a registered account. Endpoints come only from the SDK's own settings."""
 
 import contextlib
+import functools
+import os
 import threading
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,7 +13,7 @@ from botocore import credentials, exceptions, loaders
 from botocore.config import Config
 from botocore.parsers import ResponseParserError
 
-from accounts.aws import admission, pacing, policy
+from accounts.aws import admission, pacing, policy, replies
 from accounts.aws.admission import Waiver
 from accounts.aws.problems import AwsProblem, explain
 from accounts.models import AwsAccount, ExternalId
@@ -26,8 +29,24 @@ BRISK = Config(
     connect_timeout=4, read_timeout=8, retries={"mode": "adaptive", "total_max_attempts": 2}
 )
 
+
+class _Loader(loaders.Loader):
+    """Leaves out the EC2 operations that we never call.
+
+    Making methods for them is most of the cost of a client, and a sync makes one for each region.
+    """
+
+    def load_service_model(self, service_name: str, type_name: str, api_version: Any = None) -> Any:
+        model = super().load_service_model(service_name, type_name, api_version)
+        if (service_name, type_name) != ("ec2", "service-2"):
+            return model
+        operations = model["operations"].items()
+        ours = {name: each for name, each in operations if policy.is_declared(f"ec2:{name}")}
+        return {**model, "operations": ours}
+
+
 # Shared, because reading the service models takes longer than most calls.
-_LOADER = loaders.create_loader()
+_LOADER = _Loader()
 _CREATING = threading.Lock()
 # Services whose IAM prefix is not their endpoint's.
 _PREFIXES = {"monitoring": "cloudwatch"}
@@ -73,9 +92,9 @@ class Connection:
         key = service, region or self.account.region
         try:
             self._admit()
-            with _CREATING:
-                if key not in self._clients:
-                    self._clients[key] = self._create_client(*key)
+            if key not in self._clients:
+                with _CREATING:
+                    self._clients[key] = self._clients.get(key) or self._create_client(*key)
             yield self._clients[key]
         except _FAILURES as error:
             raise explain(error, self.account.role_arn) from None
@@ -140,7 +159,8 @@ class _AssumedRole(credentials.CredentialProvider):
         return True
 
     def _sts(self) -> Any:
-        return _new_session().create_client("sts", self.region, config=self.config)
+        variables = frozenset(item for item in os.environ.items() if item[0].startswith("AWS_"))
+        return _own_sts(self.region, self.config, variables, int(time.monotonic() // 60))
 
     def _assume(self) -> dict[str, str]:
         given = self._sts().assume_role(**self.request)["Credentials"]
@@ -152,9 +172,19 @@ class _AssumedRole(credentials.CredentialProvider):
         }
 
 
+@functools.lru_cache(maxsize=8)
+def _own_sts(region: str, config: Config, variables: object, minute: int) -> Any:
+    """The only client that accounts share. It holds this process's credentials, never theirs.
+
+    It is made again each minute, and when the variables change, to pick up renewed credentials.
+    """
+    return _new_session().create_client("sts", region, config=config)
+
+
 def _new_session() -> botocore.session.Session:
     session = botocore.session.Session()
     session.register_component("data_loader", _LOADER)
+    replies.check_in(session)
     return session
 
 

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from accounts.aws.connection import Connection
@@ -13,7 +14,7 @@ from iam import models, pki
 from iam.errors import IamError
 from iam.models import IamRole, IamUser, Identity
 from iam.quotas import QUOTAS
-from iam.sync import details, reports
+from iam.sync import details, reports, skipping
 from iam.sync.details import Entry, moment
 from iam.sync.snapshot import Snapshot, Values
 
@@ -29,6 +30,29 @@ class IamReader:
         self.snapshot = Snapshot(aws.account.account_id, partitions()[aws.account.region])
 
     def read(self) -> Snapshot:
+        """Everything, unless `snapshot.earlier` says what was read lately: see `skipping`."""
+        with ThreadPoolExecutor(_AT_ONCE) as pool:
+            report = pool.submit(self._credential_report)
+            others = [
+                pool.submit(self.attempt, self._saml_providers, "saml_providers"),
+                pool.submit(self.attempt, self._oidc_providers, "oidc_providers"),
+                pool.submit(self.attempt, self._password_policy, "password_policy"),
+            ]
+            for part, work in {
+                "server_certificates": self._server_certificates,
+                "account": self._account,
+            }.items():
+                if not skipping.read_at(self.snapshot, part):
+                    others.append(pool.submit(self.attempt, work, part))
+            self._identities()
+            for each in others:
+                each.result()
+        self.attempt(lambda: self._add_report(report.result()), "credential_report")
+        parts = self.snapshot.parts
+        self.snapshot.parts = {part: parts[part] for part in models.PARTS if part in parts}
+        return self.snapshot
+
+    def _identities(self) -> None:
         self.attempt(self._authorization_details, *details.LISTS.values())
         self.attempt(self._instance_profiles, "instance_profiles")
         for part, work in {
@@ -39,22 +63,17 @@ class IamReader:
             "signing_certificates": self._signing_certificates,
             "service_credentials": self._service_credentials,
         }.items():
-            self.attempt(lambda work=work: self._for_users(work), part)  # type: ignore[misc]
+            self.attempt(partial(self._for_users, work, part), part)
         if not self.snapshot.parts["mfa_devices"]:
             self.attempt(self._spare_mfa_devices, "mfa_devices")
-        self.attempt(self._saml_providers, "saml_providers")
-        self.attempt(self._oidc_providers, "oidc_providers")
-        self.attempt(self._server_certificates, "server_certificates")
-        self.attempt(self._password_policy, "password_policy")
-        self.attempt(self._account, "account")
-        self.attempt(self._credential_report, "credential_report")
         self.attempt(self._details, "details")
-        return self.snapshot
 
     def attempt(self, work: Callable[[], object], *parts: str) -> None:
         try:
             work()
-            self.snapshot.parts.update(dict.fromkeys(parts, ""))
+            # A part that was read only for what is new stays as it is stored.
+            whole = [part for part in parts if not skipping.read_at(self.snapshot, part)]
+            self.snapshot.parts.update(dict.fromkeys(whole, ""))
         except AwsProblem as problem:
             self.snapshot.parts.update(dict.fromkeys(parts, problem.messages[0]))
 
@@ -88,17 +107,27 @@ class IamReader:
                 item for item, gone in zip(listed, pool.map(is_gone, listed), strict=True) if gone
             ]
 
-    def _for_users(self, work: Callable[[Values], None]) -> None:
+    def _for_users(self, work: Callable[[Values], None], part: str) -> None:
         if self.snapshot.parts["users"]:
             raise AwsProblem(self.snapshot.parts["users"])
-        for user in self._each(work, self.snapshot.of_kind("user").values()):
+        users = skipping.unread(self.snapshot, part, self.snapshot.of_kind("user").values())
+        for user in self._each(work, users):
             del self.snapshot.rows[Identity][user["key"]]
 
     def _authorization_details(self) -> None:
+        if not skipping.applies(self.snapshot):
+            self._read_in_bulk()
+            return
+        # AWS's own policies come with every version, and some have about 190.
+        self._read_in_bulk(Filter=["User", "Group", "Role", "LocalManagedPolicy"])
+        if skipping.uses_another_aws_policy(self.snapshot):
+            self._read_in_bulk(Filter=["AWSManagedPolicy"])
+
+    def _read_in_bulk(self, **query: list[str]) -> None:
         with self.aws.to("iam") as iam:
             paginator = iam.get_paginator("get_account_authorization_details")
             versions: dict[str, list[Entry]] = {}
-            for page in paginator.paginate(PaginationConfig={"PageSize": 1000}):
+            for page in paginator.paginate(**query, PaginationConfig={"PageSize": 1000}):
                 # A policy's versions may go on over a page's end.
                 for policy in page.get("Policies", []):
                     earlier = versions.setdefault(policy["Arn"], [])
@@ -111,13 +140,18 @@ class IamReader:
     def _details(self) -> None:
         """What the bulk call and the lists leave out."""
         rows = self.snapshot.rows
-        for each in self._list("list_users", "Users", MaxItems=1000):
-            if user := rows[Identity].get(IamUser.key_for(each["UserName"])):
-                user["password_last_used"] = moment(each.get("PasswordLastUsed"))
-        for each in self._list("list_roles", "Roles", MaxItems=1000):
-            if role := rows[Identity].get(IamRole.key_for(each["RoleName"])):
-                role["description"] = each.get("Description", "")
-                role["max_session_duration"] = each.get("MaxSessionDuration")
+        unread = partial(skipping.unread, self.snapshot, "details")
+        if self.snapshot.parts["users"]:
+            raise AwsProblem(self.snapshot.parts["users"])
+        if self.snapshot.of_kind("user"):
+            for each in self._list("list_users", "Users", MaxItems=1000):
+                if user := rows[Identity].get(IamUser.key_for(each["UserName"])):
+                    user["password_last_used"] = moment(each.get("PasswordLastUsed"))
+        if unread(self.snapshot.of_kind("role").values()):
+            for each in self._list("list_roles", "Roles", MaxItems=1000):
+                if role := rows[Identity].get(IamRole.key_for(each["RoleName"])):
+                    role["description"] = each.get("Description", "")
+                    role["max_session_duration"] = each.get("MaxSessionDuration")
 
         def policy(row: Values) -> None:
             found = self._call("get_policy", PolicyArn=row["arn"])["Policy"]
@@ -129,15 +163,15 @@ class IamReader:
         own = [
             row for row in rows[models.ManagedPolicy].values() if row["key"] != row["arn"].lower()
         ]
-        for gone in self._each(policy, own):
+        for gone in self._each(policy, unread(own)):
             del rows[models.ManagedPolicy][gone["key"]]
         self._each(
             lambda row: tag(row, "list_instance_profile_tags", InstanceProfileName=row["name"]),
-            rows[models.InstanceProfile].values(),
+            unread(rows[models.InstanceProfile].values()),
         )
         self._each(
             lambda row: tag(row, "list_mfa_device_tags", SerialNumber=row["arn"]),
-            [row for row in rows[models.MfaDevice].values() if ":mfa/" in row["arn"]],
+            unread(row for row in rows[models.MfaDevice].values() if ":mfa/" in row["arn"]),
         )
 
     def _instance_profiles(self) -> None:
@@ -293,18 +327,19 @@ class IamReader:
             if (value := summary.get(f"{quota.aws_name}Quota", quota.default)) != quota.default
         }
 
-    def _credential_report(self) -> None:
+    def _credential_report(self) -> str:
         for _ in range(_REPORT_TRIES):
             try:
                 self._call("generate_credential_report")
-                content = self._call("get_credential_report")["Content"].decode()
-                break
+                return self._call("get_credential_report")["Content"].decode()
             except AwsProblem as problem:
                 if problem.code not in _REPORT_NOT_READY:
                     raise
+                last = problem.messages[0]
                 time.sleep(REPORT_SECONDS)
-        else:
-            raise AwsProblem("AWS did not finish the credential report in time.")
+        raise AwsProblem(f"AWS did not finish the credential report in time. {last}")
+
+    def _add_report(self, content: str) -> None:
         try:
             for _, line in reports.lines(content) or ():
                 reports.add(self.snapshot, line, may_add_user=False)
