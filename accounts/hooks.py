@@ -6,11 +6,14 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from accounts.models import AwsAccount
+    from accounts.models import AwsAccount, SyncRun
     from accounts.services.syncing import Step
 
 # What a sync does once it has read the account itself, by name and in this order.
 SYNC_STEPS: dict[str, Step] = {}
+
+# Called once a worker has done with a run, however that ended.
+AFTER_SYNC: list[Callable[[SyncRun], None]] = []
 
 # The AWS actions that only read. The role allows them on every resource.
 READ_ACTIONS: set[str] = set()

@@ -5,6 +5,7 @@ class ReviewsConfig(AppConfig):
     name = "reviews"
 
     def ready(self) -> None:
+        from accounts.hooks import AFTER_SYNC
         from accounts.models import AwsAccount
         from iam.hooks import AFTER_READING
         from iam.models import IamUser, Store
@@ -18,7 +19,8 @@ class ReviewsConfig(AppConfig):
 
         catalogue.declare(permissions.BY_MODULE)
         AFTER_AUDIT.append(refreshing.after_audit)
-        AFTER_READING.extend([links.reattach, refreshing.request])
+        AFTER_READING.extend([links.reattach, refreshing.after_reading])
+        AFTER_SYNC.append(refreshing.after_sync)
         KNOWN_NAMES.append(known_names.of_client)
         ROW_TOOLS[User] = people.tools_of_login
         ROW_TOOLS[AwsAccount] = ROW_TOOLS[Store] = people.tools_of_account

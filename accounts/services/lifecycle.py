@@ -5,6 +5,7 @@ from datetime import timedelta
 from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.db import transaction
+from django.db.models import Exists, OuterRef
 from django.http import Http404
 from django.utils import timezone
 
@@ -54,8 +55,12 @@ def deploy(actor: Actor, account: AwsAccount) -> SyncRun:
 def sync(actor: Actor, account: AwsAccount) -> SyncRun:
     """Start a sync, or return the one that is already under way."""
     _begin(actor, account, "sync")
-    under_way = account.runs.filter(status__in=SyncRun.UNFINISHED).first()
-    return under_way or _queue(actor, account, SyncRun.Kind.SYNC)
+    run = account.runs.filter(status__in=SyncRun.UNFINISHED).select_for_update().first()
+    if not run:
+        return _queue(actor, account, SyncRun.Kind.SYNC)
+    if run.is_scheduled:
+        _take_over(actor, run)
+    return run
 
 
 @transaction.atomic
@@ -83,11 +88,43 @@ def set_monitoring(actor: Actor, account: AwsAccount, is_active: bool) -> None:
 def sync_due(actor: Actor) -> None:
     since = timezone.now() - timedelta(minutes=settings.SYNC_MINUTES)
     active = AwsAccount.objects.filter(is_active=True, status=ACTIVE, client__status="active")
-    for account in active.exclude(runs__created_at__gt=since):
+    busy = SyncRun.objects.filter(status__in=SyncRun.UNFINISHED).values("account")
+    recent = SyncRun.objects.filter(account=OuterRef("pk"), created_at__gt=since)
+    for account in active.exclude(pk__in=busy).exclude(Exists(recent)):
         try:
-            sync(actor, account)
+            _schedule(actor, account)
         except (ValidationError, Http404):
             continue  # Disabled or deleted just now.
+    start_next()
+
+
+def start_next() -> None:
+    """Wake a worker for each sync whose turn has come. The others are not in its queue."""
+    for run in SyncRun.next_up():
+        # One that met an outage is retried once a minute, and no sooner.
+        if not run.waits:
+            enqueue(run)
+
+
+@transaction.atomic
+def _schedule(actor: Actor, account: AwsAccount) -> None:
+    _begin(actor, account, "sync")
+    if not account.runs.filter(status__in=SyncRun.UNFINISHED).exists():
+        run = SyncRun(account=account, kind=SyncRun.Kind.SYNC, is_scheduled=True)
+        run.request(actor)
+        run.save()
+
+
+def _take_over(actor: Actor, run: SyncRun) -> None:
+    """Make a scheduled sync the actor's own. If it has begun, it begins again after its step."""
+    run.is_scheduled = False
+    run.requester, run.requested_by = actor.to_dict(), str(actor)
+    if run.status == run.Status.QUEUED:
+        run.request(actor)
+        enqueue(run)
+    run.save()
+    if actor.user:
+        audit.record(actor, "aws_account.sync_requested", run.account, run=run.pk)
 
 
 def _begin(actor: Actor, account: AwsAccount, operation: str) -> None:

@@ -16,6 +16,7 @@ from accounts import hooks
 from accounts.aws.admission import Waiver
 from accounts.aws.connection import PATIENT, Connection
 from accounts.models import AwsAccount, SyncRun
+from accounts.services import lifecycle, notes
 from common.background.jobs import ClaimLost
 from common.monitoring.outages import outage_of
 from common.text import reason_of
@@ -26,6 +27,8 @@ log = logging.getLogger("accountsite.sync")
 
 # Each refused probe is an AccessDenied in CloudTrail, which many teams are alerted to.
 _A_REFUSAL_HOLDS_FOR = timedelta(days=1)
+# How long scheduled syncs may skip what seldom changes.
+FULL_EVERY = timedelta(hours=6)
 
 
 @dataclass
@@ -45,6 +48,8 @@ def step(name: str) -> Callable[[Step], Step]:
 
 
 def read_account(run: SyncRun, aws: Connection) -> Outcome:
+    if may_skip(run, "account"):
+        return Outcome({})
     with aws.to("ec2") as ec2:
         regions = sorted(region["RegionName"] for region in ec2.describe_regions()["Regions"])
     _store(run, enabled_regions=regions)
@@ -61,7 +66,12 @@ def _store(run: SyncRun, **values: Any) -> None:
 
 
 def run(job: SyncRun) -> None:
+    number = job.run_number
     jobs.run(job, _sync)
+    if job.run_number != number:
+        lifecycle.start_next()
+        for then in hooks.AFTER_SYNC:
+            then(job)
 
 
 def _sync(actor: Actor, run: SyncRun) -> None:
@@ -72,18 +82,48 @@ def _sync(actor: Actor, run: SyncRun) -> None:
         raise ValidationError("Monitoring was disabled before this sync began.")
     aws = _connect(actor, run)
     run.steps = []
+    run.is_full = not (run.is_scheduled and _last_full_run(run))
     if _take(run, aws, "connection", partial(_verify, actor)):
         steps: dict[str, Step] = {"account": read_account, **hooks.SYNC_STEPS}
         for done, (name, work) in enumerate(steps.items(), 1):
             run.report_progress(100 * done // (len(steps) + 1))
             _take(run, aws, name, work)
+            if _begins_again(run):
+                return
     if errors := [each["error"] for each in run.steps if each["status"] == "failed"]:
         raise ValidationError(" ".join(dict.fromkeys(errors)))
     with transaction.atomic():
-        jobs.finish(run, " ".join(each["error"] for each in run.steps if each["error"]))
+        run.hold()
+        if _begins_again(run):
+            return
+        remarks = [*(each["error"] for each in run.steps), notes.old_role(account)]
+        jobs.finish(run, " ".join(filter(None, remarks)))
         if is_deploy:
             account.mark_deployed()
             audit.record(actor, "aws_account.deployed", account)
+
+
+def may_skip(run: SyncRun, step: str) -> bool:
+    """Whether this step may leave out what seldom changes, having read all of it lately."""
+    last = None if run.is_full else _last_full_run(run)
+    return last is not None and any(
+        each["name"] == step and each["status"] == "done" for each in last.steps
+    )
+
+
+def _last_full_run(run: SyncRun) -> SyncRun | None:
+    lately = run.account.runs.filter(created_at__gt=timezone.now() - FULL_EVERY)
+    return lately.filter(is_full=True, status=run.Status.DONE).first()
+
+
+def _begins_again(run: SyncRun) -> bool:
+    """Queue a scheduled sync again if someone has asked for it meanwhile: they get a full one."""
+    is_taken_over = (
+        run.is_scheduled and SyncRun.objects.filter(pk=run.pk, is_scheduled=False).exists()
+    )
+    if is_taken_over:
+        run.release()
+    return is_taken_over
 
 
 def _connect(actor: Actor, run: SyncRun) -> Connection:

@@ -28,6 +28,8 @@ SILENT = (
     "The work was interrupted. It starts again by itself within a minute or, if the server's disk "
     "is full, once there is room."
 )
+WAITING = "Waiting for a worker."
+WAITING_LONG = "Waiting for a worker: each is busy with earlier work, or none is running."
 
 
 class ClaimLost(Exception):
@@ -75,10 +77,15 @@ class Job(models.Model):
 
     @property
     def latest_detail(self) -> str:
-        """`detail`, or a note that it was interrupted if the worker's heartbeat has stopped."""
+        """`detail`, or else what it waits for, or that the worker's heartbeat has stopped."""
+        if self.status == self.Status.QUEUED:
+            return self.detail or self.waits_for()
         with contextlib.suppress(RedisError):
             return SILENT if self._is_silent() else self.detail
         return self.detail
+
+    def waits_for(self) -> str:
+        return WAITING_LONG if self.status_changed_at < timezone.now() - SILENCE else WAITING
 
     def _is_silent(self) -> bool:
         return (

@@ -10,7 +10,8 @@ from django.utils import timezone
 from accounts.aws.connection import Connection
 from accounts.aws.problems import AwsProblem
 from accounts.models import SyncRun
-from accounts.services.syncing import Outcome
+from accounts.services.regions import record_unread
+from accounts.services.syncing import Outcome, may_skip
 from memberships.models import Server
 
 Instance = dict[str, Any]
@@ -18,18 +19,23 @@ Instance = dict[str, Any]
 
 def discover(run: SyncRun, aws: Connection) -> Outcome:
     account = run.account
-    regions = account.enabled_regions or [account.region]
-    with ThreadPoolExecutor(8) as pool:
+    regions = account.regions_to_read()
+    if may_skip(run, "servers"):
+        # A region where there has never been a server waits for the next full sync.
+        wanted = {*account.servers.values_list("region", flat=True), *account.unread_regions}
+        regions = [each for each in regions if each in wanted or each == account.region]
+    with ThreadPoolExecutor(16) as pool:
         answers = dict(zip(regions, pool.map(lambda r: _read(aws, r), regions), strict=True))
-    failed = {region: a.messages[0] for region, a in answers.items() if isinstance(a, AwsProblem)}
-    if len(failed) == len(regions):
-        raise AwsProblem(failed[regions[0]])
+    problems = {region: a for region, a in answers.items() if isinstance(a, AwsProblem)}
     counts = Counter(found=0, added=0, changed=0, terminated=0)
     with transaction.atomic():
         run.hold()
+        failed = record_unread(account, problems)
         for region, instances in answers.items():
             if not isinstance(instances, AwsProblem):
                 counts.update(_store(run, region, instances))
+    if failed and len(failed) == len(regions):
+        raise AwsProblem(failed[regions[0]])
     gaps = (
         f"Not read, and left as they were: {', '.join(failed)}. {min(failed.values())}"
         if failed

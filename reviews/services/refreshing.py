@@ -10,6 +10,7 @@ from django.db.models import QuerySet
 from django.utils import timezone
 from huey.contrib.djhuey import db_task
 
+from accounts.models import SyncRun
 from common.database.bulk import insert_rows
 from common.database.locks import lock
 from common.monitoring.outages import DISK_FULL, outage_of
@@ -25,6 +26,8 @@ from tenants.models import AuditLog, Client
 # A client with fewer mappings and identities is refreshed while its reader waits.
 _SMALL = 2000
 _LONGEST_REFRESH = timedelta(minutes=5)
+# While syncs are queued, one refresh serves all the readings of this long.
+_AMONG_SYNCS = timedelta(minutes=5)
 
 
 def request(client_id: UUID) -> None:
@@ -33,10 +36,32 @@ def request(client_id: UUID) -> None:
     transaction.on_commit(lambda: refresh_due.schedule(delay=2, priority=-1), robust=True)
 
 
+def after_reading(client_id: UUID) -> None:
+    if _queued_syncs(client_id).exists():
+        RefreshRequest.objects.create(client_id=client_id, due_at=timezone.now() + _AMONG_SYNCS)
+    else:
+        request(client_id)
+
+
+def after_sync(run: SyncRun) -> None:
+    """What was put off is due once the last sync of this run's lane has begun."""
+    client_id = run.account.client_id
+    is_last = not _queued_syncs(client_id).filter(is_scheduled=run.is_scheduled).exists()
+    soon = timezone.now(), timezone.now() + _AMONG_SYNCS
+    if is_last and RefreshRequest.objects.filter(client=client_id, due_at__range=soon).exists():
+        request(client_id)
+
+
+def _queued_syncs(client_id: UUID) -> QuerySet[SyncRun]:
+    return SyncRun.objects.filter(status=SyncRun.Status.QUEUED, account__client=client_id)
+
+
 def after_audit(entry: AuditLog) -> None:
     """Ask for a refresh if the change wrote to a model that the checks read."""
     if entry.client_id:
-        if any(issubclass(model, inputs.EDITED) for model in entry.wrote):
+        # Someone is waiting for an import's findings, however many syncs are queued.
+        is_import = entry.action == "iam.imported"
+        if is_import or any(issubclass(model, inputs.EDITED) for model in entry.wrote):
             request(entry.client_id)
     elif any(issubclass(model, inputs.SHARED) for model in entry.wrote):
         for client_id in Client.objects.values_list("pk", flat=True):
@@ -49,13 +74,15 @@ def due() -> QuerySet[RefreshRequest]:
 
 @db_task()
 def refresh_due() -> None:
-    """Refresh the clients that are due. One that another worker is refreshing waits a minute."""
+    """Refresh the clients that are due. One that another worker is refreshing is left to it."""
     for client_id in set(due().values_list("client", flat=True)):
         if cache.add(name := f"refreshing:{client_id}", True, _LONGEST_REFRESH.total_seconds()):
             try:
                 refresh(client_id)
             finally:
                 cache.delete(name)
+            if due().filter(client=client_id).exists():
+                refresh_due.schedule(delay=2, priority=-1)
 
 
 def catch_up(actor: Actor) -> bool:

@@ -1,5 +1,6 @@
 from typing import Any
 
+from django.conf import settings
 from huey.contrib.djhuey.management.commands import run_huey
 
 from transfer import occupancy
@@ -10,4 +11,7 @@ class Command(run_huey.Command):
 
     def handle(self, *args: Any, **options: Any) -> None:
         occupancy.join()
-        super().handle(*args, **options)
+        # Syncs have two lanes, and never take more threads than these. The rest stay free.
+        for_syncs = 2 * settings.SYNCS_AT_ONCE
+        for_the_rest = options.get("workers") or settings.HUEY["consumer"]["workers"]
+        super().handle(*args, **{**options, "workers": for_the_rest + for_syncs})
