@@ -6,6 +6,7 @@ SECTIONS = {
         "look_up_page",
         "finding",
         "campaign",
+        "providersheet",
         "who_can_page",
         "simulator_page",
     ],

@@ -7,12 +7,14 @@ class ReviewsConfig(AppConfig):
     def ready(self) -> None:
         from accounts.hooks import AFTER_SYNC
         from accounts.models import AwsAccount
+        from common.hooks import JOB_RUNNERS
         from iam.hooks import AFTER_READING
         from iam.models import IamUser, Store
         from mappings.hooks import KNOWN_NAMES
         from reviews import permissions, rules  # noqa: F401
         from reviews.admin import people
-        from reviews.services import known_names, links, refreshing
+        from reviews.models import ProviderSheet
+        from reviews.services import known_names, links, provider_sheets, refreshing
         from tenants import catalogue
         from tenants.hooks import AFTER_AUDIT, ROW_TOOLS
         from tenants.models import User
@@ -22,6 +24,7 @@ class ReviewsConfig(AppConfig):
         AFTER_READING.extend([links.reattach, refreshing.after_reading])
         AFTER_SYNC.append(refreshing.after_sync)
         KNOWN_NAMES.append(known_names.of_client)
+        JOB_RUNNERS[ProviderSheet] = provider_sheets.run
         ROW_TOOLS[User] = people.tools_of_login
         ROW_TOOLS[AwsAccount] = ROW_TOOLS[Store] = people.tools_of_account
         ROW_TOOLS[IamUser] = people.tools_of_iam_user

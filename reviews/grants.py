@@ -1,59 +1,38 @@
-"""Actual access: IAM users, and Identity Center assignments for each person that they reach."""
+"""Actual access, from every source, with one grant for each person that it reaches."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any
 from uuid import UUID
 
 from django.db.models import Q, QuerySet
 
 from iam.models import IamUser, SsoAssignment, SsoMember, SsoUser, Store
-from reviews import references
+from reviews import providers, references
+from reviews.grant import Grant as Grant
 from reviews.models import UserLink
 from reviews.models.campaigns import Source
-
-
-class Grant(NamedTuple):
-    source: str
-    # Tells it from every other grant, from one sync to the next. Compare with `References`.
-    reference: str
-    store: Store
-    account_id: str
-    # Empty if nobody is known to own it.
-    email: str
-    # The IAM or Identity Center user.
-    user_id: UUID
-    user_name: str
-    arn: str = ""
-    is_service_account: bool = False
-    permission_set: str = ""
-    group: str = ""
-    # What AWS calls the user, the permission set and the group membership.
-    aws_ids: tuple[str, ...] = ()
-
-    @property
-    def holder(self) -> str:
-        """The reference of its user."""
-        return self.reference if self.source == Source.IAM_USER else self.aws_ids[0]
-
-    @property
-    def description(self) -> str:
-        if self.source == Source.IAM_USER:
-            return f"IAM user {self.user_name}"
-        through = f", through the group {self.group}" if self.group else ""
-        who = "" if self.user_name.lower() == self.email else f" for {self.user_name}"
-        return f"{self.permission_set} in Identity Center{who}{through}"
 
 
 def mirrors(clients: Any) -> QuerySet[Store]:
     return Store.objects.filter(client__in=clients, mode=Store.Mode.MIRROR)
 
 
-def actual(stores: Iterable[Store], email: str = "", accounts: Iterable[str] = ()) -> list[Grant]:
-    """In these stores, optionally only one person's, or only in some accounts."""
+def actual(
+    stores: Iterable[Store],
+    email: str = "",
+    accounts: Iterable[str] = (),
+    client_ids: Iterable[UUID] = (),
+) -> list[Grant]:
+    """In these stores and these clients' sheets, optionally only one person's or some accounts'."""
     stores, accounts = list(stores), set(accounts)
-    holding = {each.pk: each for each in stores if not accounts or each.account_id in accounts}
-    return _iam_users(holding, email) + _assignments(directories(stores), email, accounts)
+    mirrored = [grant for read in _READERS for grant in read(stores, email, accounts)]
+    return mirrored + providers.read(client_ids, email, accounts)
+
+
+def of_client(client_id: UUID, email: str = "", accounts: Iterable[str] = ()) -> list[Grant]:
+    """All that is not in a native store."""
+    return actual(mirrors([client_id]), email, accounts, [client_id])
 
 
 def directories(stores: Iterable[Store]) -> dict[UUID, Store]:
@@ -66,7 +45,8 @@ def directories(stores: Iterable[Store]) -> dict[UUID, Store]:
     return {each.pk: each for each in best.values()}
 
 
-def _iam_users(stores: dict[UUID, Store], email: str) -> list[Grant]:
+def _iam_users(given: list[Store], email: str, accounts: set[str]) -> list[Grant]:
+    stores = {each.pk: each for each in given if not accounts or each.account_id in accounts}
     users = IamUser.objects.filter(store__in=stores)
     if email:
         linked = UserLink.objects.filter(email=email).values_list("user", flat=True)
@@ -93,8 +73,8 @@ def _iam_users(stores: dict[UUID, Store], email: str) -> list[Grant]:
     ]
 
 
-def _assignments(stores: dict[UUID, Store], email: str, accounts: set[str]) -> list[Grant]:
-    if not stores:
+def _assignments(given: list[Store], email: str, accounts: set[str]) -> list[Grant]:
+    if not (stores := directories(given)):
         return []
     people = SsoUser.objects.filter(store__in=stores, is_enabled=True).order_by()
     people = people.filter(email=email) if email else people
@@ -136,3 +116,6 @@ def _assignments(stores: dict[UUID, Store], email: str, accounts: set[str]) -> l
                     )
                 )
     return found
+
+
+_READERS: list[Callable[[list[Store], str, set[str]], list[Grant]]] = [_iam_users, _assignments]

@@ -32,7 +32,7 @@ class Levels:
         self._stores, self._users = {each.pk: each for each in stores}, users
 
     def held_by(self, grant: Grant) -> list[str]:
-        """Its permission set, or an IAM user's groups, with OWN_POLICIES if it has any."""
+        """Its permission set or role, or an IAM user's groups, with OWN_POLICIES if it has any."""
         if grant.source == Source.IAM_USER:
             return self._of_iam_users.get(grant.user_id, [])
         return [grant.permission_set]

@@ -1,3 +1,3 @@
-from reviews.admin import campaigns, findings, people, who_can
+from reviews.admin import campaigns, findings, people, provider_sheets, who_can
 
-__all__ = ["campaigns", "findings", "people", "who_can"]
+__all__ = ["campaigns", "findings", "people", "provider_sheets", "who_can"]

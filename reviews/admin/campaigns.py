@@ -11,6 +11,7 @@ from common.text import counted, reason_of
 from common.validators import lower
 from common.web.downloads import download
 from mappings.models import GroupMapping, UserMapping
+from reviews.grant import SOURCES
 from reviews.models import Campaign, CampaignItem
 from reviews.models.campaigns import Source
 from reviews.rules import KEPT
@@ -60,6 +61,12 @@ class CampaignForm(forms.Form):
         return [found[each] for each in emails]
 
 
+def _what_follows(source: str) -> str:
+    if source == Source.IDENTITY_PROVIDER:
+        return "listed for you to remove there."
+    return "listed as commands for you to run in AWS." if source in SOURCES else "to remove."
+
+
 @admin.register(Campaign)
 class CampaignAdmin(ScopedAdmin[Campaign]):
     offers = ("add", "delete")
@@ -106,8 +113,8 @@ class CampaignAdmin(ScopedAdmin[Campaign]):
             "Start a campaign",
             None,
             button="Start the campaign",
-            intro="It takes these accounts' mappings, server memberships, IAM users and "
-            "Identity Center assignments as they are now.",
+            intro="It takes these accounts' mappings, server memberships, IAM users, "
+            "Identity Center assignments and held roles as they are now.",
             form=CampaignForm(actor, posted(request)),
             run=lambda **given: HttpResponseRedirect(admin_url(campaigns.start(actor, **given))),
         )
@@ -144,12 +151,7 @@ class CampaignAdmin(ScopedAdmin[Campaign]):
             .annotate(count=Count("*"))
         )
         effects = [
-            f"{Source(source).label}: {count:,} "
-            + (
-                "to remove."
-                if source in ("mapping", "group_mapping", "membership")
-                else "listed as commands for you to run in AWS."
-            )
+            f"{Source(source).label}: {count:,} {_what_follows(source)}"
             for source, count in revoked
         ]
         effects += campaigns.obstacles(campaign)

@@ -215,6 +215,7 @@ class SettingsAdmin(ScopedAdmin[ReviewSettings]):
         "key_age_days",
         "key_idle_days",
         "certificate_days",
+        "provider_sheet_days",
     ]
 
     def trail(self, request: HttpRequest, row: Any) -> list[Tool]:

@@ -154,7 +154,7 @@ class LinkViewSet(ScopedViewSet):
 
 class SettingsSerializer(RecordSerializer):
     class Meta:
-        model, exclude = ReviewSettings, ["unknown", "administrator_levels"]
+        model, exclude = ReviewSettings, ["unknown", "administrator_levels", "unknown_holders"]
         read_only_fields = ["client"]
 
 

@@ -80,6 +80,22 @@ class HeldAssignmentSerializer(GrantSerializer):
     group = serializers.CharField(allow_blank=True)
 
 
+class HeldAwsRoleSerializer(serializers.Serializer):
+    account_id = serializers.CharField()
+    email = serializers.CharField(allow_blank=True)
+    role = serializers.CharField(source="permission_set")
+    source = serializers.CharField()  # type: ignore[assignment]
+    group = serializers.CharField(allow_blank=True)
+    as_of = serializers.DateField(allow_null=True, help_text="The date of its sheet.")
+    is_current = serializers.BooleanField(help_text="If not, it is only what was last known.")
+
+
+class UnknownRolesSerializer(serializers.Serializer):
+    account_id = serializers.CharField()
+    roles = serializers.ListField(child=serializers.CharField())
+    reason = serializers.CharField()
+
+
 class HeldUserSerializer(GrantSerializer):
     arn = serializers.CharField()
     mode = serializers.CharField(source="store.mode")
@@ -129,6 +145,8 @@ class HoldingsSerializer(serializers.Serializer):
     memberships = HeldMembershipSerializer(many=True)
     iam_users = HeldUserSerializer(many=True)
     identity_center = HeldAssignmentSerializer(many=True, source="assignments")
+    role_holdings = HeldAwsRoleSerializer(many=True)
+    unknown_roles = UnknownRolesSerializer(many=True)
     findings = FindingSerializer(many=True)
     unknown = serializers.DictField(child=serializers.ListField(child=serializers.CharField()))
     activity = ActivitySerializer(many=True)
@@ -151,6 +169,9 @@ class OffboardingSerializer(serializers.Serializer):
     servers_without_admin = serializers.ListField(child=serializers.CharField())
     through_groups = serializers.ListField(
         child=serializers.CharField(), help_text="Access that is intended until they leave a group."
+    )
+    at_identity_provider = serializers.ListField(
+        child=serializers.CharField(), help_text="Roles to remove there, or to look for."
     )
     commands = serializers.ListField(child=serializers.CharField())
 

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from reviews.api import campaigns, findings, people, who_can
+from reviews.api import campaigns, findings, people, provider_sheets, who_can
 
 ROUTES = {
     "findings": findings.FindingViewSet,
@@ -8,6 +8,7 @@ ROUTES = {
     "review-settings": findings.SettingsViewSet,
     "review-campaigns": campaigns.CampaignViewSet,
     "review-items": campaigns.ItemViewSet,
+    "provider-sheets": provider_sheets.ProviderSheetViewSet,
 }
 
 urlpatterns = [

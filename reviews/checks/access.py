@@ -7,7 +7,7 @@ from reviews import references
 from reviews.checks import levels
 from reviews.checks.facts import MEMBERS_UNKNOWN, Facts
 from reviews.checks.revoked import Revoked, is_read_in_full
-from reviews.grants import Grant
+from reviews.grant import SOURCES, Grant
 from reviews.intended import gives
 from reviews.levels import OWN_POLICIES
 from reviews.models import Revocation
@@ -25,10 +25,13 @@ _OF_GRANTS = (
 )
 # Those that a mapping of the person's group would settle.
 _OF_MEMBERS = ("unmapped_access", "expired_mapping", "wrong_level", "mapping_without_access")
+# Those that depend on who holds a role through an identity provider.
+_OF_HOLDERS = (*_OF_MEMBERS, "disabled_with_access", "revoked_access", "administrator")
 
 
 def compare_with_mappings(facts: Facts) -> None:
     _note_unknown(facts)
+    _note_unknown_holders(facts)
     _check_grants(facts)
     counts = facts.intended.counts
     for account in counts.keys() - facts.accounts:
@@ -39,27 +42,36 @@ def compare_with_mappings(facts: Facts) -> None:
 
 
 def _note_unknown(facts: Facts) -> None:
-    # The accounts with Identity Center assignments that were read once, and cannot be read now.
-    stale = {
-        each.account_id
-        for each in facts.grants
-        if each.source == Source.IDENTITY_CENTER and not each.store.knows("identity_center")
-    }
-    for account in facts.accounts | stale:
+    # By account, the sources of the grants that were read once, and cannot be read now.
+    stale = defaultdict(set)
+    for each in facts.grants:
+        if SOURCES[each.source].unread and not each.is_current:
+            stale[each.account_id].add(each.source)
+    for account in facts.accounts | stale.keys():
         store = facts.stores.get(account)
         if not facts.knows_users(account) or (
             store and "users" in store.coverage and not store.knows("users")
         ):
             reason = "Its IAM users were not read in full."
             facts.cannot_tell(account, reason, (*_OF_GRANTS, "mapping_without_access"))
-        if account in stale:
-            reason = "Identity Center can no longer be read."
+        for source in sorted(stale[account]):
+            reason = SOURCES[source].unread
             facts.cannot_tell(account, reason, (*_OF_GRANTS, "mapping_without_access"))
-        elif not facts.knows_identity_center(account):
+        if not (Source.IDENTITY_CENTER in stale[account] or facts.knows_identity_center(account)):
             reason = "Identity Center has not been read, and the settings do not say it is unused."
             facts.cannot_tell(account, reason, ["mapping_without_access"])
     for account in facts.intended.unknown:
         facts.cannot_tell(account, MEMBERS_UNKNOWN, _OF_MEMBERS)
+
+
+def _note_unknown_holders(facts: Facts) -> None:
+    for account, unknown in facts.provider.unknown.items():
+        facts.partly_unknown[account][str(unknown)] = sorted(_OF_HOLDERS)
+    for grant in facts.grants:
+        if grant.is_stale:
+            for kind in _OF_GRANTS:
+                level = grant.permission_set if kind == "wrong_level" else ""
+                facts.doubt(kind, grant.account_id, grant.email, level)
 
 
 def _follow_revocations(facts: Facts) -> dict[str, Revocation]:
@@ -107,7 +119,7 @@ def _check_grants(facts: Facts) -> None:
     unjustified: dict[tuple[str, str, str], list[Grant]] = defaultdict(list)
     for grant in facts.grants:
         pair, is_iam = (grant.email, grant.account_id), grant.source == Source.IAM_USER
-        if not grant.store.knows("users" if is_iam else "identity_center"):
+        if not grant.is_current:
             continue
         revocation = revoked.get(grant.reference)
         identity = grant.user_id if is_iam else None

@@ -1,7 +1,7 @@
 """Who can give themselves any permission, and which levels let them."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -60,26 +60,30 @@ class Administrators:
         power = f"It can grant any permission, by {self._powers[id(last.decision)]}."
         return f"{through}{power} {explain(last.decision)}"
 
-    def levels_in(self, store: Store, earlier: Sequence[str]) -> set[str]:
+    def levels_in(
+        self, store: Store, earlier: Sequence[str], held: Collection[str] = ()
+    ) -> set[str]:
         """The administrators' levels in the account, in lower case.
 
-        A level that cannot be judged now is one if it was `earlier`.
+        A level that cannot be judged now is one if it was `earlier`. The roles that people are
+        known to hold, `held`, are levels whatever they trust.
         """
         if not store.knows(*NEEDED):
             return set(earlier)
         account, found = self._accounts[store], set()
-        for level, policies, is_administrator in self._judge_levels(store, account):
+        for level, policies, is_administrator in self._judge_levels(store, account, held):
             is_unknown = is_administrator is None or not all(each.is_known for each in policies)
             if is_administrator or (is_unknown and level.lower() in earlier):
                 found.add(level.lower())
         return found
 
     def _judge_levels(
-        self, store: Store, account: StoredAccount
+        self, store: Store, account: StoredAccount, held: Collection[str]
     ) -> Iterator[tuple[str, Sequence[Policy], bool | None]]:
         for role, trust in account.trust.items():
             name, way = role.principal.name, self.ways.get(role)
-            if level := permission_set_of(name) or (name if is_federated(trust) else ""):
+            is_level = name.lower() in held or is_federated(trust)
+            if level := permission_set_of(name) or (name if is_level else ""):
                 is_sure = way and not any(step.decision.unknown_policies for step in way.steps())
                 yield level, role.identity, None if way and not way.is_known else bool(is_sure)
         # A group is judged as a made-up member, and as each administrator in it: a role may trust

@@ -12,13 +12,14 @@ from accounts.models import AwsAccount
 from iam.models import Identity, Store
 from iam.services import account_cache, subjects
 from iam.services.subjects import StoredAccount
-from reviews import grants, references
+from reviews import grants, providers, references
 from reviews.checks.administrators import Administrators
 from reviews.grants import Grant
 from reviews.intended import Intended, intended_access
 from reviews.kinds import KINDS, SEVERITIES
 from reviews.levels import Levels
 from reviews.models import ReviewSettings
+from reviews.models.campaigns import Source
 
 MEMBERS_UNKNOWN = "The members of a group that is mapped to it are not known."
 
@@ -51,6 +52,10 @@ class Facts:
         self.found: dict[str, Found] = {}
         # For each account: why something cannot be checked, and the kinds that this concerns.
         self.unknown: dict[str, dict[str, list[str]]] = defaultdict(dict)
+        # The same, where only some findings of those kinds are in doubt. The rest can still close.
+        self.partly_unknown: dict[str, dict[str, list[str]]] = defaultdict(dict)
+        # Those findings, by kind, account, subject and lower-case level.
+        self.doubted: set[tuple[str, str, str, str]] = set()
         # The next time at which findings may change with no edit, as when a mapping expires.
         self.next_change = self.now + timedelta(hours=1)
         # The revocations that a later mapping has overruled.
@@ -69,7 +74,20 @@ class Facts:
 
     @cached_property
     def grants(self) -> list[Grant]:
-        return grants.actual(self.stores.values())
+        return grants.actual(self.stores.values(), client_ids=[self.client_id])
+
+    @cached_property
+    def provider(self) -> providers.Coverage:
+        return providers.Coverage(self.client_id, self.stores.values())
+
+    @cached_property
+    def _held_roles(self) -> dict[str, set[str]]:
+        """By account, the ordinary roles that people hold, in lower case."""
+        found = defaultdict(set)
+        for each in self.grants:
+            if each.is_role:
+                found[each.account_id].add(each.permission_set.lower())
+        return found
 
     @cached_property
     def owners(self) -> dict[UUID, str]:
@@ -97,8 +115,8 @@ class Facts:
         """In lower case."""
         if account_id not in self._administrator_levels:
             earlier = self.settings.administrator_levels.get(account_id, [])
-            store = self.stores.get(account_id)
-            found = self.administrators.levels_in(store, earlier) if store else set(earlier)
+            store, held = self.stores.get(account_id), self._held_roles.get(account_id, ())
+            found = self.administrators.levels_in(store, earlier, held) if store else set(earlier)
             self._administrator_levels[account_id] = found
         return self._administrator_levels[account_id]
 
@@ -138,6 +156,22 @@ class Facts:
             {*kinds, *self.unknown[account_id].get(reason, [])}
         )
 
+    def doubt(self, kind: str, account_id: str, subject: str, level: str = "") -> None:
+        """If there is such a finding, and it is not reported again, it is unknown, not closed."""
+        self.doubted.add((kind, account_id, subject, level.lower()))
+
+    def is_in_doubt(self, found: Found) -> bool:
+        if (found.kind, found.account_id, found.subject, found.level.lower()) in self.doubted:
+            return True
+        return any(found.kind in each for each in self.unknown.get(found.account_id, {}).values())
+
+    @property
+    def all_unknown(self) -> dict[str, dict[str, list[str]]]:
+        return {
+            each: self.unknown.get(each, {}) | self.partly_unknown.get(each, {})
+            for each in (*self.unknown, *self.partly_unknown)
+        }
+
     def readable(self, parts: Iterable[str], reason: str, *kinds: str) -> list[Store]:
         """The mirrors that know all these parts. In the other accounts, the kinds are unknown."""
         known = [each for each in self.stores.values() if each.knows(*parts)]
@@ -159,7 +193,12 @@ class Facts:
         organizations = {each.organization.get("id") for each in readers} - {None}
         same = [s for s in self.stores.values() if s.organization.get("id") in organizations]
         listed = {account for each in same for account in each.organization.get("parents", ())}
-        assigned = {each.account_id for each in self.grants if each.store.knows("identity_center")}
+        assigned = {
+            each.account_id
+            for each in self.grants
+            if each.source in (Source.IAM_USER, Source.IDENTITY_CENTER)
+            and each.store.knows("identity_center")
+        }
         return {each.account_id for each in (*readers, *same)} | listed | assigned
 
     @cached_property

@@ -3,7 +3,7 @@
 from accounts.models import AwsAccount
 from iam import models as iam
 from mappings.models import GroupMapping, UserMapping
-from reviews.models import ReviewSettings, Revocation, UserLink
+from reviews.models import ProviderAssignment, ProviderListing, ReviewSettings, Revocation, UserLink
 from tenants.models import User
 
 # A write refreshes its client's findings. `records` reports its own writes. Any other writer names
@@ -17,6 +17,8 @@ EDITED = (
     ReviewSettings,
     UserLink,
     Revocation,
+    ProviderAssignment,
+    ProviderListing,
 )
 
 # A write to rows that belong to no client refreshes every client's findings.

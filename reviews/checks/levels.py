@@ -74,7 +74,8 @@ class _Held:
         }
         self.grants: dict[Pair, list[Grant]] = defaultdict(list)
         for grant in facts.grants:
-            self.grants[grant.email, grant.account_id].append(grant)
+            if not grant.is_stale:
+                self.grants[grant.email, grant.account_id].append(grant)
 
     def is_lacking(self, email: str, account: str, level: str) -> bool:
         """Whether it is certain that they do not hold the level, or for "", any access."""
@@ -90,8 +91,25 @@ class _Held:
     def can_tell(self, account: str, level: str) -> bool:
         if account not in self.accounts:
             return False
-        roles = self.facts.levels.federated_roles.get(account, ()) if level else ()
+        if not level or self.facts.provider.has(account, level):
+            return True
+        # Nothing says who is behind the role of a pipeline or a cluster.
+        roles = self.facts.levels.federated_roles.get(account, ())
         return level.lower() not in map(str.lower, roles)
+
+    def report(
+        self, account: str, subject: str, evidence: str, level: str, email: str = ""
+    ) -> None:
+        """Reports a mapping that is not met, unless an identity provider may be meeting it."""
+        kind, provider = "mapping_without_access", self.facts.provider
+        if (unknown := provider.unknown.get(account)) and unknown.may_give(level):
+            self.facts.doubt(kind, account, subject, level)
+            return
+        if (as_of := provider.dates.get(account)) and (not level or provider.has(account, level)):
+            evidence += f" The identity provider's sheet of {as_of} does not give it."
+        self.facts.report(
+            kind, account, subject, evidence, about=level.lower(), email=email, level=level
+        )
 
 
 def report_not_held(facts: Facts) -> None:
@@ -104,15 +122,7 @@ def report_not_held(facts: Facts) -> None:
             if held.is_lacking(email, account, level):
                 what = f"gives this address {level}" if level else "is linked to this address"
                 evidence = f"No IAM user or Identity Center assignment there {what}."
-                facts.report(
-                    "mapping_without_access",
-                    account,
-                    email,
-                    evidence,
-                    about=level.lower(),
-                    email=email,
-                    level=level,
-                )
+                held.report(account, email, evidence, level, email)
     for (group, account), emails in facts.intended.members.items():
         for each in facts.intended.groups[group, account]:
             if held.can_tell(account, each.level):
@@ -133,11 +143,11 @@ def _check_group(facts: Facts, held: _Held, intent: Intent, account: str, emails
         if lacking
         else "Identity Center has no such group, or nobody is in it."
     )
-    facts.report(
-        "mapping_without_access",
-        account,
-        f"group {group}",
-        f"The group {intent.group} is not assigned {level or 'any access'} there. {who}",
-        about=level.lower(),
-        level=level,
-    )
+    evidence = f"The group {intent.group} is not assigned {level or 'any access'} there. {who}"
+    subject = f"group {group}"
+    if lacking:
+        held.report(account, subject, evidence, level)
+    else:
+        # With no members, it does not matter who holds what through an identity provider.
+        kind = "mapping_without_access"
+        facts.report(kind, account, subject, evidence, about=level.lower(), level=level)

@@ -35,7 +35,9 @@ _PUBLIC_PROVIDERS = (
 
 def check_administrators(facts: Facts) -> None:
     reason = "Its users, groups and roles were not all read."
+    # Why each is an administrator's, by account and name. A role's name is in lower case.
     permission_sets: dict[tuple[str, str], str] = {}
+    roles: dict[tuple[str, str], str] = {}
     for store in facts.readable(NEEDED, reason, "administrator"):
         account, account_id = facts.evaluated[store], store.account_id
         if account.unknown_policies:
@@ -48,8 +50,12 @@ def check_administrators(facts: Facts) -> None:
                 facts.cannot_tell(account_id, _TOO_COSTLY, ["administrator"])
                 continue
             evidence, who = facts.administrators.evidence(way), subject.principal
-            if who.kind is Kind.ROLE and (level := permission_set_of(who.name)):
-                permission_sets[account_id, level] = evidence
+            if who.kind is Kind.ROLE:
+                if level := permission_set_of(who.name):
+                    permission_sets[account_id, level] = evidence
+                else:
+                    roles[account_id, who.name.lower()] = evidence
+                    level = who.name if facts.provider.knows_holders(account_id, who.name) else ""
                 # A mapping says that the level is wanted. Each who holds it is judged below.
                 if level.lower() in facts.intended.levels.get(account_id, ()):
                     continue
@@ -57,8 +63,15 @@ def check_administrators(facts: Facts) -> None:
                 name = f"{who.kind} {who.name}"
                 facts.report("administrator", account_id, name, evidence, identity_id=pk)
     for grant in facts.grants:
-        why = permission_sets.get((grant.account_id, grant.permission_set))
-        if why and grant.email and _is_unintended(facts, grant.email, grant.account_id):
+        if grant.is_role:
+            why = roles.get((grant.account_id, grant.permission_set.lower()))
+        else:
+            why = permission_sets.get((grant.account_id, grant.permission_set))
+        if not (why and grant.email and _is_unintended(facts, grant.email, grant.account_id)):
+            continue
+        if grant.is_stale:
+            facts.doubt("administrator", grant.account_id, grant.email)
+        else:
             facts.report(
                 "administrator",
                 grant.account_id,

@@ -5,8 +5,9 @@ from uuid import UUID
 
 from iam.models import Store
 from reviews import grants
+from reviews.grant import SOURCES, source_of
 from reviews.models import Revocation
-from reviews.references import IamReference, References
+from reviews.references import References
 
 
 class Revoked:
@@ -26,6 +27,8 @@ class Revoked:
 
 def is_read_in_full(revocation: Revocation, mirrors: dict[str, Store]) -> bool:
     """Whether the mirror that last showed the grant would show it now, if it were there."""
+    if not (part := SOURCES[source_of(revocation.reference)].part):
+        # Nothing but a complete sheet takes an identity provider's assignment away.
+        return True
     mirror = mirrors.get(revocation.seen_in)
-    part = "users" if IamReference.parse(revocation.reference) else "identity_center"
     return bool(mirror and mirror.knows(part))

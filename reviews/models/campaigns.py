@@ -14,6 +14,8 @@ class Source(models.TextChoices):
     MEMBERSHIP = "membership", "Server membership"
     IAM_USER = "iam_user", "IAM user"
     IDENTITY_CENTER = "identity_center", "Identity Center"
+    IDENTITY_PROVIDER = "identity_provider", "Identity provider"
+    ENTITLEMENT = "entitlement", "Account access entitlement"
 
 
 class Verdict(models.TextChoices):

@@ -15,7 +15,7 @@ from tenants.models import Client, Entity, Record
 from tenants.scope import Access
 
 
-def _today() -> date:
+def today() -> date:
     return timezone.now().date()
 
 
@@ -83,14 +83,14 @@ class Finding(Entity):
     def status(self) -> str:
         if self.closed_at or self.is_unknown:
             return "closed" if self.closed_at else "unknown"
-        return "accepted" if self.accepted_until and self.accepted_until >= _today() else "open"
+        return "accepted" if self.accepted_until and self.accepted_until >= today() else "open"
 
     @staticmethod
     def having_status(status: str) -> Q:
         holds = Q(closed_at=None, is_unknown=False)
         return {
-            "open": holds & (Q(accepted_until=None) | Q(accepted_until__lt=_today())),
-            "accepted": holds & Q(accepted_until__gte=_today()),
+            "open": holds & (Q(accepted_until=None) | Q(accepted_until__lt=today())),
+            "accepted": holds & Q(accepted_until__gte=today()),
             "unknown": Q(closed_at=None, is_unknown=True),
             "closed": Q(closed_at__isnull=False),
         }.get(status, Q())
@@ -118,12 +118,15 @@ class ReviewSettings(Entity):
     key_age_days = _days("A key is old after", 90)
     key_idle_days = _days("A key is unused after", 90)
     certificate_days = _days("Warn before a certificate expires", 30)
+    provider_sheet_days = _days("An identity provider's sheet is out of date after", 30)
     refreshed_at = models.DateTimeField("findings refreshed", null=True, editable=False)
     unknown = models.JSONField(
         default=dict, editable=False, help_text="For each account, why some checks cannot be made."
     )
     # For each account whose mappings name levels: its administrators' levels, in lower case.
     administrator_levels = models.JSONField(default=dict, editable=False)
+    # For each account with roles whose holders only an identity provider knows: which, and why.
+    unknown_holders = models.JSONField(default=dict, editable=False)
 
     access = Access("review")
 

@@ -34,7 +34,7 @@ def new_mappings(
     """For those who have access to an account and no mapping to it, unless the access was ended."""
     actor.require("review.read", client)
     stores, intended = list(grants.mirrors([client])), intended_access(client.pk)
-    held = grants.actual(stores)
+    held = grants.actual(stores, client_ids=[client.pk])
     mapped = {
         *UserMapping.objects.live().filter(client=client).values_list("email", "aws_account_id"),
         *intended.people,
@@ -46,6 +46,7 @@ def new_mappings(
         each
         for each in held
         if each.email
+        and not each.is_stale
         and (each.email, each.account_id) not in mapped
         and each.account_id not in intended.unknown
         and each.email not in disabled

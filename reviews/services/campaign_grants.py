@@ -13,7 +13,7 @@ from iam.models import Attachment, GroupMember, IamUser, InlinePolicy, SsoAssign
 from iam.services import credentials
 from mappings.models import GroupMapping, UserMapping
 from memberships.models import Membership
-from reviews import grants
+from reviews import grants, providers
 from reviews.checks.facts import Facts
 from reviews.intended import intended_access
 from reviews.models import Campaign, CampaignItem
@@ -21,6 +21,27 @@ from reviews.models.campaigns import Source
 from reviews.services import group_access, refreshing
 
 MOST_GRANTS = 50_000
+
+
+def caveats(campaign: Campaign) -> list[str]:
+    """Why it may lack some grants."""
+    facts = Facts(refreshing.settings_of(campaign.client_id))
+    unread = [
+        f"{what} in {account} could not be read, so grants may be missing."
+        for account in campaign.account_ids
+        for what, knows in (
+            ("IAM users", facts.knows_users),
+            ("Identity Center", facts.knows_identity_center),
+        )
+        if not knows(account)
+    ]
+    return unread + _unknown_holders(campaign)
+
+
+def _unknown_holders(campaign: Campaign) -> list[str]:
+    stores = grants.mirrors([campaign.client_id]).filter(account_id__in=campaign.account_ids)
+    unknown = providers.Coverage(campaign.client_id, stores).unknown
+    return [f"{each}: {unknown[each]}" for each in campaign.account_ids if each in unknown]
 
 
 def within_limit(campaign: Campaign) -> list[CampaignItem]:
@@ -33,7 +54,8 @@ def within_limit(campaign: Campaign) -> list[CampaignItem]:
         if 0 < (total := len(items)) <= MOST_GRANTS:
             return items
     message = f"These accounts have {total:,} grants. A campaign takes 1 to {MOST_GRANTS:,}."
-    raise ValidationError({"account_ids": message})
+    unknown = [] if total else _unknown_holders(campaign)[:10]
+    raise ValidationError({"account_ids": " ".join([message, *unknown])})
 
 
 def grants_to_review(campaign: Campaign) -> Iterator[CampaignItem]:
@@ -111,12 +133,12 @@ def _other_grants(campaign: Campaign) -> Iterator[CampaignItem]:
     )
     shared = SsoAssignment.objects.filter(store__in=stores, group__isnull=False).order_by()
     reach = dict(shared.values_list("group__name").annotate(Count("account_id", distinct=True)))
-    for grant in grants.actual(stores, accounts=accounts):
+    for grant in grants.of_client(client, accounts=accounts):
         holds = f", with {', '.join(powers[grant.user_id])}" if grant.user_id in powers else ""
         if has := users.get(grant.user_id):
             uses = filter(None, [has.password_last_used, *(key.last_used for key in has.keys)])
             holds += f"; last used {last:%Y-%m-%d}" if (last := max(uses, default=None)) else ""
-        elif reach.get(grant.group, 0) > 1:
+        elif not grant.is_role and reach.get(grant.group, 0) > 1:
             holds = f", which reaches {reach[grant.group]} accounts"
         yield _item(
             grant.source, grant.reference, grant.account_id, grant.email, grant.description + holds

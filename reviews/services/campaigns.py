@@ -21,16 +21,21 @@ from mappings.services import mappings
 from memberships.models import Membership
 from memberships.services import members
 from reviews import grants
-from reviews.checks.facts import Facts
+from reviews.grant import SOURCES
 from reviews.models import Campaign, CampaignItem, Revocation
 from reviews.models.campaigns import Source, Verdict, clients_reviewed_by
 from reviews.references import References
-from reviews.services import campaign_grants, commands, refreshing, revocations
+from reviews.services import campaign_grants, commands, revocations
 from tenants.access.actor import Actor, Refused
 from tenants.models import Client, User
 from tenants.services import audit, records
 
 IN_AWS = "To be removed in AWS."
+AT_PROVIDER = "To be removed at the identity provider."
+_ONCE_GONE = {
+    IN_AWS: "No longer in AWS.",
+    AT_PROVIDER: "No longer in the identity provider's sheet.",
+}
 _REPEATS_WITHIN = timedelta(minutes=5)
 _COLUMNS = {
     "Person": 32,
@@ -79,16 +84,7 @@ def start(
     _share_out(items, reviewers)
     if earlier := _just_started(campaign, items):
         return earlier
-    facts = Facts(refreshing.settings_of(client.pk))
-    campaign.caveats = [
-        f"{what} in {account} could not be read, so grants may be missing."
-        for account in accounts
-        for what, knows in (
-            ("IAM users", facts.knows_users),
-            ("Identity Center", facts.knows_identity_center),
-        )
-        if not knows(account)
-    ]
+    campaign.caveats = campaign_grants.caveats(campaign)
     campaign.save()
     for item in items:
         item.campaign = campaign
@@ -173,7 +169,7 @@ def decide(
         "Some of these are another reviewer's.",
     )
     # An IAM user may have been linked to the reviewer since the campaign started.
-    held = grants.actual(grants.mirrors([campaign.client_id]), person.email)
+    held = grants.of_client(campaign.client_id, person.email)
     theirs = References(each.reference for each in held)
     now_theirs = [each for each in items.values_list("reference", flat=True) if each in theirs]
     actor.decide(
@@ -217,6 +213,7 @@ def apply(actor: Actor, campaign: Campaign) -> Campaign:
     present = References(each.reference for each in held)
     absent = [each for each in _revoked_in_aws(campaign) if each not in present]
     revocations.revoke(campaign.client_id, absent, reason)
+    revoked.filter(source=Source.IDENTITY_PROVIDER).update(outcome=AT_PROVIDER)
     revoked.filter(outcome="").update(outcome=IN_AWS)
     campaign.applied_at, campaign.applied_by = now, str(actor)
     campaign.save()
@@ -251,15 +248,14 @@ def _remove_membership(actor: Actor, item: CampaignItem) -> str:
 
 
 def _revoked_in_aws(campaign: Campaign) -> list[str]:
-    sources = [Source.IAM_USER, Source.IDENTITY_CENTER]
-    items = campaign.items.filter(decision=Verdict.REVOKE, source__in=sources)
+    items = campaign.items.filter(decision=Verdict.REVOKE, source__in=list(SOURCES))
     return list(items.values_list("reference", flat=True))
 
 
 def _in_aws(campaign: Campaign) -> list[grants.Grant]:
     """The revoked grants that AWS still has, as far as we know."""
     revoked = References(_revoked_in_aws(campaign))
-    held = grants.actual(grants.mirrors([campaign.client_id]), accounts=campaign.account_ids)
+    held = grants.of_client(campaign.client_id, accounts=campaign.account_ids)
     return [each for each in held if each.reference in revoked]
 
 
@@ -279,11 +275,11 @@ def export_file(actor: Actor, campaign: Campaign) -> NamedFile:
 
     def rows() -> Iterator[list[str]]:
         for each in campaign.items.select_related("reviewer").iterator(2000):
-            is_gone = each.outcome == IN_AWS and each.reference not in remaining
+            is_gone = each.outcome in _ONCE_GONE and each.reference not in remaining
             yield [
                 *(each.email, each.account_id, each.get_source_display(), each.grant),
                 *(str(each.reviewer or ""), each.decision, each.decided_by, when(each.decided_at)),
-                *(each.comment, "No longer in AWS." if is_gone else each.outcome),
+                *(each.comment, _ONCE_GONE[each.outcome] if is_gone else each.outcome),
             ]
 
     about = [

@@ -1,7 +1,7 @@
 """The AWS CLI commands that remove a grant."""
 
 import shlex
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from common.text import printable
@@ -105,27 +105,36 @@ _HOLDINGS = [
 
 def removing(grants: Iterable[Grant], leaving: Iterable[Member] = ()) -> list[str]:
     """Lines for a POSIX shell that remove these grants, and end these memberships of groups."""
-    steps = [
-        (
-            each.store,
-            _iam_user(each)
-            if each.source == Source.IAM_USER
-            else [*_warning(each), _assignment(each)],
-        )
-        for each in grants
-    ]
-    return _script([*steps, *((e.store, [_leaving(e.store, e.aws_id)]) for e in leaving)])
+    grants = list(grants)
+    steps = [(e.store, _REMOVERS[e.source](e)) for e in grants if e.source in _REMOVERS]
+    steps += [(each.store, [_leaving(each.store, each.aws_id)]) for each in leaving]
+    return _script(steps) + _at_provider(grants)
 
 
 def removing_level(grants: Iterable[Grant], level: str) -> list[str]:
     """Those that take one level, or OWN_POLICIES, from these grants, and leave the rest."""
-    steps = []
+    steps, roles = [], []
     for each in grants:
         if each.source == Source.IAM_USER:
             steps.append((each.store, _level_of_iam_user(each, level)))
-        elif each.permission_set.lower() == level.lower():
+        elif each.permission_set.lower() != level.lower():
+            continue
+        elif each.is_role:
+            roles.append(each)
+        else:
             steps.append((each.store, _through_group(each) if each.group else [_assignment(each)]))
-    return _script(steps)
+    return _script(steps) + removing(roles)
+
+
+def _at_provider(grants: list[Grant]) -> list[str]:
+    """Comments, since no command in AWS can do it."""
+    lines = [
+        f"# Take {_inert(each.permission_set)} in {each.account_id} from {_inert(each.email)}, "
+        f"who holds it by the sheet of {each.as_of}"
+        for each in grants
+        if each.source == Source.IDENTITY_PROVIDER
+    ]
+    return ["# At the identity provider, and then upload a new sheet", *lines] if lines else []
 
 
 def _script(steps: Iterable[tuple[Store, list[str]]]) -> list[str]:
@@ -255,3 +264,10 @@ def _unassigning(grant: Grant, principal_type: str, principal_id: str) -> str:
             "region": instance["region"],
         },
     )
+
+
+# For each source of grants in AWS, the lines that remove one.
+_REMOVERS: dict[str, Callable[[Grant], list[str]]] = {
+    Source.IAM_USER: _iam_user,
+    Source.IDENTITY_CENTER: lambda grant: [*_warning(grant), _assignment(grant)],
+}

@@ -58,7 +58,7 @@ def commands_for(finding: Finding) -> list[str]:
     """Those that remove the access, for a finding that is about access."""
     if finding.kind not in _OF_A_PERSON or finding.closed_at:
         return []
-    held = grants.actual(grants.mirrors([finding.client_id]), finding.email, [finding.account_id])
+    held = grants.of_client(finding.client_id, finding.email, [finding.account_id])
     if finding.kind == "wrong_level":
         return commands.removing_level(held, finding.level)
     if finding.kind == "revoked_access":

@@ -17,8 +17,9 @@ from memberships.models import Membership
 from reviews import grants
 from reviews.grants import Grant
 from reviews.levels import Levels
-from reviews.models import Finding, ReviewSettings, UserLink
+from reviews.models import Finding, ProviderAssignment, ReviewSettings, UserLink
 from reviews.models.campaigns import Source
+from reviews.providers import UnknownHolders
 from reviews.services.group_access import MappedGroup, with_members
 from tenants.access.actor import Actor
 from tenants.models import AuditLog, RoleAssignment, User
@@ -42,6 +43,9 @@ class Line:
     is_intended_administrator: bool = False
     # A group that is mapped to the account may cover them: its members are not known.
     may_be_covered: bool = False
+    role_holdings: list[Grant] = field(default_factory=list)
+    # Roles there that they may hold through an identity provider.
+    unknown_roles: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -60,6 +64,8 @@ class Holdings:
     roles: Any = ()
     # For a person: the mapped groups that they are in, and those whose members are not known.
     groups: list[MappedGroup] = field(default_factory=list)
+    # By account, the roles that anyone may hold through an identity provider.
+    unknown_holders: dict[str, UnknownHolders] = field(default_factory=dict)
 
     @property
     def group_mappings(self) -> list[GroupMapping]:
@@ -118,6 +124,26 @@ class Holdings:
     def assignments(self) -> list[Grant]:
         return [each for each in self.grants if each.source == Source.IDENTITY_CENTER]
 
+    @property
+    def role_holdings(self) -> list[Grant]:
+        return [each for each in self.grants if each.is_role]
+
+    @property
+    def unknown_roles(self) -> list[dict[str, Any]]:
+        return [
+            {"account_id": account, "roles": each.roles, "reason": each.why}
+            for account, each in self.unknown_holders.items()
+        ]
+
+    @property
+    def other_unknown(self) -> dict[str, list[str]]:
+        """`unknown`, without what `unknown_holders` says."""
+        return {
+            account: rest
+            for account, reasons in self.unknown.items()
+            if (rest := [why for why in reasons if why != str(self.unknown_holders.get(account))])
+        }
+
     def lines(self) -> list[Line]:
         found = {(False, *key, ""): each for key, each in self._intended_lines().items()}
 
@@ -131,9 +157,14 @@ class Holdings:
             theirs.levels.append((grant.user_id, self.levels_of(grant)))
         for grant in self.assignments:
             line(grant.email, grant.account_id, grant.user_name).assignments.append(grant)
+        for grant in self.role_holdings:
+            line(grant.email, grant.account_id, grant.user_name).role_holdings.append(grant)
         unknown = _with_unknown_members(self.groups)
         for each in found.values():
             each.may_be_covered = each.account_id in unknown
+            if each.email and (holders := self.unknown_holders.get(each.account_id)):
+                listed = {grant.permission_set.lower() for grant in each.role_holdings}
+                each.unknown_roles = [name for name in holders.roles if name.lower() not in listed]
         return [found[key] for key in sorted(found)]
 
 
@@ -170,7 +201,8 @@ def of_person(actor: Actor, email: str) -> Holdings:
         activity.append(entries.filter(action__in=actions, metadata__email=email))
         activity += [entries.filter(entity_id=str(user.pk))] if user else []
     mappings = list(seen(UserMapping).filter(email=email, deleted_at=None))
-    held = grants.actual(seen(Store), email)
+    own_client = [actor.person.client_id] if is_own else []
+    held = grants.actual(seen(Store), email, client_ids=[*clients, *own_client])
     accounts = {each.aws_account_id for each in mappings} | {each.account_id for each in held}
     groups = with_members(seen(GroupMapping).filter(deleted_at=None), email)
     groups = [each for each in groups if each.members != []]
@@ -190,6 +222,8 @@ def of_person(actor: Actor, email: str) -> Holdings:
         email=email,
         user=user,
         groups=groups,
+        # Someone who is no reviewer learns only of the accounts that they have to do with.
+        unknown_holders=_unknown_holders(own_client, accounts) | _unknown_holders(clients),
         roles=roles.filter(user__email=email).select_related(
             "user", "role", "client", "project", "building"
         ),
@@ -209,13 +243,14 @@ def of_account(actor: Actor, account_id: str) -> Holdings:
                 client__in=clients, aws_account_id=account_id, deleted_at=None
             )
         ),
-        grants.actual(stores, accounts=[account_id]),
+        grants.actual(stores, accounts=[account_id], client_ids=clients),
         members.select_related("user", "server__account").order_by("server", "user__email"),
         actor.visible(Finding).filter(account_id=account_id, closed_at=None),
         list(actor.visible(AuditLog).filter(entity_id__in=rows)[:_RECENT]),
         _unknown(actor, {account_id}),
         _names(accounts, stores, {account_id}),
         account_id=account_id,
+        unknown_holders=_unknown_holders(clients, {account_id}),
         groups=with_members(
             actor.visible(GroupMapping).filter(
                 client__in=clients, aws_account_id=account_id, deleted_at=None
@@ -229,7 +264,7 @@ def search(actor: Actor, text: str, most: int = 50) -> tuple[list[str], dict[str
     actor.require_somewhere("review.read")
     text = text.strip().lower()
     emails: set[str] = set()
-    models: list[Any] = [User, UserMapping, IamUser, SsoUser, UserLink]
+    models: list[Any] = [User, UserMapping, IamUser, SsoUser, UserLink, ProviderAssignment]
     for model in models:
         rows: Any = actor.visible(model).filter(email__contains=text).exclude(email="")
         emails.update(rows.order_by("email").values_list("email", flat=True).distinct()[:most])
@@ -244,8 +279,22 @@ def _reviewed(actor: Actor) -> list[Any]:
 
 def _names(accounts: QuerySet, stores: QuerySet, only: set[str] | None = None) -> dict[str, str]:
     names = dict(stores.values_list("account_id", "alias"))
+    listing = stores.filter(organization__has_key="names")
+    for organization in listing.values_list("organization", flat=True):
+        names.update(organization["names"])
     names.update(accounts.values_list("account_id", "account_name"))
     return {pk: name for pk, name in names.items() if only is None or pk in only}
+
+
+def _unknown_holders(clients: list[Any], only: set[str] | None = None) -> dict[str, UnknownHolders]:
+    """As the last refresh of findings left them."""
+    settings = ReviewSettings.objects.filter(client__in=clients).order_by()
+    return {
+        account: UnknownHolders(*found[account])
+        for found in settings.values_list("unknown_holders", flat=True)
+        for account in sorted(found)
+        if only is None or account in only
+    }
 
 
 def _unknown(actor: Actor, accounts: set[str], kind: str = "") -> dict[str, list[str]]:

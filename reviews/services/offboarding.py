@@ -1,7 +1,7 @@
 """Ends everything that an address holds here, and says what is left to do in AWS."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
@@ -17,7 +17,9 @@ from mappings.models import UserMapping
 from mappings.services import mappings
 from memberships.models import Server
 from memberships.services import members
+from reviews import grants, providers
 from reviews.models import Offboarding, Revocation, UserLink
+from reviews.models.campaigns import Source
 from reviews.services import commands, holdings, revocations
 from reviews.services.holdings import Holdings
 from tenants.access.actor import Actor
@@ -62,6 +64,8 @@ class Plan:
     counts: dict[str, int]
     servers_without_admin: list[Server]
     commands: list[str]
+    # What to remove, or to look for, at the identity provider.
+    at_identity_provider: list[str] = field(default_factory=list)
 
     @property
     def effects(self) -> list[str]:
@@ -127,7 +131,25 @@ def _plan(actor: Actor, email: str) -> Plan:
     real = [each for each in held.grants if not each.store.is_native]
     leaving = [m for e in held.groups if e.mapping.state != "expired" for m in e.members or ()]
     orphaned = members.left_without_admin(held.memberships)
-    return Plan(held, clients, counts, orphaned, commands.removing(real, leaving))
+    removing = commands.removing(real, leaving)
+    return Plan(held, clients, counts, orphaned, removing, _at_identity_provider(actor, held))
+
+
+def _at_identity_provider(actor: Actor, held: Holdings) -> list[str]:
+    """What they hold there, then what they may hold: first in the accounts they are mapped to."""
+    known = [
+        f"{each.account_id}: Remove {each.description}."
+        for each in held.grants
+        if each.source == Source.IDENTITY_PROVIDER
+    ]
+    unknown = [
+        each
+        for client in actor.clients("review.read")
+        for each in providers.Coverage(client.pk, grants.mirrors([client])).unknown.items()
+    ]
+    mapped = {each.aws_account_id for each in (*held.mappings, *held.group_mappings)}
+    unknown.sort(key=lambda each: each[0] not in mapped)
+    return known + [f"{account}: {holders}" for account, holders in unknown]
 
 
 @transaction.atomic
@@ -144,7 +166,8 @@ def offboard_person(actor: Actor, email: str) -> Plan:
     lock("access")
     done = _plan(actor, email)
     if not done.clients:
-        raise ValidationError(f"{done.held.email} holds nothing that is known here.")
+        nothing = f"{done.held.email} holds nothing that is known here."
+        raise ValidationError(" ".join([nothing, *done.at_identity_provider[:5]]))
     held, now = done.held, timezone.now()
     reason = f"Offboarded by {actor} on {now:%Y-%m-%d}."
     ended = {client: _ending(held, client) for client in done.clients}

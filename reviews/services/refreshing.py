@@ -154,8 +154,7 @@ def _store(facts: Facts) -> None:
     ):
         stored, found = Found(*values), new.get(key)
         if not found:
-            reasons = facts.unknown.get(stored.account_id, {})
-            if any(stored.kind in kinds for kinds in reasons.values()):
+            if facts.is_in_doubt(stored):
                 if not was_unknown:
                     unknown.append(pk)
                 continue
@@ -190,7 +189,9 @@ def _store(facts: Facts) -> None:
         _describe(described)
     _insert(facts, new)
     ReviewSettings.objects.filter(client=facts.client_id).update(
-        refreshed_at=facts.now, unknown=facts.unknown
+        refreshed_at=facts.now,
+        unknown=facts.all_unknown,
+        unknown_holders=facts.provider.unknown,
     )
 
 

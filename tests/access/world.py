@@ -2,6 +2,7 @@
 
 from django.core.files.base import ContentFile
 from django.db import connection
+from django.utils import timezone
 
 from accounts.models import ExternalId, RegionChoice, SyncRun
 from accounts.services import imports
@@ -25,12 +26,14 @@ from reviews.models import (
     CampaignItem,
     Finding,
     Offboarding,
+    ProviderAssignment,
+    ProviderListing,
     RefreshRequest,
     ReviewSettings,
     Revocation,
     UserLink,
 )
-from reviews.services import campaigns, refreshing
+from reviews.services import campaigns, provider_sheets, refreshing
 from tenants.access.actor import Actor
 from tenants.models import (
     AuditLog,
@@ -101,6 +104,7 @@ def sample_rows(acme):
         root_credentials.issue(
             Actor(acme.users.get(email="admin@acme.example")), Store.objects.get(mode="native")
         )[0],
+        *_provider_rows(acme),
         *_review_rows(acme, person),
     ]
     for each in acme.users.exclude(pk=person.pk):
@@ -140,6 +144,16 @@ def _iam_rows(acme):
         rcp,
         bucket,
         *one_of_everything(acme, "acme"),
+    ]
+
+
+def _provider_rows(acme):
+    sheet = ContentFile(b"email,account,role\nheld@example.com,111122223333,acme", "acme.csv")
+    dated = {"client": acme, "account_id": "111122223333", "as_of": timezone.now().date()}
+    return [
+        provider_sheets.start(SYSTEM, sheet, acme, dry_run=True),
+        ProviderListing.objects.create(**dated),
+        ProviderAssignment.objects.create(**dated, email="held@example.com", role="acme"),
     ]
 
 
