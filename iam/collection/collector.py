@@ -1,7 +1,7 @@
 """Runs a sync's readers with the caller's own credentials, and without a database."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from itertools import islice
 
@@ -30,6 +30,8 @@ _SIGN_IN = "Sign in as you would for the AWS CLI, and name the profile in AWS_PR
 class Collector:
     def __init__(self, role_name: str, region: str = "", regions: Sequence[str] = ()) -> None:
         self.role_name, self.regions = role_name, list(regions)
+        # Told the account and what is about to be read from it, by whichever thread reads it.
+        self.on_step: Callable[[str, str], None] = lambda account_id, what: None
         for each in filter(None, [region, *regions]):
             identifiers.validate_region(each)
         if role_name:
@@ -107,6 +109,7 @@ class Collector:
 
     def _run(self, reader: Reader, aws: Connection) -> Snapshot:
         account_id = aws.account.account_id
+        self.on_step(account_id, PARTS[reader.parts[0]] if reader.parts else "IAM")
         try:
             snapshot = reader.read(aws)
             _drop_old_aws_versions(snapshot)

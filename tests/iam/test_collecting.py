@@ -198,6 +198,7 @@ def test_it_runs_without_a_database_and_leaves_only_its_file(standin, caller, tm
     assert run.returncode == 0, run.stderr
     assert "2 accounts read in full, 0 in part and 1 not at all" in run.stdout
     assert "[3/3]" in run.stderr
+    assert f"{MEMBER}: Identity Center..." in run.stderr
     assert f"{CLOSED_TO_US}: not read" in run.stderr
     (file,) = tmp_path.iterdir()
     assert (file.name, file.stat().st_mode & 0o777) == ("org.zip", 0o600)
@@ -267,18 +268,16 @@ def test_a_failure_writes_nothing(standin, collect, tmp_path, options, failing, 
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize(
-    ("place", "error", "words"),
-    [
-        ("iam.collection.archive.Writer.add", KeyboardInterrupt, "Stopped"),
-        ("os.fsync", OSError(28, "No space left on device"), "No space left"),
-    ],
-)
-def test_no_half_written_file_is_left(collect, tmp_path, monkeypatch, place, error, words):
-    monkeypatch.setattr(place, Mock(side_effect=error))
-    with pytest.raises(CommandError, match=words):
-        collect()
+def test_a_full_disk_leaves_no_half_written_file(collect, tmp_path, monkeypatch):
+    monkeypatch.setattr("os.fsync", Mock(side_effect=OSError(28, "No space left on device")))
+    with pytest.raises(CommandError, match="No space left"):
+        collect("--regions", "us-east-1")
     assert not list(tmp_path.iterdir())
+
+
+def test_regions_can_be_chosen(standin, collect):
+    collect("--regions", "eu-west-1")
+    assert {each.region for each in standin.calls if each.service == "sqs"} == {"eu-west-1"}
 
 
 def test_an_existing_file_is_kept(tmp_path):

@@ -15,6 +15,9 @@ from common.validators import clean_account_id
 from iam.collection import archive, gaps
 from iam.collection.collector import Collector
 
+# With more, a line for each finished account is progress enough.
+_FEW_ACCOUNTS = 4
+
 
 class Command(BaseCommand):
     help = "Read AWS with your own credentials into one file, to import. It needs no database."
@@ -40,6 +43,14 @@ class Command(BaseCommand):
             "--regions", default="", metavar="A,B", help="Read resource policies only in these."
         )
 
+    def run_from_argv(self, argv: list[str]) -> None:
+        try:
+            super().run_from_argv(argv)
+        except KeyboardInterrupt:
+            self._report("Stopped.")
+            # An ordinary exit would wait for the accounts that are still being read.
+            os._exit(130)
+
     def handle(self, *args: Any, file: Path, **options: Any) -> None:
         try:
             if file.exists():
@@ -52,8 +63,6 @@ class Command(BaseCommand):
             raise CommandError(printable(reason_of(error))) from None
         except OSError as error:
             raise CommandError(f"{file} cannot be written: {error.strerror or error}") from None
-        except KeyboardInterrupt:
-            raise CommandError("Stopped. Nothing was written.", returncode=130) from None
         size = file.stat().st_size
         self.stdout.write(f"Wrote {file} ({max(size / MB, 0.1):,.1f} MB): {summary}.")
         if size > settings.UPLOAD_MAX_MB * MB:
@@ -68,6 +77,8 @@ class Command(BaseCommand):
         collector = Collector(options["role_name"], options["region"], regions)
         account_ids = _accounts(collector, named)
         self._report(f"Reading {counted(len(account_ids), 'account')} as {collector.caller_arn}")
+        if len(account_ids) <= _FEW_ACCOUNTS or options["verbosity"] > 1:
+            collector.on_step = lambda account_id, what: self._report(f"{account_id}: {what}...")
         unread = in_part = 0
         with closing(archive.Writer(draft, collector.partition, account_ids)) as writer:
             for done, collected in enumerate(collector.read(account_ids), 1):
