@@ -12,6 +12,8 @@ from accounts.aws import first_role
 OLD_ROLE = "The role does not allow this yet: update its stack."
 # A reader begins its reason with this where an SCP closes a region to it.
 CLOSED_REGION = "A service control policy denies reading there."
+# And with this where the SDK or the region lacks a service.
+NOT_OFFERED = "The service is not available."
 
 _BAD_CREDENTIALS = {
     "InvalidClientTokenId",
@@ -67,7 +69,7 @@ class AwsProblem(ValidationError):
 
 def is_routine(why_unknown: str) -> bool:
     """Whether this reason leaves something unknown without making the sync partial."""
-    return why_unknown.startswith((OLD_ROLE, CLOSED_REGION))
+    return why_unknown.startswith((OLD_ROLE, CLOSED_REGION, NOT_OFFERED))
 
 
 def explain(error: Exception, role_arn: str) -> AwsProblem:
