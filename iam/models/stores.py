@@ -31,6 +31,8 @@ PARTS = {
     "scps": "Service control policies",
     "rcps": "Resource control policies",
     "identity_center": "Identity Center",
+    "entitlements": "Account access entitlements",
+    "last_use": "Last use",
     "resource_policies": "Resource policies",
 }
 

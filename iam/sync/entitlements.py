@@ -11,11 +11,12 @@ from accounts.aws.problems import AwsProblem
 from iam.models import Entitlement, SsoGroup, SsoUser, Store
 from iam.sync.details import Entry
 from iam.sync.organization import NOT_ALLOWED
+from iam.sync.replies import Service, lacking
 from iam.sync.snapshot import Snapshot, Values
 
 _SERVICE = "account-access"
-NOT_IN_SDK = "The installed botocore does not know account access manager. Upgrade it."
-NOT_IN_REGION = "Account access manager does not answer in Identity Center's region."
+NOT_IN_SDK = "Upgrade botocore to read account access manager."
+NOT_IN_REGION = "Account access manager does not answer in this region."
 
 
 def recall(mirror: Store) -> Values:
@@ -37,8 +38,9 @@ def read(aws: Connection, snapshot: Snapshot, is_owner: bool) -> None:
             raise AwsProblem(NOT_ALLOWED)
         return
     # AWS refuses to list entitlements without a filter, and accounts are fewer than people.
-    with aws.to("organizations") as client:
-        accounts = [each["Id"] for each in _listed(client, "list_accounts", "Accounts")]
+    accounts = [
+        each["Id"] for each in Service(aws, "organizations").all("ListAccounts", "Accounts")
+    ]
     with aws.to(_SERVICE, instance["region"]) as client:
         for arn in applications:
             for account in accounts:
@@ -71,8 +73,7 @@ def _listed(client: Any, call: str, key: str, **query: Any) -> list[Entry]:
     found = []
     for page in client.get_paginator(call).paginate(**query):
         if key not in page:
-            operation = client.meta.method_to_api_mapping[call]
-            raise AwsProblem(f"AWS's reply to {operation} is incomplete. Try again later.")
+            raise lacking(client.meta.method_to_api_mapping[call], key)
         found += page[key]
     return found
 

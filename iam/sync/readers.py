@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from accounts.aws.connection import Connection
 from accounts.aws.problems import AwsProblem
 from accounts.identifiers import partitions
-from iam.models import Item, ResourcePolicy, Store
-from iam.sync import identity_center, instances, organization, resources
+from iam.models import CoveredPeriod, Entitlement, Item, LastUse, ResourcePolicy, Store
+from iam.sync import entitlements, identity_center, instances, organization, resources, usage
 from iam.sync.reading import IamReader
 from iam.sync.snapshot import MODELS, SSO_MODELS, Snapshot
 
@@ -57,15 +57,36 @@ def _read_iam(aws: Connection, snapshot: Snapshot) -> None:
         organization.read(aws, snapshot)
 
 
+def _read_identity_center(aws: Connection, snapshot: Snapshot) -> None:
+    """Entitlements and sign-ins name the instance's users, so they are read with it."""
+    identity_center.read(aws, snapshot)
+    if doubt := snapshot.doubts.get("identity_center"):
+        snapshot.doubts["entitlements"] = doubt
+    if not (instance := snapshot.settings.get("identity_center")):
+        return
+    is_owner = instance["owner"] == snapshot.account_id
+    with _reading(snapshot, ["entitlements"]):
+        entitlements.read(aws, snapshot, is_owner)
+    if is_owner:
+        with _reading(snapshot, ["last_use"]):
+            usage.read(aws, snapshot)
+
+
+def _recall_identity_center(mirror: Store) -> dict[str, object]:
+    if not mirror.identity_center:
+        return instances.recall(mirror)
+    return instances.recall(mirror) | entitlements.recall(mirror) | usage.recall(mirror)
+
+
 # By the name of the sync's step, and in the order that they run.
 READERS = {
     "iam": Reader("Sync", _read_iam, MODELS, recall=organization.recall),
     "identity_center": Reader(
         instances.SOURCE,
-        identity_center.read,
-        SSO_MODELS,
-        ["identity_center"],
-        recall=instances.recall,
+        _read_identity_center,
+        [*SSO_MODELS, Entitlement, LastUse, CoveredPeriod],
+        ["identity_center", "entitlements", "last_use"],
+        recall=_recall_identity_center,
     ),
     "resource_policies": Reader(
         "Resource policy sync", resources.read, [ResourcePolicy], [resources.PART], is_daily=True

@@ -1,8 +1,6 @@
 """Reads from CloudTrail when each person last signed in to each permission set in each account."""
 
 import json
-import time
-from collections import deque
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
@@ -11,17 +9,18 @@ from django.utils import timezone
 
 from accounts.aws.connection import Connection
 from accounts.aws.problems import AwsProblem
+from common.sheets.account_cells import level_of
 from iam.models import CoveredPeriod, LastUse, SsoUser, Store
 from iam.sync.details import Entry
+from iam.sync.replies import lacking
 from iam.sync.snapshot import Snapshot, Values, key_of
 
 # CloudTrail keeps 90 days. The last is left out, because its events expire while we read.
 HISTORY = timedelta(days=89)
 # Events arrive late, so the newest do not count as covered, and are read again.
 LATENESS = timedelta(hours=1)
-# Two minutes of CloudTrail's quota, and up to 12,000 events.
+# Up to 12,000 events. At the connection's pace, that takes a little over two minutes.
 MOST_CALLS = 240
-CALLS_A_SECOND = 2
 UNFINISHED = "CloudTrail has more sign-ins than one reading takes. Each sync reads further back."
 # Asked for by name: their source also logs every call that a sync makes to Identity Center.
 _SIGN_INS = ("GetRoleCredentials", "Federate")
@@ -81,7 +80,6 @@ class _Trail:
     def __init__(self, aws: Connection, snapshot: Snapshot, region: str) -> None:
         self.aws, self.snapshot, self.region = aws, snapshot, region
         self.calls_left = MOST_CALLS
-        self.answered_at: deque[float] = deque(maxlen=CALLS_A_SECOND)
         self.user_ids = {row["name"]: key for key, row in snapshot.rows[SsoUser].items()}
 
     def read_back(self, period: Period) -> Iterator[datetime]:
@@ -105,8 +103,6 @@ class _Trail:
         if not self.calls_left:
             raise AwsProblem(UNFINISHED)
         self.calls_left -= 1
-        if len(self.answered_at) == CALLS_A_SECOND:
-            time.sleep(max(0, self.answered_at[0] + 1 - time.monotonic()))
         with self.aws.to("cloudtrail", self.region) as client:
             page = client.lookup_events(
                 LookupAttributes=[{"AttributeKey": "EventName", "AttributeValue": name}],
@@ -115,9 +111,8 @@ class _Trail:
                 MaxResults=50,
                 **token,
             )
-        self.answered_at.append(time.monotonic())
         if "Events" not in page or not all("EventTime" in each for each in page["Events"]):
-            raise AwsProblem("AWS's reply to LookupEvents is incomplete. Try again later.")
+            raise lacking("LookupEvents", "dated events")
         return page
 
     def _add(self, event: Entry) -> datetime:
@@ -136,7 +131,7 @@ class _Trail:
         use = {
             "user_aws_id": user or self.user_ids.get(_text(record, "userIdentity", "userName"), ""),
             "account_id": _text(record, "serviceEventDetails", "account_id"),
-            "level": _text(record, "serviceEventDetails", "role_name").lower(),
+            "level": level_of(_text(record, "serviceEventDetails", "role_name")).lower(),
         }
         noted = self.snapshot.rows[LastUse].get(key_of(LastUse, use))
         if not noted or noted["used_at"] < when:

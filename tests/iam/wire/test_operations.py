@@ -273,6 +273,8 @@ def test_syncing_from_the_endpoint_reproduces_the_store(monkeypatch):
         "scps",
         "rcps",
         "identity_center",
+        "entitlements",
+        "last_use",
         "resource_policies",
         "entitlements",
         "usage",
