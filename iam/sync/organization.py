@@ -69,12 +69,12 @@ def _read_tree_and_scps(api: Service, snapshot: Snapshot) -> list[Entry]:
         raise
     if not roots or any("PolicyTypes" not in root for root in roots):
         raise lacking("ListRoots", "root with its policy types")
-    parents = _parents(api, roots)
+    parents, names = _tree(api, roots)
     if known["management_account"] not in parents:
         raise lacking("ListAccountsForParent", "management account")
     _read_policies(api, snapshot, roots, ServiceControlPolicy)
     # Only now: a new unit without its SCPs would seem to allow nothing.
-    known["parents"] = parents
+    known.update(parents=parents, names=names)
     return roots
 
 
@@ -88,17 +88,19 @@ def _confirm_no_organization(api: Service) -> None:
     raise AwsProblem(f"AWS refused DescribeOrganization ({_NOT_IN_USE}), yet lists its root.")
 
 
-def _parents(api: Service, roots: list[Entry]) -> dict[str, str]:
-    """The parent of each account and unit."""
+def _tree(api: Service, roots: list[Entry]) -> tuple[dict[str, str], dict[str, str]]:
+    """The parent of each account and unit, and the name of each account."""
     parents: dict[str, str] = {}
+    names: dict[str, str] = {}
     waiting = [root["Id"] for root in roots]
     while waiting:
         parent = waiting.pop()
         units = api.all("ListOrganizationalUnitsForParent", "OrganizationalUnits", ParentId=parent)
-        for child in units + api.all("ListAccountsForParent", "Accounts", ParentId=parent):
-            parents[child["Id"]] = parent
+        accounts = api.all("ListAccountsForParent", "Accounts", ParentId=parent)
+        parents.update({child["Id"]: parent for child in units + accounts})
+        names.update({each["Id"]: each.get("Name", "") for each in accounts})
         waiting += [unit["Id"] for unit in units]
-    return parents
+    return parents, names
 
 
 def _read_policies(api: Service, snapshot: Snapshot, roots: list[Entry], model: type[Item]) -> None:

@@ -26,7 +26,7 @@ def sync(api, standin, connect, work, monkeypatch):
     """Runs one step of an account's sync, and leaves IAM itself unread."""
     steps, accounts = dict(SYNC_STEPS), {}
     monkeypatch.setattr("iam.sync.reading.IamReader.read", lambda self: self.snapshot)
-    standin.add_account(MEMBER)
+    standin.add_account(MEMBER, "Sandbox")
 
     def sync(account_id=MANAGEMENT, step="identity_center", **more):
         SYNC_STEPS.clear()
@@ -212,6 +212,7 @@ def test_a_failed_read_leaves_the_tree_and_its_policies(api, web, standin, sync)
     sync(step="iam")
     (rcp,) = api.results("iam/resource-control-policies/", search="NoSqs")
     assert (rcp["targets"], binding()) == ([unit], {"NoS3", "FullAWSAccess"})
+    assert mirror().organization["names"][MEMBER] == "Sandbox"
     assert "2 resource control policies" in web.get(admin_url(mirror())).text
 
     for operation, code in [
@@ -231,3 +232,25 @@ def test_a_failed_read_leaves_the_tree_and_its_policies(api, web, standin, sync)
     standin.fail("organizations", "ListPolicies", DENIED, when=lambda query: query["Filter"] == RCP)
     assert sync(step="iam")["counts"]["removed"] == 0
     assert (mirror().knows("scps"), mirror().knows("rcps")) == (True, False)
+
+
+def test_a_session_duration_may_be_a_number_or_missing(standin, sync, monkeypatch):
+    def change(ask):
+        found = ask()["PermissionSet"]
+        del found["SessionDuration"]
+        return {"PermissionSet": found | given[found["Name"]]}
+
+    given = {"Developer": {"SessionDuration": 3600}, "Other": {}}
+    enable(standin).add_permission_set("Other")
+    instead(monkeypatch, "DescribePermissionSet", change)
+    sync()
+    assert [each.session_duration for each in models.PermissionSet.objects.all()] == [3600, None]
+
+
+def test_a_run_gives_each_distinct_reason(standin, sync):
+    enable(standin)
+    sync()
+    standin.fail("sso-admin", "ListInstances", "ValidationException", "Near", region="us-east-1")
+    standin.fail("sso-admin", "ListInstances", "ValidationException", "Far", region=FAR)
+    error = sync()["error"]
+    assert ("Near" in error, "Far" in error) == (True, True)
