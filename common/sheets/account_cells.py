@@ -25,7 +25,8 @@ _AROUND_NAME = " -\u2013\u2014:|/_#=()[]<>\"'•"
 _NO_NAME = re.compile(
     r"[0-9]{7}|[@?+]|[0-9a-f]{8}(-[0-9a-f]{4}){3}|^(and|or|&) |[ (](and|or|&)$"
     r"|^(tel|telephone|telefon|phone|mobile?|cell|fax|call|ticket|invoice|order)\W*$"
-    r"|\b(not(?![ -]prod)|except|excluding|excl|without|removed|revoked|denied|no access)\b",
+    r"|\b(not(?![ -]prod)|except|excluding|excl|without|removed|revoked|denied|no access)\b"
+    r"|\b(until|till|expires|expired)\b",
     re.IGNORECASE,
 )
 _ROLE_ARN = re.compile(

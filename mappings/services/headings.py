@@ -24,9 +24,9 @@ _ADDRESS = "addr|address|adresse|adress|adres|direccion|indirizzo|endereco|osoit
 _DOMAIN = "domain|domane|domaene|domaine|dominio|domein|domena|doman|domene|verkkotunnus"
 _GROUP = "group|gruppe|groupe|grupo|gruppo|groep|grupa|grupp|ryhma"
 _VALID = (
-    "valid|validity|access|effective|gu?e?ltig|gultigkeit|zugriff|zugang|valide|valable|validite"
-    "|acces|valido|validez|vigencia|acceso|validita|validade|geldig|toegang|wazn[eya]|dostep"
-    "|giltig|gyldig|voimassa"
+    "valid|validity|access|effective|gu?e?ltig|gultigkeit|befristet|zugriff|zugang|valide|valable"
+    "|validite|acces|valido|validez|vigencia|acceso|validita|validade|geldig|toegang|wazn[eya]"
+    "|dostep|giltig|gyldig|voimassa"
 )
 _DATE = "date|datum|fecha|data|dato|paiva|pvm"
 _START = (

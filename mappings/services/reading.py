@@ -46,6 +46,8 @@ class MappingReader:
         self._indexes = [(key, self.columns.get(key, _ABSENT)) for key in self.keys]
         self.rejects = Rejects({key: _WIDTHS[key] for key in self.keys})
         self.defaulted = self.staged = self.with_unread_group = 0
+        # The rows that list as many levels as accounts, and so may mean one level for each.
+        self.maybe_paired: list[int] = []
         self.accounts = AccountReader(upload.client_id, upload.restore_zeros)
         self.levels = row_levels.LevelReader(upload.client_id)
         self.dates = DateReader(upload.client.zone, upload.date_order, table.workbook.from_1904)
@@ -117,6 +119,16 @@ class MappingReader:
             )
         if named := self.accounts.first_named:
             notices.append(f"Accounts were found by name or alias: “{named[0]}” is {named[1]}.")
+        if note := self.accounts.first_note:
+            notices.append(
+                f"Text beside an account ID was not read: “{note[0]}” is not the name of {note[1]}."
+            )
+        if self.maybe_paired:
+            notices.append(
+                "Where a row lists several accounts and several levels, every account gets every "
+                f"level: row {some(list(map(str, self.maybe_paired)))}. If each account is meant "
+                "to have one, give each its own row."
+            )
         if words := [f"“{each}”" for each in self.levels.read_as_any]:
             notices.append(f"A level of {some(words)} was read as any level.")
         if self.with_unread_group:
@@ -203,6 +215,8 @@ class MappingReader:
         if problems:
             self._reject(row, given, problems)
             return []
+        if len(accounts) == len(levels) > 1 and len(pairs) > len(accounts):
+            self.maybe_paired.append(number)
         if "group" in clean:
             return [
                 (number, "", a, "", start, end, "{}", level, g) for g in names for a, level in pairs

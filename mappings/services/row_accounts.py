@@ -2,6 +2,7 @@
 
 import re
 import uuid
+from functools import cached_property
 
 from django.core.exceptions import ValidationError
 
@@ -9,15 +10,19 @@ from common import validators
 from common.sheets import account_cells, values
 from common.sheets.account_cells import Mention
 from common.sheets.formats.base import Cell
+from common.sheets.words import folded
 from common.sheets.zeros import AccountIdReader
 from common.text import some
 from mappings.models import UserMapping
 from mappings.services.account_names import AccountNames
+from mappings.services.known import known_levels
 
 # An account's ID, and the level if a role's ARN gave one.
 AccountAndLevel = tuple[str, str]
 
 _NUMBER = re.compile(r"[^A-Za-z]*|[0-9.,]+[eE][+-]?[0-9]+")
+# Unlike "Billing" or "Audit", these are never an account's name.
+_ONLY_A_LEVEL = re.compile(r"(read ?(only|write)|view ?only|power ?user|administrator) ?(access)?")
 _MOST_REMEMBERED = 10_000
 
 
@@ -28,6 +33,8 @@ class AccountReader:
         self.ids = AccountIdReader(restore_zeros, self._is_known)
         # The first name that stood for an account, and that account.
         self.first_named: tuple[str, str] | None = None
+        # The first text beside a registered account's ID that is not its name, and that ID.
+        self.first_note: tuple[str, str] | None = None
         self._known = dict.fromkeys(self.names.ids, True)
         self.remembered: dict[Cell, list[AccountAndLevel]] = {}
 
@@ -68,7 +75,26 @@ class AccountReader:
             raise ValidationError(
                 f"“{mention.name[:80]}” is the name of {some(sorted(named))}, not of {account_id}"
             )
+        if mention.name and account_id not in named:
+            self._check_note(mention.name, account_id)
         return account_id
+
+    def _check_note(self, note: str, account_id: str) -> None:
+        """Passing over a level beside an ID would allow any level."""
+        is_registered = account_id in self.names.ids
+        if _ONLY_A_LEVEL.fullmatch(folded(note)) or (
+            is_registered and note.lower() in self._levels
+        ):
+            raise ValidationError(
+                f"“{note[:80]}” beside {account_id} looks like a level. Give levels a column of "
+                "their own, with a row for each account"
+            )
+        if is_registered:
+            self.first_note = self.first_note or (note[:80], account_id)
+
+    @cached_property
+    def _levels(self) -> set[str]:
+        return known_levels(self.client_id)
 
     def _named(self, name: str) -> str:
         found = sorted(self.names.ids_of(name))

@@ -15,7 +15,7 @@ _LEVEL = re.compile(
     r"(aws ?)?(admin(istrator)?|read ?(only|write)?|view(er| ?only)|power ?user|billing|full"
     r"|security ?audit(or)?|write|ro|rw)( ?access)?|awsreservedsso .*|arn:aws.*:role/.*|\w+access"
 )
-_STATUS_HEADING = re.compile(r"\b(status|statut|estado|stato|active|enabled|disabled|approved)\b")
+_STATUS_HEADING = re.compile(r"\b(status|statut|estado|stato)\b")
 _STATUSES = word_set(
     """active, inactive, enabled, disabled, revoked, removed, deleted, expired, suspended, left,
     leaver, terminated, offboarded, pending, approved, rejected, denied, closed, on leave, aktiv,
@@ -23,6 +23,8 @@ _STATUSES = word_set(
     inactief"""
 )
 _DATE_HEADING = re.compile(r"\b(date|datum|fecha|until|ends?|starts?|expir\w+|leav\w+)\b")
+# Within longer text, such as a range, or with a month's name that we do not know.
+_A_DATE = re.compile(r"\b(20\d\d-\d\d-\d\d|\d\d?[./]\d\d?[./]20\d\d|\d\d?\.? [^\d ]{3,} 20\d\d)\b")
 _VALUES_TRIED = 30
 
 
@@ -43,7 +45,8 @@ def _warning(heading: str, cells: list[Cell]) -> str:
     texts = [values.shown(cell).strip()[:200] for cell in cells]
     words = list(map(folded, texts))
     has_serials = any(re.fullmatch(r"[3-6][0-9]{4}(\.[0-9]+)?", text) for text in texts)
-    if any(map(values.looks_like_date, cells)) or (has_serials and _DATE_HEADING.search(heading)):
+    has_dates = any(map(values.looks_like_date, cells)) or any(map(_A_DATE.search, texts))
+    if has_dates or (has_serials and _DATE_HEADING.search(heading)):
         return (
             "These columns hold dates but were not read: {}. If they say when access starts or "
             "ends, pick them (valid_from_column, valid_to_column)."
@@ -64,7 +67,9 @@ def _warning(heading: str, cells: list[Cell]) -> str:
             "These columns look like account IDs but were not read: {}. If access to those "
             "accounts is meant, pick the column (account_column), or list them in one cell."
         )
-    if _STATUS_HEADING.search(heading) or not _STATUSES.isdisjoint(words):
+    if _STATUS_HEADING.search(heading) or not _STATUSES.isdisjoint(
+        [*words, *re.findall(r"\w+", heading)]
+    ):
         return (
             "These columns look like a status but were not read: {}. To leave rows out by it, "
             "pick the column (status_column) and the statuses (skip_statuses)."

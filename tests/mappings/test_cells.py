@@ -197,3 +197,31 @@ def test_the_report_uploads_once_mended_and_its_dates_keep_their_meaning(api):
 def test_a_null_character_in_a_column_that_is_not_read_does_no_harm(api):
     upload(api, csv_of((*ANN, "Ann\x00"), header=(*HEADER, "Name")))
     assert stored() == [ANN]
+
+
+def test_a_level_or_an_end_beside_an_id_is_not_passed_over(api, acme):
+    AwsAccount.objects.create(client=acme, account_id=ANN[1], account_name="Shop", role_arn="x")
+    upload(api, csv_of((*BOB, "Developer"), header=LEVELLED))
+    notes = ["(read only)", "- Developer", "(until June)", "(old shop)", "(Shop)"]
+    result = upload(api, csv_of(*[(ANN[0], f"{ANN[1]} {note}", ANN[2]) for note in notes])).json()
+    found = messages(result)
+    assert (list(found), "looks like a level" in found[3]) == ([2, 3, 4], True)
+    assert f"“old shop” is not the name of {ANN[1]}" in notices(result)
+
+
+def test_as_many_levels_as_accounts_draws_a_warning(api):
+    row = (ANN[0], f'"{ANN[1]}, {CAT[1]}"', ANN[2], '"ReadOnly, Admin"')
+    result = upload(api, csv_of(row, header=LEVELLED)).json()
+    assert (result["created"], "gets every level: row 2." in notices(result)) == (4, True)
+
+
+@pytest.mark.parametrize(
+    ("heading", "value", "warning"),
+    [
+        ("Access removed", "Y", "look like a status"),
+        ("Period", "2027-01-01 - 2027-03-31", "hold dates"),
+        ("Note", "3 paŸdziernika 2027", "hold dates"),
+    ],
+)
+def test_an_unread_column_that_limits_access_draws_a_warning(api, heading, value, warning):
+    assert warning in notices(upload(api, csv_of((*ANN, value), header=(*HEADER, heading))).json())
