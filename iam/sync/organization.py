@@ -55,7 +55,8 @@ def _read_tree_and_scps(api: Service, snapshot: Snapshot) -> list[Entry]:
     has_read_before = snapshot.earlier.get("has_tree")
     known = describe(api.aws)
     if not known:
-        if has_read_before:
+        # `collect` cannot know what the mirror holds, so it always makes sure.
+        if has_read_before or not snapshot.earlier:
             _confirm_no_organization(api)
         snapshot.settings["organization"] = {}
         return []

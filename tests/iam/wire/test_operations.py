@@ -276,8 +276,6 @@ def test_syncing_from_the_endpoint_reproduces_the_store(monkeypatch):
         "entitlements",
         "last_use",
         "resource_policies",
-        "entitlements",
-        "usage",
     ]
     # IAM does not tell when an MFA device was made.
     models.MfaDevice.objects.update(create_date=None)
