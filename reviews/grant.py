@@ -23,6 +23,11 @@ SOURCES: dict[str, Origin] = {
     Source.IDENTITY_CENTER: Origin(
         "identity_center", "in Identity Center", "Identity Center can no longer be read."
     ),
+    Source.ENTITLEMENT: Origin(
+        "entitlements",
+        "through account access manager",
+        "The entitlements of account access manager can no longer be read.",
+    ),
     Source.IDENTITY_PROVIDER: Origin("", "through the identity provider"),
 }
 
@@ -52,7 +57,8 @@ class Grant(NamedTuple):
     # If it `is_role`, the role's name.
     permission_set: str = ""
     group: str = ""
-    # What AWS calls the user, the permission set and the group membership.
+    # What AWS calls the user, the permission set or entitlement, and the group membership. An
+    # entitlement adds its application.
     aws_ids: tuple[str, ...] = ()
     # The date of the sheet that it came from, and whether that is too old to rely on.
     as_of: date | None = None

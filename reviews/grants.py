@@ -8,7 +8,7 @@ from uuid import UUID
 from django.db.models import Q, QuerySet
 
 from iam.models import IamUser, SsoAssignment, SsoMember, SsoUser, Store
-from reviews import providers, references
+from reviews import entitlements, providers, references
 from reviews.grant import Grant as Grant
 from reviews.models import UserLink
 from reviews.models.campaigns import Source
@@ -118,4 +118,8 @@ def _assignments(given: list[Store], email: str, accounts: set[str]) -> list[Gra
     return found
 
 
-_READERS: list[Callable[[list[Store], str, set[str]], list[Grant]]] = [_iam_users, _assignments]
+_READERS: list[Callable[[list[Store], str, set[str]], list[Grant]]] = [
+    _iam_users,
+    _assignments,
+    entitlements.read,
+]

@@ -7,7 +7,16 @@ from uuid import UUID
 
 from common.sheets.account_cells import level_of
 from iam.evaluator.policies import Policy
-from iam.models import Attachment, GroupMember, IamRole, InlinePolicy, SsoAssignment, Store
+from iam.models import (
+    Attachment,
+    Entitlement,
+    GroupMember,
+    IamRole,
+    InlinePolicy,
+    SsoAssignment,
+    Store,
+)
+from reviews import entitlements
 from reviews.grants import Grant, directories
 from reviews.models.campaigns import Source
 
@@ -55,13 +64,18 @@ class Levels:
 
     @cached_property
     def of_groups(self) -> dict[tuple[str, str], set[str]]:
-        """Each group's permission sets in lower case, by its case-folded name and the account."""
+        """Each group's levels in lower case, by its case-folded name and the account."""
         rows = SsoAssignment.objects.filter(
             store__in=directories(self._stores.values()), group__isnull=False
         )
         found = defaultdict(set)
         fields = ("group__name", "account_id", "permission_set__name")
         for group, account, level in rows.order_by().values_list(*fields):
+            found[group.casefold(), account].add(level.lower())
+        entitled = Entitlement.objects.filter(
+            store__in=entitlements.readers(self._stores.values()), group__isnull=False
+        )
+        for group, account, level in entitled.values_list("group__name", "account_id", "role_name"):
             found[group.casefold(), account].add(level.lower())
         return found
 

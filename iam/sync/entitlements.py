@@ -7,7 +7,7 @@ import botocore.session
 from botocore.exceptions import EndpointConnectionError
 
 from accounts.aws.connection import Connection
-from accounts.aws.problems import AwsProblem
+from accounts.aws.problems import NOT_OFFERED, AwsProblem
 from iam.models import Entitlement, SsoGroup, SsoUser, Store
 from iam.sync.details import Entry
 from iam.sync.organization import NOT_ALLOWED
@@ -15,8 +15,8 @@ from iam.sync.replies import Service, lacking
 from iam.sync.snapshot import Snapshot, Values
 
 _SERVICE = "account-access"
-NOT_IN_SDK = "Upgrade botocore to read account access manager."
-NOT_IN_REGION = "Account access manager does not answer in this region."
+NOT_IN_SDK = f"{NOT_OFFERED} Upgrade botocore to read account access manager."
+NOT_IN_REGION = f"{NOT_OFFERED} Account access manager does not answer in this region."
 
 
 def recall(mirror: Store) -> Values:

@@ -80,6 +80,18 @@ class HeldAssignmentSerializer(GrantSerializer):
     group = serializers.CharField(allow_blank=True)
 
 
+class UseSerializer(serializers.Serializer):
+    account_id = serializers.CharField(source="grant.account_id")
+    email = serializers.CharField(source="grant.email", allow_blank=True)
+    user_name = serializers.CharField(source="grant.user_name")
+    level = serializers.CharField(source="grant.permission_set")
+    state = serializers.CharField(help_text="used, not_used or unknown")
+    last_used_at = serializers.DateTimeField(allow_null=True)
+    covered_from = serializers.DateTimeField(source="covered.start", allow_null=True)
+    covered_to = serializers.DateTimeField(source="covered.end", allow_null=True)
+    doubt = serializers.CharField(allow_blank=True, help_text="Why a use may have been missed.")
+
+
 class HeldAwsRoleSerializer(serializers.Serializer):
     account_id = serializers.CharField()
     email = serializers.CharField(allow_blank=True)
@@ -145,6 +157,7 @@ class HoldingsSerializer(serializers.Serializer):
     memberships = HeldMembershipSerializer(many=True)
     iam_users = HeldUserSerializer(many=True)
     identity_center = HeldAssignmentSerializer(many=True, source="assignments")
+    last_use = UseSerializer(many=True, source="uses_by_level")
     role_holdings = HeldAwsRoleSerializer(many=True)
     unknown_roles = UnknownRolesSerializer(many=True)
     findings = FindingSerializer(many=True)

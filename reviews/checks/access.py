@@ -25,7 +25,7 @@ _OF_GRANTS = (
 )
 # Those that a mapping of the person's group would settle.
 _OF_MEMBERS = ("unmapped_access", "expired_mapping", "wrong_level", "mapping_without_access")
-# Those that depend on who holds a role through an identity provider.
+# Those that depend on who holds a role through an identity provider or an entitlement.
 _OF_HOLDERS = (*_OF_MEMBERS, "disabled_with_access", "revoked_access", "administrator")
 
 
@@ -67,6 +67,8 @@ def _note_unknown(facts: Facts) -> None:
 def _note_unknown_holders(facts: Facts) -> None:
     for account, unknown in facts.provider.unknown.items():
         facts.partly_unknown[account][str(unknown)] = sorted(_OF_HOLDERS)
+    for account in facts.entitled.unknown:
+        facts.partly_unknown[account][facts.entitled.why_unknown(account)] = sorted(_OF_HOLDERS)
     for grant in facts.grants:
         if grant.is_stale:
             for kind in _OF_GRANTS:

@@ -12,7 +12,7 @@ from accounts.models import AwsAccount
 from iam.models import Identity, Store
 from iam.services import account_cache, subjects
 from iam.services.subjects import StoredAccount
-from reviews import grants, providers, references
+from reviews import entitlements, grants, providers, references
 from reviews.checks.administrators import Administrators
 from reviews.grants import Grant
 from reviews.intended import Intended, intended_access
@@ -79,6 +79,10 @@ class Facts:
     @cached_property
     def provider(self) -> providers.Coverage:
         return providers.Coverage(self.client_id, self.stores.values())
+
+    @cached_property
+    def entitled(self) -> entitlements.Coverage:
+        return entitlements.Coverage(self.stores.values())
 
     @cached_property
     def _held_roles(self) -> dict[str, set[str]]:
@@ -178,6 +182,13 @@ class Facts:
         for account in self.accounts - {each.account_id for each in known}:
             self.cannot_tell(account, reason, kinds)
         return known
+
+    def knows_holders(self, account_id: str, role: str) -> bool:
+        """Whether people are given this ordinary role, and each way of giving it is known."""
+        if self.provider.has(account_id, role):
+            is_known = self.provider.knows_holders(account_id, role)
+            return is_known and not self.entitled.may_give(account_id, role)
+        return self.entitled.knows_holders(account_id, role)
 
     def knows_users(self, account_id: str) -> bool:
         store = self.stores.get(account_id)

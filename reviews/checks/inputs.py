@@ -29,6 +29,7 @@ SHARED = (iam.ManagedPolicy,)
 MIRRORED = (
     iam.AccessKey,
     iam.Attachment,
+    iam.Entitlement,
     iam.GroupMember,
     iam.Identity,
     iam.InlinePolicy,

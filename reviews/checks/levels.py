@@ -100,9 +100,10 @@ class _Held:
     def report(
         self, account: str, subject: str, evidence: str, level: str, email: str = ""
     ) -> None:
-        """Reports a mapping that is not met, unless an identity provider may be meeting it."""
+        """Reports a mapping that is not met, unless a role of unknown holders may meet it."""
         kind, provider = "mapping_without_access", self.facts.provider
-        if (unknown := provider.unknown.get(account)) and unknown.may_give(level):
+        unknown = provider.unknown.get(account)
+        if (unknown and unknown.may_give(level)) or self.facts.entitled.may_give(account, level):
             self.facts.doubt(kind, account, subject, level)
             return
         if (as_of := provider.dates.get(account)) and (not level or provider.has(account, level)):

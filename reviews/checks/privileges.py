@@ -55,7 +55,7 @@ def check_administrators(facts: Facts) -> None:
                     permission_sets[account_id, level] = evidence
                 else:
                     roles[account_id, who.name.lower()] = evidence
-                    level = who.name if facts.provider.knows_holders(account_id, who.name) else ""
+                    level = who.name if facts.knows_holders(account_id, who.name) else ""
                 # A mapping says that the level is wanted. Each who holds it is judged below.
                 if level.lower() in facts.intended.levels.get(account_id, ()):
                     continue

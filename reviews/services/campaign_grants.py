@@ -18,7 +18,7 @@ from reviews.checks.facts import Facts
 from reviews.intended import intended_access
 from reviews.models import Campaign, CampaignItem
 from reviews.models.campaigns import Source
-from reviews.services import group_access, refreshing
+from reviews.services import group_access, last_use, refreshing
 
 MOST_GRANTS = 50_000
 
@@ -34,6 +34,11 @@ def caveats(campaign: Campaign) -> list[str]:
             ("Identity Center", facts.knows_identity_center),
         )
         if not knows(account)
+    ]
+    unread += [
+        f"{account}: {facts.entitled.why_unknown(account)}"
+        for account in campaign.account_ids
+        if account in facts.entitled.unknown
     ]
     return unread + _unknown_holders(campaign)
 
@@ -133,13 +138,17 @@ def _other_grants(campaign: Campaign) -> Iterator[CampaignItem]:
     )
     shared = SsoAssignment.objects.filter(store__in=stores, group__isnull=False).order_by()
     reach = dict(shared.values_list("group__name").annotate(Count("account_id", distinct=True)))
-    for grant in grants.of_client(client, accounts=accounts):
+    actual = grants.of_client(client, accounts=accounts)
+    sign_ins = last_use.of_grants(actual)
+    for grant in actual:
         holds = f", with {', '.join(powers[grant.user_id])}" if grant.user_id in powers else ""
         if has := users.get(grant.user_id):
             uses = filter(None, [has.password_last_used, *(key.last_used for key in has.keys)])
             holds += f"; last used {last:%Y-%m-%d}" if (last := max(uses, default=None)) else ""
         elif not grant.is_role and reach.get(grant.group, 0) > 1:
             holds = f", which reaches {reach[grant.group]} accounts"
+        if (use := sign_ins.get(grant.reference)) and use.state != last_use.UNKNOWN:
+            holds += f"; {use.summary}"
         yield _item(
             grant.source, grant.reference, grant.account_id, grant.email, grant.description + holds
         )

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from common.text import printable
-from iam.models import IamUser, LoginProfile, SsoAssignment, SsoMember, Store
+from iam.models import Entitlement, IamUser, LoginProfile, SsoAssignment, SsoMember, Store
+from reviews import entitlements
 from reviews.directory import Member
-from reviews.grants import Grant
+from reviews.grants import Grant, mirrors
 from reviews.levels import OWN_POLICIES
 from reviews.models.campaigns import Source
 
@@ -119,11 +120,20 @@ def removing_level(grants: Iterable[Grant], level: str) -> list[str]:
             steps.append((each.store, _level_of_iam_user(each, level)))
         elif each.permission_set.lower() != level.lower():
             continue
-        elif each.is_role:
+        elif each.source == Source.IDENTITY_PROVIDER:
             roles.append(each)
         else:
             steps.append((each.store, _through_group(each) if each.group else [_assignment(each)]))
     return _script(steps) + removing(roles)
+
+
+def unread_entitlements(coverage: entitlements.Coverage) -> list[str]:
+    """Comments on what other commands cannot remove, because it is not known."""
+    return [
+        f"# Entitlements could not be read. In {account}, look in account access manager for: "
+        + ", ".join(map(_inert, roles))
+        for account, roles in sorted(coverage.unknown.items())
+    ]
 
 
 def _at_provider(grants: list[Grant]) -> list[str]:
@@ -197,9 +207,19 @@ def _iam_user(grant: Grant) -> list[str]:
     return [*lines, _aws("iam delete-user", who)]
 
 
+def _given_by_group(grant: Grant) -> list[tuple[str, str]]:
+    """The account and the group's ID, for each assignment and entitlement of the grant's group."""
+    same = {"group__members__aws_id": grant.aws_ids[2]}
+    assigned = SsoAssignment.objects.filter(store=grant.store, **same)
+    # A delegate's mirror may have the assignments, and only the owner's the entitlements.
+    readers = entitlements.readers(mirrors([grant.store.client_id]))
+    entitled = Entitlement.objects.filter(store__in=readers, **same)
+    fields = ("account_id", "group__aws_id")
+    return [*assigned.values_list(*fields), *entitled.values_list(*fields)]
+
+
 def _warning(grant: Grant) -> list[str]:
-    given = SsoAssignment.objects.filter(store=grant.store, group__members__aws_id=grant.aws_ids[2])
-    accounts = sorted(set(given.values_list("account_id", flat=True))) if grant.group else []
+    accounts = sorted({account for account, _ in _given_by_group(grant)}) if grant.group else []
     note = (
         f"# Leaving {_inert(grant.group)} ends what it gives in {', '.join(map(_inert, accounts))}"
     )
@@ -222,8 +242,7 @@ def _level_of_iam_user(grant: Grant, level: str) -> list[str]:
 def _through_group(grant: Grant) -> list[str]:
     """Leaving the group may take other levels too, and unassigning it takes them from others."""
     members = SsoMember.objects.filter(store=grant.store, group__members__aws_id=grant.aws_ids[2])
-    given = SsoAssignment.objects.filter(store=grant.store, group__members__aws_id=grant.aws_ids[2])
-    group_ids = list(given.values_list("group__aws_id", flat=True))
+    group_ids = [group for _, group in _given_by_group(grant)]
     if len(group_ids) <= 1:
         return [_assignment(grant)]
     unassign = _unassigning(grant, "GROUP", group_ids[0])
@@ -245,20 +264,27 @@ def _leaving(store: Store, membership: str) -> str:
     return _aws("identitystore delete-group-membership", {**options, "region": instance["region"]})
 
 
+def _from_directory(grant: Grant) -> list[str]:
+    return [*_warning(grant), _assignment(grant)]
+
+
 def _assignment(grant: Grant) -> str:
-    user, _, membership = grant.aws_ids
+    user, _, membership = grant.aws_ids[:3]
     return _leaving(grant.store, membership) if membership else _unassigning(grant, "USER", user)
 
 
 def _unassigning(grant: Grant, principal_type: str, principal_id: str) -> str:
-    instance, permission_set = grant.store.identity_center, grant.aws_ids[1]
+    instance = grant.store.identity_center
+    if grant.source == Source.ENTITLEMENT:
+        options = {"application-arn": grant.aws_ids[3], "entitlement-id": grant.aws_ids[1]}
+        return _aws("account-access delete-entitlement", {**options, "region": instance["region"]})
     return _aws(
         "sso-admin delete-account-assignment",
         {
             "instance-arn": instance["instance_arn"],
             "target-type": "AWS_ACCOUNT",
             "target-id": grant.account_id,
-            "permission-set-arn": permission_set,
+            "permission-set-arn": grant.aws_ids[1],
             "principal-type": principal_type,
             "principal-id": principal_id,
             "region": instance["region"],
@@ -269,5 +295,6 @@ def _unassigning(grant: Grant, principal_type: str, principal_id: str) -> str:
 # For each source of grants in AWS, the lines that remove one.
 _REMOVERS: dict[str, Callable[[Grant], list[str]]] = {
     Source.IAM_USER: _iam_user,
-    Source.IDENTITY_CENTER: lambda grant: [*_warning(grant), _assignment(grant)],
+    Source.IDENTITY_CENTER: _from_directory,
+    Source.ENTITLEMENT: _from_directory,
 }

@@ -20,6 +20,7 @@ from reviews.levels import Levels
 from reviews.models import Finding, ProviderAssignment, ReviewSettings, UserLink
 from reviews.models.campaigns import Source
 from reviews.providers import UnknownHolders
+from reviews.services import last_use
 from reviews.services.group_access import MappedGroup, with_members
 from tenants.access.actor import Actor
 from tenants.models import AuditLog, RoleAssignment, User
@@ -43,6 +44,8 @@ class Line:
     is_intended_administrator: bool = False
     # A group that is mapped to the account may cover them: its members are not known.
     may_be_covered: bool = False
+    # One for each of `assignments`.
+    uses: list[last_use.Use] = field(default_factory=list)
     role_holdings: list[Grant] = field(default_factory=list)
     # Roles there that they may hold through an identity provider.
     unknown_roles: list[str] = field(default_factory=list)
@@ -124,6 +127,22 @@ class Holdings:
     def assignments(self) -> list[Grant]:
         return [each for each in self.grants if each.source == Source.IDENTITY_CENTER]
 
+    @cached_property
+    def uses(self) -> list[last_use.Use]:
+        return list(last_use.of_grants(self.grants).values())
+
+    @property
+    def uses_by_level(self) -> list[last_use.Use]:
+        """A level that is held in several ways is listed once."""
+        found = {
+            (e.grant.account_id, e.grant.user_id, e.grant.permission_set): e for e in self.uses
+        }
+        return list(found.values())
+
+    @property
+    def use_doubts(self) -> list[str]:
+        return sorted({each.doubt for each in self.uses if each.doubt})
+
     @property
     def role_holdings(self) -> list[Grant]:
         return [each for each in self.grants if each.is_role]
@@ -155,8 +174,10 @@ class Holdings:
             theirs = line(grant.email, grant.account_id, grant.user_name)
             theirs.iam_users.append((grant, held))
             theirs.levels.append((grant.user_id, self.levels_of(grant)))
-        for grant in self.assignments:
-            line(grant.email, grant.account_id, grant.user_name).assignments.append(grant)
+        for use in self.uses:
+            theirs = line(use.grant.email, use.grant.account_id, use.grant.user_name)
+            theirs.assignments.append(use.grant)
+            theirs.uses.append(use)
         for grant in self.role_holdings:
             line(grant.email, grant.account_id, grant.user_name).role_holdings.append(grant)
         unknown = _with_unknown_members(self.groups)

@@ -7,6 +7,7 @@ from iam.models import IamGroup, PermissionSet, SsoGroup
 from mappings.hooks import KnownNames
 from reviews import grants
 from reviews.checks.facts import Facts
+from reviews.models.campaigns import Source
 from reviews.services import refreshing
 
 
@@ -21,6 +22,11 @@ def of_client(client_id: UUID) -> dict[str, KnownNames]:
     rows = IamGroup.objects.filter(store__in=facts.stores.values()).order_by()
     for account, name in rows.values_list("store__account_id", "name"):
         in_iam[account].append(name)
+    for account, roles in (facts.entitled.known | facts.entitled.unknown).items():
+        in_iam[account] += roles
+    for each in facts.grants:
+        if each.source == Source.ENTITLEMENT:
+            in_iam[each.account_id].append(each.permission_set)
     found = {}
     for account in facts.own_accounts | {each.account_id for each in facts.grants}:
         store = facts.stores.get(account)

@@ -17,7 +17,7 @@ from mappings.models import UserMapping
 from mappings.services import mappings
 from memberships.models import Server
 from memberships.services import members
-from reviews import grants, providers
+from reviews import entitlements, grants, providers
 from reviews.models import Offboarding, Revocation, UserLink
 from reviews.models.campaigns import Source
 from reviews.services import commands, holdings, revocations
@@ -132,6 +132,8 @@ def _plan(actor: Actor, email: str) -> Plan:
     leaving = [m for e in held.groups if e.mapping.state != "expired" for m in e.members or ()]
     orphaned = members.left_without_admin(held.memberships)
     removing = commands.removing(real, leaving)
+    for client in clients:
+        removing += commands.unread_entitlements(entitlements.Coverage(grants.mirrors([client])))
     return Plan(held, clients, counts, orphaned, removing, _at_identity_provider(actor, held))
 
 

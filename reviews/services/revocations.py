@@ -3,9 +3,12 @@
 from collections.abc import Iterable
 from uuid import UUID
 
+from reviews import entitlements
 from reviews.checks.revoked import is_read_in_full
+from reviews.grant import source_of
 from reviews.grants import Grant, directories, mirrors
 from reviews.models import Offboarding, Revocation
+from reviews.models.campaigns import Source
 from reviews.references import IamReference
 
 
@@ -33,13 +36,15 @@ def revoke(
     offboarding: Offboarding | None = None,
 ) -> None:
     """For a caller that has authorized. The grants need not be in a mirror at the moment."""
-    directory = next(iter(directories(mirrors([client_id])).values()), None)
+    stores = list(mirrors([client_id]))
     rows = []
     for each in references:
         row = Revocation(
             client_id=client_id, reference=each, reason=reason, offboarding=offboarding
         )
         is_iam = IamReference.parse(each)
+        readers = entitlements.readers if source_of(each) == Source.ENTITLEMENT else directories
+        directory = next(iter(readers(stores).values()), None)
         row.seen_in = row.account_id if is_iam or not directory else directory.account_id
         rows.append(row)
     Revocation.objects.bulk_create(rows, batch_size=500)

@@ -1,7 +1,12 @@
+from functools import partial
+
 import pytest
 
+from iam.services import mirrors
 from tests.iam.conftest import sync  # noqa: F401
 from tests.iam.helpers import ACCOUNT
+
+MEMBER = "222222222222"
 
 
 @pytest.fixture
@@ -22,3 +27,25 @@ def map_to(api):
         )
 
     return map_to
+
+
+@pytest.fixture
+def center(standin):
+    """Identity Center, away from the registered account's own region."""
+    standin.add_account(MEMBER)
+    return standin.enable_identity_center(region="eu-west-1")
+
+
+@pytest.fixture
+def read_center(api, work, monkeypatch):
+    """Syncs an account's Identity Center, and gives that step's record."""
+
+    def read_center(account):
+        with monkeypatch.context() as patch:
+            step = {"identity_center": partial(mirrors.sync_step, "identity_center")}
+            patch.setattr("accounts.hooks.SYNC_STEPS", step)
+            path = api.post(f"aws-accounts/{account.pk}/sync/")["Location"]
+            work()
+        return api.get(path).json()["steps"][-1]
+
+    return read_center
