@@ -3,6 +3,7 @@ from typing import Any
 from django.contrib import admin
 from django.db.models import Q, QuerySet
 from django.http import HttpRequest
+from django.utils.html import format_html
 
 from iam.admin.base import ItemAdmin, StoreFilter
 from iam.models import ResourcePolicy
@@ -31,10 +32,14 @@ class StateFilter(admin.SimpleListFilter):
 class ResourcePolicyAdmin(ItemAdmin):
     offers = ()
     fields = ["store", "service", "region", "arn", "problem", "document"]
-    list_display = ["name", "service", "region", "state", "store"]
+    list_display = ["name", "service", "place", "state", "store"]
     list_filter = [StoreFilter, "service", StateFilter, typed_filter("region", "region")]
     search_fields = ["arn", "document"]
     empty_text = "None were read. They are read daily, and by “Sync now” on an AWS account."
+
+    @admin.display(description="region", ordering="region")
+    def place(self, row: ResourcePolicy) -> str:
+        return format_html('<span class="nowrap">{}</span>', row.region)
 
     @admin.display(description="policy")
     def state(self, row: ResourcePolicy) -> str:

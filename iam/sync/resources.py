@@ -141,6 +141,6 @@ class _Reader:
         if faults := [(what, why) for what, why in self.failures if not is_routine(why)]:
             more = f" and {len(faults) - 3:,} more" if faults[3:] else ""
             names = ", ".join(what for what, _ in faults[:3])
-            return f"Only {names}{more} could not be read. {faults[0][1]}"
+            return f"This affects only {names}{more}. {faults[0][1]}"
         reasons = [why for _, why in self.failures]
         return next((why for why in reasons if why != CLOSED_REGION), reasons[0] if reasons else "")
