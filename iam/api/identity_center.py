@@ -29,7 +29,7 @@ class SsoAssignmentSerializer(RecordSerializer):
         model, exclude = models.SsoAssignment, [*_INTERNAL, "aws_id"]
 
 
-class EntitlementSerializer(RecordSerializer):
+class RoleEntitlementSerializer(RecordSerializer):
     class Meta:
         model, exclude = models.Entitlement, _INTERNAL
 
@@ -63,5 +63,5 @@ class SsoAssignmentViewSet(SsoViewSet):
 
 
 class EntitlementViewSet(SsoViewSet):
-    model, serializer_class = models.Entitlement, EntitlementSerializer
+    model, serializer_class = models.Entitlement, RoleEntitlementSerializer
     filterset_fields = ["store", "account_id", "role_name", "user", "group"]
