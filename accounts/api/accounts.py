@@ -23,6 +23,7 @@ from tenants.api.base import (
     ScopedViewSet,
     post_action,
 )
+from tenants.api.etags import if_unchanged, with_etag
 from tenants.models import Client
 
 
@@ -198,15 +199,22 @@ class AccountViewSet(ScopedViewSet):
     @action(["get", "put"], detail=False, url_path="regions", serializer_class=RegionsSerializer)
     def choose_regions(self, request: Request) -> Response:
         """The regions in which a client's servers and resource policies are read."""
-        given = self.read(ClientQuery, request.query_params)
-        if request.method == "PUT":
-            self.actor.require_somewhere("aws_account.write")
-            given |= self.read(RegionsSerializer, request.data)
-            client = given.get("client") or self.actor.only_client("aws_account.write")
-            regions.choose(self.actor, client, given["regions"])
-        else:
-            client = given.get("client") or self.actor.only_client("aws_account.read")
-        return Response({"client": client.pk, "regions": regions.chosen(self.actor, client)})
+        is_write = request.method == "PUT"
+        code = "aws_account.write" if is_write else "aws_account.read"
+        self.actor.require_somewhere(code)
+        named = self.read(ClientQuery, request.query_params)
+        if is_write:
+            named |= self.read(ClientQuery, request.data)
+        client = named.get("client") or self.actor.only_client(code)
+
+        def show(client: Client) -> dict[str, Any]:
+            return {"client": str(client.pk), "regions": regions.chosen(self.actor, client)}
+
+        if is_write:
+            with if_unchanged(request, lambda: client, show):
+                given = self.read(RegionsSerializer, request.data)
+                regions.choose(self.actor, client, given["regions"])
+        return with_etag(show(client))
 
     def _show_run(self, run: SyncRun) -> Response:
         where = self.request.build_absolute_uri(f"../../../sync-runs/{run.pk}/")

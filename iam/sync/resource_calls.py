@@ -16,8 +16,6 @@ _NO_POLICY = {
     "get_repository_policy": "RepositoryPolicyNotFoundException",
     "get_registry_policy": "RegistryPolicyNotFoundException",
 }
-# These say so by leaving the policy out. From any other call, that is a faulty reply.
-_MAY_OMIT_POLICY = ("get_queue_attributes", "get_resource_policy")
 _POLICY_FIELDS = ("Policy", "ResourcePolicy", "policyText")
 
 
@@ -46,7 +44,9 @@ def policy_of(aws: Connection, resource: Resource) -> str:
         raise
     fields = reply.get("Attributes", reply)
     policy = "".join(fields.get(name) or "" for name in _POLICY_FIELDS)
-    if policy.lstrip().startswith("{") or (not policy and resource.call in _MAY_OMIT_POLICY):
+    # SQS and Secrets Manager leave out a policy that is not set. The latter still gives the ARN.
+    may_omit = resource.service == "sqs" or "ARN" in reply
+    if policy.lstrip().startswith("{") or (not policy and may_omit):
         return policy
     raise AwsProblem(f"AWS's reply to {operation} holds no policy.")
 

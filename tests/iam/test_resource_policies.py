@@ -50,7 +50,8 @@ def asked(standin):
 def test_each_service_is_read_and_a_failure_touches_nothing_else(api, standin, connect, sync):
     fill_resources(lambda service: standin.client(MANAGEMENT, service))
     standin.page_size = 1
-    assert sync(account := connect())["status"] == "done"
+    account = connect()
+    assert sync(account)["status"] == "done"
     before = shown(api)
     assert {row["service"] for row in before.values() if OUTSIDER in str(row)} == SERVICES
     assert (before["plain"]["document"], before["plain"]["problem"]) == (None, "")
