@@ -139,16 +139,15 @@ def _plan(actor: Actor, email: str) -> Plan:
 
 def _at_identity_provider(actor: Actor, held: Holdings) -> list[str]:
     """What they hold there, then what they may hold: first in the accounts they are mapped to."""
-    known = [
-        f"{each.account_id}: Remove {each.description}."
-        for each in held.grants
-        if each.source == Source.IDENTITY_PROVIDER
-    ]
-    unknown = [
-        each
-        for client in actor.clients("review.read")
-        for each in providers.Coverage(client.pk, grants.mirrors([client])).unknown.items()
-    ]
+    theirs = [each for each in held.grants if each.source == Source.IDENTITY_PROVIDER]
+    known = [f"{each.account_id}: Remove {each.description}." for each in theirs]
+    listed = {(each.account_id, each.permission_set.lower()) for each in theirs}
+    unknown = []
+    for client in actor.clients("review.read"):
+        coverage = providers.Coverage(client.pk, grants.mirrors([client]))
+        for account, (roles, why) in coverage.unknown.items():
+            if others := [name for name in roles if (account, name.lower()) not in listed]:
+                unknown.append((account, providers.UnknownHolders(others, why)))
     mapped = {each.aws_account_id for each in (*held.mappings, *held.group_mappings)}
     unknown.sort(key=lambda each: each[0] not in mapped)
     return known + [f"{account}: {holders}" for account, holders in unknown]

@@ -32,7 +32,7 @@ def _has_role_arn(cell: Cell) -> bool:
     return re.search(r"arn:aws[a-z-]*:iam::[0-9]{12}:role/", values.shown(cell)[:500]) is not None
 
 
-_EMAIL = headings.EMAIL
+_EMAIL = headings.EMAIL.named(f"{headings.EMAIL.name}|person", "email")
 _ROLE = replace(
     headings.ROLE,
     label="role",

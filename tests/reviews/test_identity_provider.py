@@ -7,8 +7,9 @@ from django.core.files.base import ContentFile
 from django.urls import reverse
 from django.utils import timezone
 
-from reviews.models import ProviderAssignment
-from reviews.services import provider_rows
+from common.hooks import JOB_RUNNERS
+from reviews.models import ProviderAssignment, ProviderSheet
+from reviews.services import provider_rows, provider_sheets
 from tests.iam.helpers import ACCOUNT, allow, arn, dump, policy, role, trust, upload, user
 from tests.people import add_person, api_as, browser_as
 
@@ -159,6 +160,8 @@ def test_a_sheet_with_invalid_rows_does_not_show_who_lacks_access(api, okta, map
     map_to(ANN)
     send(f"{BOB},{ACCOUNT},Okta-Read", f"ann,{ACCOUNT},Okta-Read")
     assert set(about_people(api)) == {("unmapped_access", BOB, "")}
+    held, unknown = api.get(f"people/{BOB}/offboard/").json()["at_identity_provider"]
+    assert ("Remove Okta-Read" in held, "who holds Okta-Admin through" in unknown) == (True, True)
 
 
 def test_the_forms_that_a_row_may_take(send, monkeypatch):
@@ -168,6 +171,7 @@ def test_the_forms_that_a_row_may_take(send, monkeypatch):
     bad = ["", "n/a", "Read only", arn("role/Dev", OTHER), arn("user/ann"), arn("root")]
     assert send(*(f"{ANN},{ACCOUNT},{each}" for each in bad))["invalid"] == len(bad)
     assert "No role column" in send(f"{ANN},{ACCOUNT}", header="Email,Account")["detail"]
+    assert "empty below its headings" in send()["detail"]
     assert "future" in send(f"{ANN},{ACCOUNT},Dev", as_of=day(-2))["as_of"][0]
     monkeypatch.setattr(provider_rows, "MOST_ASSIGNMENTS", 1)
     assert "limit of 1" in send(f"{ANN},{ACCOUNT},A", f"{ANN},{ACCOUNT},B")["detail"]
@@ -203,6 +207,14 @@ def test_revocations_last_until_a_sheet_shows_them_done(admin, api, map_to, send
     assert "No longer in the identity provider's sheet." in outcomes()
     send(rows[0], rows[2])
     assert found("revoked_access") == [ANN]
+
+
+def test_a_long_sheet_is_left_to_the_worker(send, monkeypatch):
+    monkeypatch.setattr(provider_sheets, "_MOST_IN_A_REQUEST", 0)
+    monkeypatch.setattr("tenants.services.jobs.enqueue", lambda job: None)
+    assert (send(f"{ANN},{ACCOUNT},Dev")["status"], stored()) == ("queued", [])
+    JOB_RUNNERS[ProviderSheet](ProviderSheet.objects.get())
+    assert stored() == [(ANN, ACCOUNT, "Dev")]
 
 
 def test_the_admin_previews_and_confirms(admin):
