@@ -42,7 +42,7 @@ def sync_step(name: str, run: SyncRun, aws: Connection) -> Outcome:
     reader, mirror = READERS[name], _mirror_of(run.account)
     if mirror and not _is_due(reader, run, mirror):
         return Outcome({})
-    snapshot = reader.read(aws, mirror)
+    snapshot = reader.read(aws, mirror, run.is_full)
     outcome = _store_synced(run, snapshot, reader.source)
     if "users" in snapshot.parts and all(snapshot.parts.values()):
         raise AwsProblem(snapshot.parts["users"])

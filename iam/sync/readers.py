@@ -8,7 +8,15 @@ from accounts.aws.connection import Connection
 from accounts.aws.problems import AwsProblem
 from accounts.identifiers import partitions
 from iam.models import CoveredPeriod, Entitlement, Item, LastUse, ResourcePolicy, Store
-from iam.sync import entitlements, identity_center, instances, organization, resources, usage
+from iam.sync import (
+    entitlements,
+    identity_center,
+    instances,
+    organization,
+    resources,
+    skipping,
+    usage,
+)
 from iam.sync.reading import IamReader
 from iam.sync.snapshot import MODELS, SSO_MODELS, Snapshot
 
@@ -27,11 +35,15 @@ class Reader:
     is_daily: bool = False
     # Takes from the mirror what `fill` finds in `snapshot.earlier`, to skip what is unchanged.
     recall: Callable[[Store], dict[str, object]] | None = None
+    # The same, for what only a scheduled sync may skip, between two full ones.
+    recall_to_skip: Callable[[Store], dict[str, object]] | None = None
 
-    def read(self, aws: Connection, mirror: Store | None = None) -> Snapshot:
+    def read(self, aws: Connection, mirror: Store | None = None, is_full: bool = True) -> Snapshot:
         snapshot = Snapshot(aws.account.account_id, partitions()[aws.account.region], self.kinds)
         if mirror and self.recall:
             snapshot.earlier = self.recall(mirror)
+        if mirror and self.recall_to_skip and not is_full:
+            snapshot.earlier |= self.recall_to_skip(mirror)
         with _reading(snapshot, self.parts):
             self.fill(aws, snapshot)
         return snapshot
@@ -80,7 +92,9 @@ def _recall_identity_center(mirror: Store) -> dict[str, object]:
 
 # By the name of the sync's step, and in the order that they run.
 READERS = {
-    "iam": Reader("Sync", _read_iam, MODELS, recall=organization.recall),
+    "iam": Reader(
+        "Sync", _read_iam, MODELS, recall=organization.recall, recall_to_skip=skipping.recall
+    ),
     "identity_center": Reader(
         instances.SOURCE,
         _read_identity_center,
