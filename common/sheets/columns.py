@@ -82,6 +82,13 @@ class Layout:
     # The rows that the header was made from, as the sheet has them.
     header_rows: list[Row] = field(default_factory=list)
     made_up_titles: dict[int, str] = field(default_factory=dict)
+    # By key, the columns among which the user is asked to pick, and the doubt that asks.
+    rivals: dict[str, list[int]] = field(default_factory=dict)
+    _questions: dict[str, str] = field(default_factory=dict)
+    # Each turns a row into the rows that it stands for, and fills their made-up columns.
+    rewrites: list[Callable[[Row], list[Row]]] = field(default_factory=list)
+    # The key of each column that `rewrites` read.
+    also_read: dict[int, str] = field(default_factory=dict)
 
     @property
     def problems(self) -> list[str]:
@@ -99,7 +106,8 @@ class Layout:
     @property
     def free(self) -> list[int]:
         """The columns that hold anything and are not read."""
-        return [index for index in self.indexes if index not in self.columns.values()]
+        read = {*self.columns.values(), *self.also_read}
+        return [index for index in self.indexes if index not in read]
 
     def heading(self, index: int) -> str:
         return " ".join(shown(self.headings.get(index, "")).split())[:80]
@@ -127,6 +135,12 @@ class Layout:
         remedy = f"Pick one ({column.option})." if column.option else "Remove or rename the others."
         titles = ", ".join(map(self.title, found[:10]))
         self.doubts.append(f"Several columns could hold the {column.label}: {titles}. {remedy}")
+        self.rivals[column.key], self._questions[column.key] = found, self.doubts[-1]
+
+    def settle(self, key: str) -> None:
+        """Stop asking which of several columns to read."""
+        if self.rivals.pop(key, None):
+            self.doubts.remove(self._questions.pop(key))
 
     def lack(self, column: Column) -> None:
         self.columns.pop(column.key, None)

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 
 from common.sheets.columns import NO_COLUMN, Column, Layout
-from common.sheets.formats.base import Cell, Row, column_index, column_letters
+from common.sheets.formats.base import Cell, Row, column_letters
 from common.sheets.marks import Mark, mark_of
-from common.sheets.parts import GIVEN, GIVEN_LEVEL, SOURCE, Access, Part, Search, is_total
+from common.sheets.parts import Part, is_total
+from common.sheets.search import GIVEN, GIVEN_LEVEL, SOURCE, Access, Search
+from common.sheets.titles import denies_access
 from common.sheets.values import shown
 
 _BATCH = 5000
@@ -32,8 +34,10 @@ class Matrix(Part):
     ) -> None:
         super().__init__(search, layout)
         self.axes, self.headings = axes, headings
-        self.side = layout.columns.copy()
-        self.group_at = layout.columns.get(access.group.key, -1)
+        # The key of each column beside the marks that is read.
+        self.side = super().uses()
+        of_groups = [index for index, key in layout.also_read.items() if key == access.group.key]
+        self.group_at = of_groups[0] if of_groups else layout.columns.get(access.group.key, -1)
         self.mark_of = lru_cache(maxsize=4096)(mark_of)
         self.found = self._count(layout.sample)
         self.marks_per_row = self._granting() / max(len(layout.sample), 1)
@@ -54,18 +58,22 @@ class Matrix(Part):
         return max(1, round(super().size() * self.marks_per_row))
 
     def uses(self) -> dict[int, str]:
-        beside = {index: key for key, index in self.side.items()}
-        return beside | dict.fromkeys(self.headings, self.axes.across.key)
+        return self.side | dict.fromkeys(self.headings, self.axes.across.key)
 
     def batches(self) -> Iterator[list[Row]]:
-        headings, known = self.headings, {*self.layout.headings, *self.side.values()}
+        headings, known = self.headings, {*self.layout.headings, *self.side}
         letters = cache(column_letters)
         meaning = lru_cache(maxsize=4096)(self._meaning)
         flat: list[Row] = []
         for number, cells in self._rows():
-            beside = {index: cells[index] for index in self.side.values() if index in cells}
+            beside = {index: cells[index] for index in self.side if index in cells}
+            if len(cells) == 1 and not self._marks(cells) and self._is_title(cells):
+                self.open_section((number, cells))
+                continue
             if not self._has_label(cells):
                 if later := self._later_headings(cells):
+                    if self.later_headers:
+                        self.later_headers.check((number, self._headings_among(beside)))
                     headings = later
                     continue
                 if self._is_title_or_total(number, cells):
@@ -84,12 +92,9 @@ class Matrix(Part):
                 flat = []
         yield flat
 
-    def is_struck(self, row: Row) -> bool:
-        """A mark is struck out by itself, with its person or account, or with its heading."""
-        struck = self.search.remarks.struck
-        own = column_index(shown(row[1][SOURCE]).rstrip("0123456789"))
-        numbers = [row[0], *(number for number, _ in self.layout.header_rows)]
-        return super().is_struck(row) or any(own in struck.get(each, ()) for each in numbers)
+    def may_open_section(self, row: Row) -> bool:
+        cells = row[1]
+        return super().may_open_section(row) and not (self._has_label(cells) or self._marks(cells))
 
     def _rows(self) -> Iterator[Row]:
         first = self.layout.sample[0][0]
@@ -105,7 +110,7 @@ class Matrix(Part):
         """Whether the row is that of a person, group or account."""
         if (group := cells.get(self.group_at)) is not None:
             return not is_total(group) and group != self.layout.headings.get(self.group_at)
-        return any(self.axes.is_down(cells[i]) for i in self.side.values() if i in cells)
+        return any(self.axes.is_down(cells[i]) for i in self.side if i in cells)
 
     def _meaning(self, cell: Cell) -> dict[int, Cell] | None:
         """What the cell adds to its row, or None if it gives no access."""
@@ -120,7 +125,7 @@ class Matrix(Part):
 
     def _later_headings(self, cells: dict[int, Cell]) -> Headings:
         """The headings of a second matrix below the first, if the row holds them."""
-        above = {i: cell for i, cell in cells.items() if i not in self.side.values()}
+        above = {i: cell for i, cell in cells.items() if i not in self.side}
         if not any(map(self._is_heading, above.values())):
             return {}
         named = {i for i, cell in above.items() if i in self.headings or self.axes.is_across(cell)}
@@ -131,10 +136,22 @@ class Matrix(Part):
         # "Admin" may be both an account and a level.
         return self.axes.across.fits(cell) or (self.axes.is_across(cell) and cell not in self.found)
 
+    def _headings_among(self, beside: dict[int, Cell]) -> dict[int, Cell]:
+        """The first column of a second header may hold its title instead."""
+        return {index: cell for index, cell in beside.items() if index != self.layout.indexes[0]}
+
+    def _marks(self, cells: dict[int, Cell]) -> list[str]:
+        return [shown(cell) for index, cell in cells.items() if index in self.headings]
+
+    def _is_title(self, cells: dict[int, Cell]) -> bool:
+        """Whether a row's only cell is a title, and not someone who has no marks."""
+        if min(cells) > min(self.headings):
+            return False
+        return not self._has_label(cells) or denies_access(*cells.values())
+
     def _is_title_or_total(self, number: int, cells: dict[int, Cell]) -> bool:
         labels = [cell for index, cell in cells.items() if index < min(self.headings)]
-        marks = [shown(cell) for index, cell in cells.items() if index in self.headings]
-        if not marks:
+        if not (marks := self._marks(cells)):
             return True
         is_sum = any(map(is_total, labels)) if labels else all(map(str.isdigit, marks))
         if is_sum:

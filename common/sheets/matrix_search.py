@@ -8,7 +8,8 @@ from common.sheets.formats.base import Cell, Row
 from common.sheets.headers import layout_from, spread_over
 from common.sheets.marks import Mark, mark_of
 from common.sheets.matrix import Axes, Headings, Matrix
-from common.sheets.parts import GIVEN, GIVEN_LEVEL, Access, Search, is_total
+from common.sheets.parts import is_total
+from common.sheets.search import GIVEN, GIVEN_LEVEL, Access, Search
 from common.sheets.values import shown
 
 _MOST_ROWS_ABOVE = 30
@@ -67,6 +68,8 @@ def _matrix_at(search: Search, access: Access, axes: Axes, at: int) -> Matrix | 
         return None
     layout.columns, layout.lacking = side.columns, side.lacking
     layout.missing, layout.doubts = side.missing, side.doubts
+    layout.rewrites, layout.also_read = side.rewrites, side.also_read
+    layout.made_up_titles = side.made_up_titles
     layout.notices += side.notices
     _add_unrecognised(layout, headings)
     return Matrix(search, layout, access, axes, headings)

@@ -1,23 +1,16 @@
-"""One sheet's share of a table, and what is searched for in it."""
+"""One sheet's share of a table."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
 
-from common.sheets.columns import MADE_UP, Column, Layout, squash
-from common.sheets.formats.base import Cell, Row, column_letters
-from common.sheets.formats.remarks import Remarks
-from common.sheets.headers import find_header
-from common.sheets.picking import pick_columns
+from common.sheets.columns import MADE_UP, Layout, squash
+from common.sheets.formats.base import Cell, Row, column_index, column_letters
+from common.sheets.later_headers import LaterHeaders
+from common.sheets.search import SOURCE, Search
+from common.sheets.titles import Titles, denies_access
 from common.sheets.values import shown
-from common.sheets.workbook import Workbook
-
-HEAD_ROWS = 200
-HEAD_COLUMNS = 256
-# The made-up columns: what a heading, title or sheet name gave, and where the sheet has that.
-GIVEN, GIVEN_LEVEL, SOURCE, PART = range(MADE_UP, MADE_UP + 4)
 
 _TOTAL = re.compile(
     "(grand|sub)?(totals?|totale?s?|totaux|totaal|totalt|sum|summe|summa|suma|somme|soma|count"
@@ -26,63 +19,6 @@ _TOTAL = re.compile(
 )
 _DECORATED = re.compile(r"[-=*_~\[]{2}.*|\[.*\]|.*:", re.DOTALL)
 _MOST_TITLES_LISTED = 5
-
-
-@dataclass(frozen=True)
-class Access:
-    """Given for a table of who has access where, which may also be a matrix or in sections."""
-
-    person: Column
-    group: Column
-    account: Column
-    level: Column
-    # Whether a cell is the name of an account, as opposed to its ID.
-    is_account_name: Callable[[Cell], bool]
-    # Corrects the columns that were picked, by comparing them with each other.
-    review: Callable[[Layout], None]
-    # Makes several sheets that are read together agree on what is read.
-    review_together: Callable[[list[Layout]], None]
-
-    def names_account(self, cell: Cell) -> bool:
-        return self.account.fits(cell) or self.is_account_name(cell)
-
-
-@dataclass
-class Search:
-    """The search for a table in one sheet."""
-
-    workbook: Workbook
-    sheet: int
-    wanted: Sequence[Column]
-    chosen: Mapping[str, str]
-    access: Access | None
-
-    def __post_init__(self) -> None:
-        rows = [row for batch in self.workbook.batches(self.sheet, HEAD_ROWS) for row in batch]
-        self.is_whole = len(rows) < HEAD_ROWS
-        self.wide_head = _keep(rows, lambda _, cell: bool(shown(cell).strip()))
-        self.head = _keep(self.wide_head, lambda index, _: index < HEAD_COLUMNS)
-
-    @property
-    def name(self) -> str:
-        return self.workbook.sheets[self.sheet][0]
-
-    @property
-    def remarks(self) -> Remarks:
-        return self.workbook.remarks[self.sheet]
-
-    def without(self, column: Column) -> list[Column]:
-        return [each for each in self.wanted if each.key != column.key]
-
-    def layout_in(self, head: list[Row], wanted: Sequence[Column]) -> Layout:
-        layout = find_header(head, wanted, self.chosen, self.remarks)
-        self.pick(layout, wanted)
-        return layout
-
-    def pick(self, layout: Layout, wanted: Sequence[Column]) -> None:
-        pick_columns(layout, wanted, self.chosen)
-        if self.access:
-            self.access.review(layout)
 
 
 class Part:
@@ -96,6 +32,28 @@ class Part:
         self.header_cells = [cells for _, cells in layout.header_rows]
         self.titles: list[str] = []
         self.title_count = 0
+        access = search.access
+        self.sections = Titles(search, layout, access) if access else None
+        self.later_headers = LaterHeaders(search, layout, access) if access else None
+
+    def settle_titles(self) -> None:
+        """Decide from the first rows what the titles give. Call it once, before `flat_batches`."""
+        if not (self.sections and self.layout.sample):
+            return
+        start = (self.layout.header_rows or self.layout.sample)[0][0]
+        above = [row for row in self.search.head if row[0] < start][-1:]
+        opening = [row for row in above if self.may_open_section(row)]
+        inside = [row for row in self.layout.sample if self.may_open_section(row)]
+        self.sections.settle_levels([*opening, *inside])
+        for row in opening:
+            self.sections.add(row)
+
+    def flat_batches(self) -> Iterator[list[Row]]:
+        """The rows, each with one cell for each thing that is read."""
+        for rows in self.batches():
+            for rewrite in self.layout.rewrites:
+                rows = [each for row in rows for each in rewrite(row)]
+            yield self.sections.applied(rows) if self.sections else rows
 
     def size(self) -> int:
         count = self.search.workbook.count(self.search.sheet)
@@ -103,13 +61,16 @@ class Part:
 
     def uses(self) -> dict[int, str]:
         """The key of each of the sheet's columns that is read."""
-        return {index: key for key, index in self.layout.columns.items() if index < MADE_UP}
+        read = {index: key for key, index in self.layout.columns.items() if index < MADE_UP}
+        return self.layout.also_read | read
 
     def batches(self) -> Iterator[list[Row]]:
         first, headers = self.layout.sample[0][0], self.header_cells
         last = first - 1
         for batch in self.search.workbook.batches(self.search.sheet):
             rows = [row for row in batch if row[0] >= first and row[1] not in headers]
+            if self.later_headers:
+                rows = self.later_headers.without(rows)
             if self.search.access and any(len(cells) == 1 for _, cells in rows):
                 numbers = {last, *(number for number, _ in batch)}
                 rows = [row for row in rows if not self.skips(row, row[0] - 1 not in numbers)]
@@ -120,11 +81,23 @@ class Part:
         index = self.layout.columns.get(key)
         if index is None:
             return ""
-        return f"{column_letters(index)}{row[0]}" if index < MADE_UP else shown(row[1][SOURCE])
+        if index < MADE_UP:
+            return f"{column_letters(index)}{row[0]}"
+        return shown(row[1].get(SOURCE, ""))
+
+    def own_column(self, row: Row) -> int | None:
+        """Where a row of the sheet gives several, the column that gave this one."""
+        letters = shown(row[1].get(SOURCE, "")).rstrip("0123456789")
+        is_own = letters and row[1][SOURCE] == f"{letters}{row[0]}"
+        return column_index(letters) if is_own else None
 
     def is_struck(self, row: Row) -> bool:
-        struck = self.search.remarks.struck.get(row[0], ())
-        return any(index in struck for index in self.layout.columns.values())
+        """A mark is struck out by itself, with its person or account, or with its heading."""
+        struck, own = self.search.remarks.struck, self.own_column(row)
+        if any(index in struck.get(row[0], ()) for index in self.layout.columns.values()):
+            return True
+        numbers = [row[0], *(number for number, _ in self.layout.header_rows)]
+        return any(own in struck.get(number, ()) for number in numbers)
 
     def late_notices(self) -> list[str]:
         """What is known only once every row has been read."""
@@ -133,7 +106,7 @@ class Part:
             more = self.title_count - len(self.titles)
             listed = ", ".join(self.titles) + (f" and {more:,} more" if more else "")
             notices.append(f"Taken for titles or totals, and not read: {listed}.")
-        return notices
+        return notices + (self.sections.notices() if self.sections else [])
 
     def skips(self, row: Row, follows_gap: bool) -> bool:
         """Whether the row is a section's title or a total. If so, it is noted for the preview."""
@@ -143,18 +116,34 @@ class Part:
         text = shown(*cells.values()).strip()
         # A lone word may as well be a row that is not filled in, which must stay an error.
         stands_out = follows_gap or self._has_sections or _DECORATED.fullmatch(text)
+        stands_out = stands_out or self.is_telling(text)
         is_title = number in self.search.remarks.merged_across or (
-            stands_out and len(self.layout.indexes) > 1 and self.layout.indexes[0] in cells
+            stands_out
+            and (len(self.layout.indexes) > 1 or self.is_telling(text))
+            and self.layout.indexes[0] in cells
         )
         if not (is_title or is_total(text)):
             return False
-        self.note_title(number, text)
+        self.open_section(row)
         return True
+
+    def is_telling(self, text: str) -> bool:
+        """Whether these words are a title even where nothing sets them apart."""
+        return denies_access(text) or bool(self.sections and self.sections.give_levels)
+
+    def open_section(self, row: Row) -> None:
+        """Note a row of one cell. Unless it is a total, it is the title of the rows below."""
+        text = shown(*row[1].values()).strip()
+        if is_total(text) or not (self.sections and self.sections.add(row)):
+            self.note_title(row[0], text)
 
     def note_title(self, number: int, text: str) -> None:
         self.title_count += 1
         if len(self.titles) < _MOST_TITLES_LISTED:
             self.titles.append(f"“{text[:60]}” (row {number})")
+
+    def may_open_section(self, row: Row) -> bool:
+        return self._may_be_title(row) and not is_total(*row[1].values())
 
     def _may_be_title(self, row: Row) -> bool:
         if len(row[1]) != 1:
@@ -178,8 +167,3 @@ class Part:
 
 def is_total(cell: Cell) -> bool:
     return _TOTAL.fullmatch(squash(cell)) is not None
-
-
-def _keep(rows: list[Row], test: Callable[[int, Cell], bool]) -> list[Row]:
-    kept = ((at, {i: cell for i, cell in cells.items() if test(i, cell)}) for at, cells in rows)
-    return [row for row in kept if row[1]]

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from common.sheets.account_cells import ids_in
 from common.sheets.columns import Layout
 from common.sheets.formats.base import Cell, Row, column_letters
-from common.sheets.parts import GIVEN, SOURCE, Access, Part, Search
+from common.sheets.parts import Part
+from common.sheets.search import GIVEN, SOURCE, Access, Search
 from common.sheets.values import shown
 
 # As in "Account", "Production", "111111111111".
@@ -19,6 +20,8 @@ class Sections(Part):
         super().__init__(search, layout)
         self.access, self.account = access, account
         self.by_title = bool(titles)
+        if self.sections and not titles:
+            self.sections.of_sheet = account
         # Which columns the titles fill, to recognise one that names no account.
         self.title_shapes = {frozenset(cells) for _, cells in titles}
         source = "the titles above them" if titles else "the name of their sheet"
@@ -38,9 +41,19 @@ class Sections(Part):
                     continue
                 if (index := self._title_in(row, is_above=number < first)) is not None:
                     given = {GIVEN: cells[index], SOURCE: f"{column_letters(index)}{number}"}
+                    if self.sections:
+                        self.sections.end(number)
                 elif number >= first and not self._skips(row, follows_gap):
                     rows.append((number, cells | given))
-            yield rows
+            yield self.later_headers.without(rows) if self.later_headers else rows
+
+    def is_telling(self, text: str) -> bool:
+        return super().is_telling(text) or self.access.names_account(text)
+
+    def may_open_section(self, row: Row) -> bool:
+        is_of_account = self.by_title and self.access.names_account(row[1][min(row[1])])
+        is_group = row[0] >= self.layout.sample[0][0] and self._has_person(row)
+        return not (is_of_account or is_group) and super().may_open_section(row)
 
     def _title_in(self, row: Row, is_above: bool) -> int | None:
         """The column of the title that the row is, if it starts another account's section."""
@@ -59,7 +72,7 @@ class Sections(Part):
         if not self._has_person(row) and self.skips(row, follows_gap):
             return True
         # The account alone must not make a row out of a note in the margin.
-        return row[1].keys().isdisjoint(self.layout.columns.values())
+        return row[1].keys().isdisjoint(self.uses())
 
     def _has_person(self, row: Row) -> bool:
         number, cells = row

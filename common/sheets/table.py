@@ -9,9 +9,11 @@ from common.sheets.columns import Column, Layout
 from common.sheets.formats.base import Cell, Row, SheetError, column_letters
 from common.sheets.matrix import Matrix
 from common.sheets.matrix_search import find_matrix
-from common.sheets.parts import HEAD_COLUMNS, PART, SOURCE, Access, Part, Search
+from common.sheets.parts import Part
+from common.sheets.search import HEAD_COLUMNS, PART, SOURCE, Access, Search
 from common.sheets.sections import find_sections
 from common.sheets.values import shown
+from common.sheets.wide import find_lists, read_wide
 from common.sheets.workbook import Workbook
 
 MOST_SHEETS = 100
@@ -40,7 +42,7 @@ class Table:
         """The rows of data. `layout.notices` is complete after the last."""
         count = 0
         for at, part in enumerate(self.parts):
-            for rows in part.batches():
+            for rows in part.flat_batches():
                 count += len(rows)
                 _check_size(count)
                 yield rows if len(self.parts) == 1 else _moved(rows, part, at, self.layout)
@@ -70,7 +72,8 @@ class Table:
     @property
     def has_marked_rows(self) -> bool:
         """Whether any row so far may be hidden or struck out. Quicker than asking for each."""
-        return any(part.search.remarks.hidden or part.search.remarks.struck for part in self.parts)
+        remarks = [part.search.remarks for part in self.parts]
+        return any(each.hidden or each.struck or each.hidden_columns for each in remarks)
 
     @property
     def swallowing(self) -> set[int]:
@@ -79,6 +82,14 @@ class Table:
 
     def is_hidden(self, row: Row) -> bool:
         return row[0] in self._part_of(row).search.remarks.hidden
+
+    def hidden_column(self, row: Row) -> str:
+        """The title of the hidden column whose mark gave the row, or ""."""
+        part = self._part_of(row)
+        own = part.own_column(row)
+        if own is None or own not in part.search.remarks.hidden_columns:
+            return ""
+        return part.layout.title(own)
 
     def is_struck(self, row: Row) -> bool:
         return self._part_of(row).is_struck(row)
@@ -108,6 +119,8 @@ def find_table(
         _check_complete(workbook, part, is_one_of_several=len(read) > 1)
     if access and len(read) > 1:
         access.review_together([part.layout for part in read])
+    for part in read:
+        part.settle_titles()
     table = Table(workbook, read)
     names = [part.search.name for part in read]
     if not sheet and (others := [name for name, _ in workbook.sheets if name not in names]):
@@ -135,12 +148,15 @@ def _part_in(search: Search) -> Part:
     )
     if not is_plain and (matrix := find_matrix(search, access)):
         return matrix
+    if not is_plain and (lists := find_lists(search, access)):
+        return Part(search, lists)
     # The accounts may be titles that stand in a column of their own.
     with_account = [cells for _, cells in layout.sample if account_at in cells]
     in_titles = bool(with_account) and all(len(cells) == 1 for cells in with_account)
-    if access.account.key in layout.lacking or in_titles:
-        return find_sections(search, access) or Part(search, layout)
-    return Part(search, layout)
+    may_be_sections = access.account.key in layout.lacking or in_titles
+    part = (find_sections(search, access) if may_be_sections else None) or Part(search, layout)
+    read_wide(search, part.layout, access)
+    return part
 
 
 def _parts_to_read(workbook: Workbook, parts: list[Part], access: Access | None) -> list[Part]:

@@ -4,6 +4,10 @@ import re
 import unicodedata
 
 _GAPS = re.compile(r"[\s_.()<>\[\]\u2010-\u2015\u2212-]+")
+_LEVEL = re.compile(
+    r"(aws ?)?(admin(istrator)?|read ?(only|write)?|view(er| ?only)|power ?user|billing|full"
+    r"|security ?audit(or)?|write|ro|rw)( ?access)?|awsreservedsso .*|arn:aws.*:role/.*|\w+access"
+)
 
 
 def folded(text: str) -> str:
@@ -12,6 +16,10 @@ def folded(text: str) -> str:
         letters = unicodedata.normalize("NFKD", text)
         text = "".join(letter for letter in letters if not unicodedata.combining(letter))
     return _GAPS.sub(" ", text).strip().casefold()
+
+
+def looks_like_level(text: str) -> bool:
+    return _LEVEL.fullmatch(folded(text)) is not None
 
 
 def word_set(listed: str) -> frozenset[str]:

@@ -27,6 +27,7 @@ class RowFilter:
         # By sheet and number, as one row of a matrix arrives once for each of its marks.
         self.hidden: set[tuple[str, int]] = set()
         self.struck: set[tuple[str, int]] = set()
+        self.hidden_columns: set[str] = set()
         self.statuses: Counter[str] = Counter()
         self._left_by_status: Counter[str] = Counter()
         self._status_of = lru_cache(1000)(_status_of)
@@ -49,6 +50,13 @@ class RowFilter:
                 if self.skip_hidden
                 else f"The sheet has {rows}. Hidden and struck-out rows are read like any other, "
                 "unless you leave them out (skip_hidden)."
+            )
+        if columns := some(sorted(self.hidden_columns)):
+            notices.append(
+                f"Hidden columns were left out, as you asked: {columns}."
+                if self.skip_hidden
+                else f"These columns are hidden: {columns}. They are read like any other, unless "
+                "you leave them out (skip_hidden)."
             )
         if self.status_at is None:
             return notices
@@ -79,6 +87,8 @@ class RowFilter:
             self.hidden.add((self.table.sheet_name(row), row[0]))
         elif self.table.is_struck(row):
             self.struck.add((self.table.sheet_name(row), row[0]))
+        elif column := self.table.hidden_column(row):
+            self.hidden_columns.add(column)
         else:
             return True
         return not self.skip_hidden

@@ -7,7 +7,7 @@ from itertools import count, takewhile
 from common.sheets import account_cells, values
 from common.sheets.columns import MADE_UP, Layout
 from common.sheets.formats.base import Cell, column_letters
-from common.sheets.parts import PART, SOURCE
+from common.sheets.search import PART, SOURCE
 
 Cells = dict[int, Cell]
 

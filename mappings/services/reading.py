@@ -81,7 +81,8 @@ class MappingReader:
 
     @property
     def hidden_rows(self) -> int:
-        return len(self.filter.hidden) + len(self.filter.struck)
+        """With the hidden columns that give rows, as a matrix's do."""
+        return len(self.filter.hidden) + len(self.filter.struck) + len(self.filter.hidden_columns)
 
     @property
     def statuses(self) -> Counter[str]:

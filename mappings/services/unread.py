@@ -6,14 +6,10 @@ from collections.abc import Sequence
 from common.sheets import account_cells, values
 from common.sheets.formats.base import Cell
 from common.sheets.known_columns import ACCOUNT_WORDS
-from common.sheets.words import folded, word_set
+from common.sheets.words import folded, looks_like_level, word_set
 
 _LEVEL_HEADING = re.compile(
     r"\b(roles?|rolle|ruolo|rol|levels?|permissions?|privileges?|rights|berechtigung(en)?)\b"
-)
-_LEVEL = re.compile(
-    r"(aws ?)?(admin(istrator)?|read ?(only|write)?|view(er| ?only)|power ?user|billing|full"
-    r"|security ?audit(or)?|write|ro|rw)( ?access)?|awsreservedsso .*|arn:aws.*:role/.*|\w+access"
 )
 _STATUS_HEADING = re.compile(r"\b(status|statut|estado|stato)\b")
 _STATUSES = word_set(
@@ -51,9 +47,7 @@ def _warning(heading: str, cells: list[Cell]) -> str:
             "These columns hold dates but were not read: {}. If they say when access starts or "
             "ends, pick them (valid_from_column, valid_to_column)."
         )
-    if _LEVEL_HEADING.search(heading) or sum(bool(_LEVEL.fullmatch(w)) for w in words) * 2 >= len(
-        words
-    ):
+    if _LEVEL_HEADING.search(heading) or sum(map(looks_like_level, texts)) * 2 >= len(texts):
         return (
             "These columns may hold levels but were not read: {}. A mapping without a level "
             "allows any. If one holds permission sets, roles or IAM groups, pick it (level_column)."

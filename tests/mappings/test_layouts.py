@@ -231,3 +231,143 @@ def test_a_sheet_for_each_account(api, registered, known_levels):
 def test_a_title_that_contradicts_the_sheets_name_is_refused(api):
     content = workbook_of({PROD: [(f"Account {DEV}",), ("Email",), (ANN,)]})
     assert f"a title in it names {DEV}" in upload(api, content, domain=DOMAIN).json()["detail"]
+
+
+def groups():
+    return sorted(GroupMapping.objects.values_list("group", "aws_account_id"))
+
+
+def errors(result):
+    return [(error["row"], error["message"]) for error in result["errors"]]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["AccountId,PrincipalType,PrincipalName", "PROD,USER,ANN", "DEV,GROUP,devs@example.com"],
+        ["Name,Type,Email,Account", "Ann,User,ANN,PROD", "devs@example.com,Group,,DEV"],
+        ["Principal,Type,PROD,DEV", "ANN,User,x,", "devs@example.com,Group,,x"],
+        ["Email,Group,Account", "ANN,Platform,PROD", ",devs@example.com,DEV"],
+    ],
+)
+def test_people_and_groups_in_one_sheet(api, lines):
+    assert send(api, *lines).get("errors") == []
+    assert (access(), groups()) == ([(ANN, PROD, "")], [("devs@example.com", DEV)])
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        (["Email,Group,Account", "ANN,Ops,PROD", ",Ops,DEV"], "may be a person's row"),
+        (["Name,Email,Group,Account", "Ann,ANN,Ops,PROD", "Bob,,Data,DEV"], "may be a person's"),
+        (["Name,Type,Email,Account", "Ann,User,ANN,PROD", "Ops,Group,BOB,DEV"], "type is group"),
+    ],
+)
+def test_a_row_that_may_be_a_persons_or_a_groups_is_an_error(api, lines, words):
+    result = send(api, *lines)
+    assert (access(), groups(), result["invalid"]) == ([(ANN, PROD, "")], [], 1)
+    assert words in str([result["notices"], result["errors"]])
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["Email,PROD,DEV", "ANN,x,", "", "Leavers,,", "BOB,,x"],
+        ["Email,Account", "ANN,PROD", "Revoked access", "BOB,DEV"],
+        ["Email,Account", *["ANN,PROD"] * 210, "", "-- Former staff --", "BOB,DEV"],
+        ["Leavers", "Email,Account", "BOB,DEV", "", "Current", "Email,Account", "ANN,PROD"],
+    ],
+)
+def test_rows_under_a_title_that_denies_access_are_errors(api, lines):
+    ((_, message),) = errors(send(api, *lines))
+    assert ("access may not be meant" in message, access()) == (True, [(ANN, PROD, "")])
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["Email,Account", "Admin", "ANN,PROD", "", "ReadOnly:", "BOB,DEV"],
+        ["Admin", "Email,Account", "ANN,PROD", "", "ReadOnly", "Email,Account", "BOB,DEV"],
+        ["Email,PROD,DEV", "Admin", "ANN,x,", "ReadOnly", "BOB,,x"],
+        ["Email,Account,Admin,ReadOnly,MFA", "ANN,PROD,x,no,yes", "BOB,DEV,,✓,yes"],
+        ["Email,Admin,ReadOnly", "PROD", "ANN,x,", "DEV", "BOB,,x"],
+        ["Account,Admin,ReadOnly", "Shop,ANN,", "Lab,,BOB"],
+    ],
+)
+def test_known_levels_as_titles_or_headings(api, known_levels, registered, lines):
+    result = send(api, *lines)
+    expected = [(ANN, PROD, "Admin"), (BOB, DEV, "ReadOnly")]
+    assert (result.get("errors"), access()) == ([], expected), result
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["Email,Account", "Admin", "ANN,PROD", "", "Data team", "BOB,DEV"],
+        ["Email,Account,Admin", "ANN,PROD,yes", "BOB,DEV,no"],
+    ],
+)
+def test_what_only_may_be_levels_is_warned_of(api, known_levels, lines):
+    assert "look like levels" in str(send(api, *lines)["notices"])
+    assert access() == [(ANN, PROD, ""), (BOB, DEV, "")]
+
+
+def test_a_row_with_no_clear_mark_under_the_levels_is_an_error(api, known_levels):
+    result = send(api, "Email,Account,Admin,ReadOnly", "ANN,PROD,x,?", "BOB,DEV,,")
+    assert [error["cell"] for error in result["errors"]] == ["D2", "C3"]
+    assert access() == [(ANN, PROD, "Admin")]
+
+
+def test_a_title_that_names_another_account_than_its_sheet(api, registered):
+    rows = [("Email", "Level"), ("Shop",), (ANN, "Admin"), ("Lab",), (BOB, "Admin")]
+    ((row, message),) = errors(upload(api, workbook_of({"Shop": rows}), domain=DOMAIN).json())
+    assert (row, "names another account" in message) == (5, True)
+    assert access() == [(ANN, PROD, "Admin")]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        [
+            "Email,Account,Level",
+            "ANN,PROD,Admin",
+            "",
+            "Email,Account,Expires",
+            "BOB,DEV,2099-01-31",
+        ],
+        ["Email,Account,Note", "ANN,PROD,new", "", "Email,Account,Level", "BOB,DEV,Admin"],
+        ["Email,Level,PROD", "ANN,Admin,x", "", "Email,Expires,DEV", "BOB,2099-01-31,x"],
+    ],
+)
+def test_a_second_header_that_changes_a_column_is_refused(api, lines):
+    assert "Row 4 starts a second table" in send(api, *lines)["detail"]
+    assert stored() == []
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["Email,Account", "ANN,PROD", "", "E-mail address,Account ID", "BOB,DEV"],
+        ["Account,ID,ANN,BOB", "Lab,PROD,x,", "Unregistered,DEV,,x"],
+        ["Email,Account,ID", "ANN,Lab,PROD", "BOB,Unregistered,DEV"],
+        ["Shop,Lab", "ANN,BOB", "ANN,-"],
+        ["Who has access", "PROD,DEV", "ANN,BOB"],
+        ["Email,Account 1,Account 2", "ANN,PROD,", "BOB,,DEV"],
+        ["Email,Account,Account 2", "ANN,Shop,", "BOB,-,Lab"],
+    ],
+)
+def test_more_ways_to_give_accounts(api, registered, lines):
+    result = send(api, *lines)
+    assert (result.get("errors"), access()) == ([], [(ANN, PROD, ""), (BOB, DEV, "")]), result
+
+
+@pytest.mark.parametrize(("skip", "accounts"), [(False, [PROD, DEV]), (True, [PROD])])
+def test_a_hidden_column_of_a_matrix_is_named_and_can_be_left_out(api, skip, accounts):
+    def hide(workbook):
+        workbook.active.column_dimensions["C"].hidden = True
+
+    content = xlsx_of(("Email", PROD, DEV), (ANN, "x", "x"), change=hide)
+    result = upload(api, content, domain=DOMAIN, skip_hidden=skip).json()
+    assert [account for _, account, _ in access()] == accounts
+    assert f"“{DEV}” (column C)" in str(result["notices"])
+    assert result["layout"]["hidden_rows"] == 1

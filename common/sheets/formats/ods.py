@@ -26,6 +26,7 @@ class _Table:
     # Each row with the number of times that it repeats.
     runs: list[tuple[Row, int]] = field(default_factory=list)
     merges: list[Area] = field(default_factory=list)
+    hidden_columns: set[int] = field(default_factory=set)
     # These two go by the number of a run's first row.
     hidden: set[int] = field(default_factory=set)
     strikes: dict[int, dict[int, set[bool]]] = field(default_factory=dict)
@@ -62,6 +63,7 @@ class OdsReader:
 
     def rows(self, sheet: int, remarks: Remarks | None = None) -> Iterator[Row]:
         table, remarks = self.tables[sheet], remarks or Remarks()
+        remarks.hidden_columns |= table.hidden_columns
         return with_merges(_rows(table, remarks), table.merges, remarks)
 
     def _start(self, name: str, attributes: Attributes) -> None:
@@ -82,6 +84,9 @@ class OdsReader:
         elif name == "table:table-column":
             room = _WIDEST - len(self._column_styles)
             repeats = min(room, _count(attributes, "columns-repeated"))
+            if attributes.get("table:visibility", "visible") != "visible":
+                first = len(self._column_styles)
+                self.tables[-1].hidden_columns.update(range(first, first + repeats))
             self._column_styles += [attributes.get(_CELL_STYLE, "")] * repeats
         elif name == "table:table":
             hidden = attributes.get(_STYLE) in self._styles.hidden

@@ -23,6 +23,7 @@ class Remarks:
     swallowing: set[int] = field(default_factory=set)
     # Sentences for the preview.
     notices: list[str] = field(default_factory=list)
+    hidden_columns: set[int] = field(default_factory=set)
     _counts: Counter[str] = field(default_factory=Counter)
 
     def tell(self, kind: str, notice: str) -> None:
@@ -57,7 +58,8 @@ class Remarks:
         taken = self.hidden, self.struck, self.merged_across, self.swallowing, self.notices
         self.hidden, self.struck, self.merged_across = set(), {}, {}
         self.swallowing, self.notices = set(), []
-        return taken
+        columns, self.hidden_columns = self.hidden_columns, set()
+        return *taken, columns
 
     def add(
         self,
@@ -66,7 +68,9 @@ class Remarks:
         merged_across: dict[int, list[tuple[int, int]]],
         swallowing: set[int],
         notices: list[str],
+        hidden_columns: set[int],
     ) -> None:
+        self.hidden_columns |= hidden_columns
         self.hidden |= hidden
         self.struck |= struck
         self.merged_across |= merged_across

@@ -33,6 +33,7 @@ class XlsReader:
 
     def rows(self, sheet: int, remarks: Remarks | None = None) -> Iterator[Row]:
         table, remarks = self.book.sheet_by_index(sheet), remarks or Remarks()
+        remarks.hidden_columns |= {i for i, about in table.colinfo_map.items() if about.hidden}
         areas = [(top + 1, end, left, after - 1) for top, end, left, after in table.merged_cells]
         return with_merges(self._rows(table, remarks), areas, remarks)
 

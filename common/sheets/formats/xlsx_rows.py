@@ -21,6 +21,7 @@ from common.sheets.formats.xlsx_strings import RichText, Runs, unescape
 from common.sheets.formats.xlsx_styles import is_on
 
 _GIVES_A_DATE = re.compile(r"\+|(DATE|DATEVALUE|TODAY|NOW|EOMONTH|WORKDAY)\(", re.IGNORECASE)
+_WIDEST = 16_384
 _column = cache(column_index)
 
 
@@ -69,6 +70,10 @@ class SheetRows:
             self._column, self._cells = -1, {}
             has_no_height = float(attributes.get("ht") or 1) < 1
             self._is_hidden = is_on(attributes.get("hidden")) or has_no_height
+        elif name == "col":
+            if is_on(attributes.get("hidden")) or float(attributes.get("width") or 1) == 0:
+                first, last = (int(attributes.get(end) or 1) for end in ("min", "max"))
+                self.remarks.hidden_columns.update(range(max(first - 1, 0), min(last, _WIDEST)))
         elif name == "sheetView":
             self._hides_zeros = not is_on(attributes.get("showZeros", "1"))
         elif name != "v":
