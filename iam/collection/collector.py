@@ -1,22 +1,24 @@
 """Runs a sync's readers with the caller's own credentials, and without a database."""
 
 import logging
+import re
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from itertools import islice
 
 import botocore.session
 from botocore.exceptions import BotoCoreError, ClientError
+from botocore.parsers import ResponseParserError
 from django.core.exceptions import ValidationError
 from django.utils import timezone
 
 from accounts import identifiers
 from accounts.aws.connection import PATIENT, Connection
-from accounts.aws.problems import AwsProblem
+from accounts.aws.problems import OLD_ROLE, AwsProblem
 from accounts.models import AwsAccount
 from iam.collection import rows
 from iam.collection.archive import Collected
-from iam.models import PARTS, ManagedPolicy, PolicyVersion
+from iam.models import PARTS, ManagedPolicy, PolicyVersion, ResourcePolicy
 from iam.models.policies import is_aws_managed
 from iam.sync.readers import READERS, Reader
 from iam.sync.snapshot import Snapshot
@@ -24,6 +26,9 @@ from iam.sync.snapshot import Snapshot
 log = logging.getLogger("accountsite.collect")
 
 _AT_ONCE = 4
+_SERVER_ADVICE = re.compile(
+    rf"({re.escape(OLD_ROLE)}|(Update the role|Ask an operator|Check the server's) [^.]*\.) ?"
+)
 _SIGN_IN = "Sign in as you would for the AWS CLI, and name the profile in AWS_PROFILE."
 
 
@@ -41,17 +46,23 @@ class Collector:
             self.region = region or session.get_config_variable("region") or "us-east-1"
             identifiers.validate_region(self.region)
             caller = session.create_client("sts", self.region, config=PATIENT).get_caller_identity()
+            self.caller_arn: str = caller["Arn"]
+            self.own_account: str = caller["Account"]
+        except (KeyError, ResponseParserError):
+            raise ValidationError(
+                "The reply did not come from AWS. Check your proxy and AWS_ENDPOINT_URL."
+            ) from None
         except (BotoCoreError, ClientError) as error:
             raise ValidationError(f"AWS cannot tell who you are: {error}. {_SIGN_IN}") from None
         self.partition = identifiers.partitions()[self.region]
-        self.caller_arn: str = caller["Arn"]
-        self.own_account: str = caller["Account"]
 
     def members(self) -> list[str]:
         """The organisation's accounts that are not closed, beginning with the caller's."""
         aws = self._connect(self.own_account)
         try:
             listed = aws.read_all("organizations", "list_accounts", "Accounts")
+            if self.own_account not in (each.get("Id") for each in listed):
+                raise AwsProblem("AWS's list is incomplete: it lacks your own account.")
         except AwsProblem as problem:
             raise ValidationError(
                 "The organisation's accounts cannot be listed. Sign in to its management account "
@@ -113,7 +124,7 @@ class Collector:
         try:
             snapshot = reader.read(aws)
             _drop_old_aws_versions(snapshot)
-            snapshot.parts = {part: _for_a_caller(why) for part, why in snapshot.parts.items()}
+            _reword(snapshot)
             # Checked as an upload is, so that one odd reply cannot have the whole file refused.
             return rows.from_lines(rows.to_lines(snapshot), reader, account_id, self.partition)
         except AwsProblem as problem:
@@ -131,9 +142,17 @@ class Collector:
 
 
 def _for_a_caller(why: str) -> str:
-    """Without the advice to update our stack, which whoever collects does not use."""
-    advice, refused, reason = why.partition("AWS refused ")
-    return refused + reason if refused and ("stack" in advice or "template" in advice) else why
+    """Without the advice that is meant for a server and its role's stack."""
+    return _SERVER_ADVICE.sub("", why).replace("this server's", "the caller's").strip() or why
+
+
+def _reword(snapshot: Snapshot) -> None:
+    unread = snapshot.settings.get("resource_coverage", {}).get("unread", {})
+    for reasons in (snapshot.parts, unread):
+        reasons.update({key: _for_a_caller(why) for key, why in reasons.items()})
+    for row in snapshot.rows[ResourcePolicy].values():
+        if row.get("problem"):
+            row["problem"] = _for_a_caller(row["problem"])
 
 
 def _drop_old_aws_versions(snapshot: Snapshot) -> None:

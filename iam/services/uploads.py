@@ -59,13 +59,14 @@ class Upload:
     def _merge_collected(self, client_id: uuid.UUID, account_id: str) -> mirrors.Merged:
         collected = self._collected[account_id].read(account_id)
         self._dates.append(collected.at)
-        self._gaps += [f"{account_id}: {line}" for line in gaps.describe(collected)]
         steps = []
         for snapshot in collected.snapshots.values():
             # As with a dump, what a file says of AWS's own policies reaches no other client.
             aws_policies.drop_copies(snapshot)
             snapshot.collected_at = collected.at
             steps.append(mirrors.merge_in(client_id, snapshot, is_upload=True, is_paged=False))
+        # Only now, since merging finds out whether a doubtful part is unknown.
+        self._gaps += [f"{account_id}: {line}" for line in gaps.describe(collected)]
         return steps[0]._replace(
             mirror=steps[-1].mirror,
             changes=[change for step in steps for change in step.changes],

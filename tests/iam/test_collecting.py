@@ -17,7 +17,7 @@ from django.conf import settings
 from django.core.management import CommandError, call_command
 from django.utils import timezone
 
-from accountsite.standin import DENIED, MANAGEMENT
+from accountsite.standin import DENIED, EMPTY, MANAGEMENT
 from iam.collection import rows
 from iam.models import PARTS, IamUser, Item, ManagedPolicy, PolicyVersion, SsoUser, Store
 from iam.sync import details
@@ -183,7 +183,7 @@ def test_the_file_has_room_for_all_that_is_mirrored():
     assert others == {"collected_at", "reported_at", "earlier"}
 
 
-def test_it_runs_without_a_database_and_leaves_only_its_file(standin, caller, tmp_path, acme):
+def test_it_runs_without_a_database_and_leaves_only_its_file(standin, caller, tmp_path, acme, web):
     standin.add_account(CLOSED_TO_US)
     standin.add_account("444444444444").status = "SUSPENDED"
     places = {"DATA_DIR": str(tmp_path / "data"), "TMPDIR": str(tmp_path), "HOME": str(tmp_path)}
@@ -206,6 +206,8 @@ def test_it_runs_without_a_database_and_leaves_only_its_file(standin, caller, tm
     job = upload(acme, file.read_bytes())
     assert f"role/{ROLE} could not be assumed" in job.notices[1]
     refused = Store.objects.get(account_id=CLOSED_TO_US)
+    listed = web.get("/admin/iam/store/").text
+    assert "Payments" in listed
     assert (refused.read_at, list(filter(refused.knows, PARTS))) == (None, [])
 
 
@@ -216,13 +218,29 @@ def test_what_is_refused_is_unknown_and_keeps_its_rows(standin, collect, acme):
     before = Store.objects.get(account_id=MEMBER).read_at
     standin.fail("sts", "AssumeRole", DENIED)
     standin.fail("identitystore", "ListUsers", DENIED)
+    standin.fail("sqs", "ListQueues", DENIED)
     content, said = collect("--role-name", ROLE)
     assert f"{MANAGEMENT}: read in part" in said
-    assert "CloudFormation" not in said
+    assert "AWS refused ListQueues" in said
+    assert not re.search("CloudFormation|stack", said)
     upload(acme, content)
     ann, bob = IamUser.objects.get(name="ann"), SsoUser.objects.get()
     assert (ann.store.knows("users"), ann.store.read_at) == (False, before)
     assert "AWS refused ListUsers" in bob.store.why_unknown("identity_center")
+
+
+def test_a_false_report_that_there_is_nothing_removes_nothing(standin, collect, acme):
+    """A sync doubts these from what it read before. `collect` remembers nothing."""
+    centre = standin.enable_identity_center()
+    centre.add_user("bob@acme.example")
+    upload(acme, collect("--regions", "us-east-1")[0])
+    standin.identity_center = None
+    standin.fail("organizations", "DescribeOrganization", "AWSOrganizationsNotInUseException")
+    job = upload(acme, collect("--regions", "us-east-1")[0])
+    store = Store.objects.get()
+    assert (store.knows("identity_center"), store.knows("scps")) == (False, False)
+    assert job.readings.get().removed == 0
+    assert any("Identity Center" in each for each in job.notices)
 
 
 def test_identity_center_is_found_when_the_regions_cannot_be_listed(
@@ -257,6 +275,7 @@ def test_only_the_current_version_of_an_aws_policy_is_written(collect, acme, mon
         (["--region", "mars-1"], None, "Unknown AWS region"),
         ([], ("sts", "GetCallerIdentity", "ExpiredToken"), "cannot tell who you are"),
         (["--role-name", ROLE], ("organizations", "ListAccounts", DENIED), "with --account"),
+        (["--role-name", ROLE], ("organizations", "ListAccounts", EMPTY), "cannot be listed"),
         (["--role-name", "Wrong", "--account", MEMBER], None, "No account could be read"),
     ],
 )
