@@ -175,7 +175,7 @@ def test_the_file_gives_what_a_sync_gives(
 
 def test_the_file_has_room_for_all_that_is_mirrored():
     items = {each._meta.concrete_model for each in apps.get_models() if issubclass(each, Item)}
-    assert items >= set(KINDS)
+    assert items == set(KINDS)
     assert all(map(rows.shape_of, KINDS))
     # A new field of Snapshot must be written by `rows`, or be of no use to a later upload.
     written = {"account_id", "partition", "kinds", "rows", "parts", "settings", "doubts"}
