@@ -26,9 +26,8 @@ from iam.sync.snapshot import Snapshot
 log = logging.getLogger("accountsite.collect")
 
 _AT_ONCE = 4
-_SERVER_ADVICE = re.compile(
-    rf"({re.escape(OLD_ROLE)}|(Update the role|Ask an operator|Check the server's) [^.]*\.) ?"
-)
+_ADVICE_BEGINS = "Update the role|Ask an operator|Check the server's|Each sync"
+_SERVER_ADVICE = re.compile(rf"({re.escape(OLD_ROLE)}|({_ADVICE_BEGINS}) [^.]*\.) ?")
 _SIGN_IN = "Sign in as you would for the AWS CLI, and name the profile in AWS_PROFILE."
 
 
