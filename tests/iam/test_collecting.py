@@ -68,6 +68,17 @@ def collect(caller, tmp_path):
     return collect
 
 
+@pytest.fixture
+def only(monkeypatch):
+    """Leaves out the other readers, to save time."""
+
+    def only(*names):
+        for name in READERS.keys() - set(names):
+            monkeypatch.delitem(READERS, name)
+
+    return only
+
+
 def fill(standin):
     """One of everything. Returns the secrets among it."""
     iam, ann = standin.client(MEMBER, "iam"), {"UserName": "ann"}
@@ -229,14 +240,15 @@ def test_what_is_refused_is_unknown_and_keeps_its_rows(standin, collect, acme):
     assert "AWS refused ListUsers" in bob.store.why_unknown("identity_center")
 
 
-def test_a_false_report_that_there_is_nothing_removes_nothing(standin, collect, acme):
+def test_a_false_report_that_there_is_nothing_removes_nothing(only, standin, collect, acme):
     """A sync doubts these from what it read before. `collect` remembers nothing."""
+    only("iam", "identity_center")
     centre = standin.enable_identity_center()
     centre.add_user("bob@acme.example")
-    upload(acme, collect("--regions", "us-east-1")[0])
+    upload(acme, collect()[0])
     standin.identity_center = None
     standin.fail("organizations", "DescribeOrganization", "AWSOrganizationsNotInUseException")
-    job = upload(acme, collect("--regions", "us-east-1")[0])
+    job = upload(acme, collect()[0])
     store = Store.objects.get()
     assert (store.knows("identity_center"), store.knows("scps")) == (False, False)
     assert job.readings.get().removed == 0
@@ -244,8 +256,9 @@ def test_a_false_report_that_there_is_nothing_removes_nothing(standin, collect, 
 
 
 def test_identity_center_is_found_when_the_regions_cannot_be_listed(
-    standin, collect, acme, monkeypatch
+    only, standin, collect, acme, monkeypatch
 ):
+    only("identity_center")
     regions = dict.fromkeys(["us-east-1", "eu-west-1"], "aws")
     monkeypatch.setattr("accounts.identifiers.partitions", lambda: regions)
     standin.enable_identity_center(region="eu-west-1").add_user("bob@acme.example")
@@ -254,7 +267,9 @@ def test_identity_center_is_found_when_the_regions_cannot_be_listed(
     assert SsoUser.objects.get().store == Store.objects.get()
 
 
-def test_only_the_current_version_of_an_aws_policy_is_written(collect, acme, monkeypatch):
+def test_only_the_current_version_of_an_aws_policy_is_written(only, collect, acme, monkeypatch):
+    only("iam")
+
     def fill(aws, snapshot):
         for arn in (READ_ONLY, f"arn:aws:iam::{MANAGEMENT}:policy/Own"):
             versions = [{"VersionId": each, "Document": policy(allow())} for each in ("v1", "v2")]
@@ -287,14 +302,16 @@ def test_a_failure_writes_nothing(standin, collect, tmp_path, options, failing, 
     assert not list(tmp_path.iterdir())
 
 
-def test_a_full_disk_leaves_no_half_written_file(collect, tmp_path, monkeypatch):
+def test_a_full_disk_leaves_no_half_written_file(only, collect, tmp_path, monkeypatch):
+    only("identity_center")
     monkeypatch.setattr("os.fsync", Mock(side_effect=OSError(28, "No space left on device")))
     with pytest.raises(CommandError, match="No space left"):
-        collect("--regions", "us-east-1")
+        collect()
     assert not list(tmp_path.iterdir())
 
 
-def test_regions_can_be_chosen(standin, collect):
+def test_regions_can_be_chosen(only, standin, collect):
+    only("resource_policies")
     collect("--regions", "eu-west-1")
     assert {each.region for each in standin.calls if each.service == "sqs"} == {"eu-west-1"}
 
