@@ -43,7 +43,8 @@ HARMLESS = {
     # What has just been deleted keeps its tags until the next sync removes it.
     ("iam:ListInstanceProfileTags", "NoSuchEntity"),
     ("iam:ListMFADeviceTags", "NoSuchEntity"),
-    # The assignments are read by permission set instead.
+    # The assignments are read in the other way instead.
+    ("sso-admin:ListAccountsForProvisionedPermissionSet", EMPTY),
     ("sso-admin:ListAccountAssignmentsForPrincipal", DENIED),
     ("sso-admin:ListAccountAssignmentsForPrincipal", "AccessDeniedException"),
 }
