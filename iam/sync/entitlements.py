@@ -31,7 +31,11 @@ def read(aws: Connection, snapshot: Snapshot, is_owner: bool) -> None:
     try:
         applications = _applications(aws, snapshot, instance["region"])
     except AwsProblem as problem:
-        raise AwsProblem(NOT_ALLOWED) if problem.is_denial and not is_owner else problem from None
+        # For an account that has read them before, a denial is a fault.
+        was_allowed = is_owner or snapshot.earlier.get("has_entitlements")
+        if problem.is_denial and not was_allowed:
+            raise AwsProblem(NOT_ALLOWED) from None
+        raise
     if not applications:
         # A delegate for Identity Center need not be one for this service.
         if not is_owner:

@@ -92,7 +92,6 @@ def rehearse(standin, connect, acme, admin, api, monkeypatch):
         everything.decide(api, acme)
         assert rehearsal.sync(*rehearsal.steps).detail == ""
         rehearsal.remember()
-        print(len(cases), "cases")
         complaints = [f"{case}: {text}" for case in cases if (text := complaint(rehearsal, case))]
         assert not complaints, "\n".join(complaints)
         return cases
