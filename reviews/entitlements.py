@@ -43,7 +43,7 @@ def read(given: list[Store], email: str, accounts: set[str]) -> list[Grant]:
         in_group[group].append((user, membership))
     found = []
     for row in rows:
-        holders = in_group[row.group_id] if row.group else [(row.user_id, "")]
+        holders = in_group[row.group.pk] if row.group else [(row.user_id, "")]
         # Not the entitlement's ID, so that one that is revoked and made again is noticed.
         way = f"{row.role_name.lower()} {row.group.aws_id if row.group else 'direct'}"
         for each, membership in holders:

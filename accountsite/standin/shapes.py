@@ -11,7 +11,7 @@ from botocore.exceptions import DataNotFoundError
 
 SESSION = botocore.session.Session()
 
-_TYPES: dict[str, type | tuple[type, ...]] = {
+_TYPES: dict[str, Any] = {
     "structure": dict,
     "map": dict,
     "list": list,
@@ -63,7 +63,7 @@ def disagreements(shape: Any, value: Any, path: str = "reply") -> Iterator[str]:
             yield f"{path} should be empty"
     elif getattr(shape, "is_document_type", False):
         return
-    elif not isinstance(value, _TYPES[shape.type_name]):
+    elif not _has_type(value, shape):
         yield f"{path} is not a {shape.type_name}"
     elif shape.type_name == "structure":
         yield from (f"{path} lacks {name}" for name in shape.required_members if name not in value)
@@ -81,6 +81,10 @@ def disagreements(shape: Any, value: Any, path: str = "reply") -> Iterator[str]:
             yield from disagreements(shape.value, each, f"{path}.{key}")
     elif shape.type_name == "string" and not _is_allowed(shape, value):
         yield f"{path} cannot be {value!r}"
+
+
+def _has_type(value: Any, shape: Any) -> bool:
+    return isinstance(value, _TYPES[shape.type_name])
 
 
 def _is_allowed(shape: Any, text: str) -> bool:

@@ -1,6 +1,7 @@
 """Reads an identity provider's sheet: who holds which role in which account."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -115,7 +116,11 @@ class _RowReader:
         cells = {each.key: row[1].get(columns.get(each.key, -1), "") for each in _COLUMNS}
         if all(map(values.is_blank, cells.values())):
             return []
-        readers = {"email": values.emails, "role": self._roles, "account_id": self._accounts}
+        readers: dict[str, Callable[[Any], Any]] = {
+            "email": values.emails,
+            "role": self._roles,
+            "account_id": self._accounts,
+        }
         found: dict[str, Any] = {}
         problems = {}
         for key, read in readers.items():

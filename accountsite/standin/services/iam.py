@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from accountsite.standin.core import StandIn
 
 # What AWS's policies allow, in short. Any that is not here only reads.
-_AWS_POLICIES = {
+_AWS_POLICIES: dict[str, dict[str, Any]] = {
     "AdministratorAccess": {"Action": "*"},
     "PowerUserAccess": {"NotAction": ["iam:*", "organizations:*", "account:*"]},
 }
