@@ -18,9 +18,12 @@ from tests.accounts.helpers import add_account, path_of
 
 
 @pytest.fixture
-def accounts(acme, calls, work, settings):
+def accounts(acme, work, settings, monkeypatch):
     """Five, whose scheduled syncs are queued. Two may run at once."""
     settings.SYNCS_AT_ONCE = 2
+    for step in ("_verify", "read_account"):
+        monkeypatch.setattr(f"accounts.services.syncing.{step}", lambda *_: Outcome({}))
+    monkeypatch.setattr(hooks, "SYNC_STEPS", {})
     made = [add_account(acme, digit * 12, account_name=digit, status="active") for digit in "12345"]
     HUEY.flush()
     sync_due_accounts.call_local()
