@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, timedelta
+from itertools import product
 from typing import Any, NamedTuple
 
 from django.utils import timezone
@@ -12,7 +13,7 @@ from accounts.aws.problems import AwsProblem
 from common.sheets.account_cells import level_of
 from iam.models import CoveredPeriod, LastUse, SsoUser, Store
 from iam.sync.details import Entry
-from iam.sync.replies import lacking
+from iam.sync.replies import Service, lacking
 from iam.sync.snapshot import Snapshot, Values, key_of
 
 # CloudTrail keeps 90 days. The last is left out, because its events expire while we read.
@@ -53,7 +54,7 @@ def read(aws: Connection, snapshot: Snapshot) -> None:
     arn, now = instance["instance_arn"], timezone.now().replace(microsecond=0)
     earlier = snapshot.earlier.get("covered_periods", ())
     covered = joined(Period(start, end) for of, start, end in earlier if of == arn)
-    trail, settled = _Trail(aws, snapshot, instance["region"]), now - LATENESS
+    trail, settled = _Trail(aws, snapshot, _regions(aws, instance)), now - LATENESS
     try:
         for gap in list(_gaps(covered, Period(now - HISTORY, now))):
             end = min(gap.end, settled)
@@ -64,6 +65,16 @@ def read(aws: Connection, snapshot: Snapshot) -> None:
         for each in joined(covered):
             key = f"{arn} {each.start.astimezone(UTC).isoformat()}"
             snapshot.add(CoveredPeriod, key=key, instance_arn=arn, **each._asdict())
+
+
+def _regions(aws: Connection, instance: Values) -> list[str]:
+    """People can sign in through a replica too, and each region has its own history."""
+    listed = Service(aws, "sso-admin", instance["region"]).all("ListInstances", "Instances")
+    for each in listed:
+        if each["InstanceArn"] == instance["instance_arn"]:
+            replicas = (region["RegionName"] for region in each.get("Regions", []))
+            return list(dict.fromkeys([instance["region"], *replicas]))
+    raise lacking("ListInstances", "entry for this instance")
 
 
 def _gaps(covered: list[Period], whole: Period) -> Iterator[Period]:
@@ -77,33 +88,34 @@ def _gaps(covered: list[Period], whole: Period) -> Iterator[Period]:
 
 
 class _Trail:
-    def __init__(self, aws: Connection, snapshot: Snapshot, region: str) -> None:
-        self.aws, self.snapshot, self.region = aws, snapshot, region
+    def __init__(self, aws: Connection, snapshot: Snapshot, regions: list[str]) -> None:
+        self.aws, self.snapshot = aws, snapshot
+        self.lookups = list(product(regions, _SIGN_INS))
         self.calls_left = MOST_CALLS
         self.user_ids = {row["name"]: key for key, row in snapshot.rows[SsoUser].items()}
 
     def read_back(self, period: Period) -> Iterator[datetime]:
-        """After each page, yields the time since which every kind of sign-in has been read."""
-        reached = dict.fromkeys(_SIGN_INS, period.end)
-        unfinished: dict[str, dict[str, str]] = {name: {} for name in _SIGN_INS}
+        """After each page, yields the time since which every lookup has been read."""
+        reached = dict.fromkeys(self.lookups, period.end)
+        unfinished: dict[tuple[str, str], dict[str, str]] = {each: {} for each in self.lookups}
         while unfinished:
-            name = max(unfinished, key=reached.__getitem__)
-            page = self._page(name, period, unfinished[name])
+            lookup = max(unfinished, key=reached.__getitem__)
+            page = self._page(*lookup, period, unfinished[lookup])
             for event in page["Events"]:
                 # The next page may have more events of the same second.
-                reached[name] = min(reached[name], self._add(event) + timedelta(seconds=1))
+                reached[lookup] = min(reached[lookup], self._add(event) + timedelta(seconds=1))
             if token := page.get("NextToken"):
-                unfinished[name] = {"NextToken": token}
+                unfinished[lookup] = {"NextToken": token}
             else:
-                del unfinished[name]
-                reached[name] = period.start
+                del unfinished[lookup]
+                reached[lookup] = period.start
             yield max(reached.values())
 
-    def _page(self, name: str, period: Period, token: dict[str, str]) -> Entry:
+    def _page(self, region: str, name: str, period: Period, token: dict[str, str]) -> Entry:
         if not self.calls_left:
             raise AwsProblem(UNFINISHED)
         self.calls_left -= 1
-        with self.aws.to("cloudtrail", self.region) as client:
+        with self.aws.to("cloudtrail", region) as client:
             page = client.lookup_events(
                 LookupAttributes=[{"AttributeKey": "EventName", "AttributeValue": name}],
                 StartTime=period.start,

@@ -145,3 +145,15 @@ def test_only_the_owners_trail_counts(standin, center, connect, read_center, sig
     assert set(uses().values()) == {"unknown"}
     read_center(connect())
     assert set(uses().values()) == {"not_used"}
+
+
+def test_a_sign_in_through_a_replica_counts(
+    standin, center, connect, read_center, sign_in, uses, now
+):
+    center.replicas = ["us-east-1"]
+    sign_in(ANN, "Admin", now - DAY)
+    standin.trail.add(
+        MANAGEMENT, "us-east-1", standin.trail.events[MANAGEMENT, center.region].pop()
+    )
+    read_center(connect())
+    assert (uses()["ann Admin"], uses()["bob Admin"]) == ("used", "not_used")
