@@ -158,6 +158,6 @@ SETTINGS: dict[str, Shape] = {
     "quotas": map_of(one_of(QUOTAS), number),
     "root": record(_REPORT),
     "organization": or_empty(record(_ORGANIZATION, optional=["parents", "names"])),
-    "identity_center": or_empty(record(_INSTANCE)),
+    "identity_center": or_empty(record({**_INSTANCE, "replicas": list_of(name)})),
     "resource_coverage": record({"regions": list_of(name), "unread": map_of(name, name)}),
 }

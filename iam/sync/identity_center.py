@@ -83,6 +83,7 @@ class _Reader:
             "identity_store_id": self.instance.identity_store_id,
             "region": self.instance.region,
             "owner": self.instance.owner,
+            "replicas": self.instance.replicas,
         }
 
     def _users(self) -> dict[str, Entry]:

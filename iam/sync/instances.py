@@ -27,6 +27,8 @@ class Instance(NamedTuple):
     # The management account.
     owner: str
     permission_sets: list[str]
+    # Its other regions.
+    replicas: list[str]
 
 
 def recall(mirror: Store) -> dict[str, object]:
@@ -111,7 +113,8 @@ class _Search:
             # This region may hold only a replica.
             self.refused.setdefault(arn, problem)
             return None
-        return Instance(arn, listed["IdentityStoreId"], region, owner, arns)
+        replicas = sorted({each["RegionName"] for each in listed.get("Regions", [])} - {region})
+        return Instance(arn, listed["IdentityStoreId"], region, owner, arns, replicas)
 
     def _confirm_none(self, has_answer: bool) -> None:
         """Raises unless finding nothing shows that there is nothing."""

@@ -13,7 +13,7 @@ from accounts.aws.problems import AwsProblem
 from common.sheets.account_cells import level_of
 from iam.models import CoveredPeriod, LastUse, SsoUser, Store
 from iam.sync.details import Entry
-from iam.sync.replies import Service, lacking
+from iam.sync.replies import lacking
 from iam.sync.snapshot import Snapshot, Values, key_of
 
 # CloudTrail keeps 90 days. The last is left out, because its events expire while we read.
@@ -54,7 +54,9 @@ def read(aws: Connection, snapshot: Snapshot) -> None:
     arn, now = instance["instance_arn"], timezone.now().replace(microsecond=0)
     earlier = snapshot.earlier.get("covered_periods", ())
     covered = joined(Period(start, end) for of, start, end in earlier if of == arn)
-    trail, settled = _Trail(aws, snapshot, _regions(aws, instance)), now - LATENESS
+    # People can sign in through a replica too, and each region has its own history.
+    regions = [instance["region"], *instance["replicas"]]
+    trail, settled = _Trail(aws, snapshot, regions), now - LATENESS
     try:
         for gap in list(_gaps(covered, Period(now - HISTORY, now))):
             end = min(gap.end, settled)
@@ -65,16 +67,6 @@ def read(aws: Connection, snapshot: Snapshot) -> None:
         for each in joined(covered):
             key = f"{arn} {each.start.astimezone(UTC).isoformat()}"
             snapshot.add(CoveredPeriod, key=key, instance_arn=arn, **each._asdict())
-
-
-def _regions(aws: Connection, instance: Values) -> list[str]:
-    """People can sign in through a replica too, and each region has its own history."""
-    listed = Service(aws, "sso-admin", instance["region"]).all("ListInstances", "Instances")
-    for each in listed:
-        if each["InstanceArn"] == instance["instance_arn"]:
-            replicas = (region["RegionName"] for region in each.get("Regions", []))
-            return list(dict.fromkeys([instance["region"], *replicas]))
-    raise lacking("ListInstances", "entry for this instance")
 
 
 def _gaps(covered: list[Period], whole: Period) -> Iterator[Period]:
