@@ -4,7 +4,7 @@ A shape is a function. It returns the value as we store it, or raises a ValueErr
 """
 
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
 from typing import Any
@@ -96,7 +96,7 @@ def map_of(keys: Shape, values: Shape) -> Shape:
     return lambda value: {keys(key): values(each) for key, each in _object(value).items()}
 
 
-def record(shapes: dict[str, Shape], optional: Collection[str] = ()) -> Shape:
+def record(shapes: Mapping[str, Shape], optional: Collection[str] = ()) -> Shape:
     """An object with these keys, and no others."""
     required = shapes.keys() - set(optional)
 
