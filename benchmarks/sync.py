@@ -29,7 +29,7 @@ _REGIONS = [
     *("ap-northeast-1", "ap-northeast-2", "ap-northeast-3", "ap-southeast-1", "ap-southeast-2"),
 ]
 # Each round, and the minutes since the one before. After six hours nothing is skipped.
-_ROUNDS = {"first": 0, "repeated": 61, "repeated, in full": 361}
+_ROUNDS = {"first": 0, "repeated": 181, "repeated, in full": 361}
 
 
 class Site:
@@ -43,6 +43,8 @@ class Site:
             "DJANGO_SETTINGS_MODULE": "accountsite.settings",
             "DATA_DIR": folder,
             "LOG_LEVEL": "ERROR",
+            # So that a round of more than an hour is measured, and not joined by the next.
+            "SYNC_MINUTES": "180",
         }
         self.role = self.ask("register", *account_ids)
         aws.deploy_roles(self.role["template"], self.role["external_id"])
@@ -115,6 +117,8 @@ def _time(
                 used = _cpu_seconds(pid) - cpu, peak_kb(str(pid))
                 note = f"members {took['members']:.1f} s, findings {took['findings']:.1f} s"
                 _show(f"{label}, {name}", took["seconds"], aws, *used, note)
+                if took["spoilt"]:
+                    print(f"    NOT CLEAN: {took['spoilt']}", flush=True)
         print(f"  stored: {site.ask('stored')}", flush=True)
     return times
 

@@ -58,8 +58,7 @@ def sweep(minutes_later: str, management: str) -> dict[str, Any]:
     time.sleep(0.5)
     while refreshing.due().exists():
         time.sleep(0.5)
-    if spoilt := runs.exclude(status="done", detail="").first():
-        raise RuntimeError(f"{spoilt} is {spoilt.status}: {spoilt.detail}")
+    spoilt = [run.detail for run in runs.exclude(status="done", detail="")]
 
     def seconds(some: Any) -> float:
         return (some.aggregate(end=Max("status_changed_at"))["end"] - began).total_seconds()
@@ -67,6 +66,7 @@ def sweep(minutes_later: str, management: str) -> dict[str, Any]:
     return {
         "seconds": seconds(runs),
         "members": seconds(runs.exclude(account__account_id=management)),
+        "spoilt": f"{len(spoilt)} failed or partial. {spoilt[0]}" if spoilt else "",
         "findings": (timezone.now() - began).total_seconds(),
     }
 
