@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Tests are handed out one at a time, so that the workers share a slow file.
 SUITE := $(BIN)/pytest -n auto --maxprocesses 4 --maxschedchunk 1
 
-.PHONY: run demo test coverage test-browser test-package test-cluster test-fuzz bench lint hooks lock
+.PHONY: run demo test test-slow coverage test-browser test-package test-cluster test-fuzz bench lint hooks lock
 
 run: .venv/run.stamp
 	exec $(BIN)/python manage.py serve --bind $(BIND)
@@ -14,6 +14,9 @@ demo: .venv/run.stamp
 
 test: .venv/dev.stamp
 	$(SUITE) $(ARGS)
+
+test-slow: .venv/dev.stamp
+	$(SUITE) -m slow $(ARGS)
 
 coverage: .venv/dev.stamp
 	$(SUITE) --cov --cov-report=term --cov-report=html $(ARGS)

@@ -10,6 +10,7 @@ from tests.access.world import sample_rows
 from tests.people import add_person, api_as, at, browser_as, holder_of, role_id
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", ["tenants.Project", "tenants.Building"])
 def test_an_admin_beneath_the_client_is_shown_nothing_else_of_it(acme, admin, place):
     rows = sample_rows(acme)

@@ -14,7 +14,9 @@ from tenants.site import admin_url
 from tests.people import browser_as
 
 # Higher apps use these too, with other meanings.
-ORDINARY_WORDS = {"+", "Store", "attachment", "client", "person"}
+ORDINARY_WORDS = {"+", "Store", "attachment", "client", "entitlement", "person", "zone"}
+# The "iam" in an ARN is AWS's service, not our app.
+_A_NAME = r"(?!arn:)\S+"
 
 
 def routes(patterns, prefix=""):
@@ -49,7 +51,7 @@ def words_in(source):
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Attribute):
             yield node.attr
-        elif isinstance(node, ast.Constant) and re.fullmatch(r"\S+", text := str(node.value)):
+        elif isinstance(node, ast.Constant) and re.fullmatch(_A_NAME, text := str(node.value)):
             yield from (text.rstrip("/"), *re.split(":|__", text))
 
 

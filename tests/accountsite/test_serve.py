@@ -16,6 +16,7 @@ from tests.mappings.helpers import csv_of
 from tests.server import ROOT, UNATTENDED, Server, wait_for
 
 
+@pytest.mark.slow
 def test_a_first_run_offers_a_set_up_link_serves_static_files_and_stops_cleanly(tmp_path):
     with Server(tmp_path, first_run=True) as server:
         link = re.search(r"http\S+/setup/\S+", server.banner)[0]
@@ -31,6 +32,7 @@ def test_a_first_run_offers_a_set_up_link_serves_static_files_and_stops_cleanly(
             os.killpg(server.process.pid, 0)
 
 
+@pytest.mark.slow
 def test_an_installed_server_runs_nothing_from_its_folder_and_keeps_idle_connections(tmp_path):
     site, folder = tmp_path / "site", tmp_path / "folder"
     build = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["hatch"]["build"]
@@ -121,6 +123,7 @@ def test_the_deployment_check_is_clean_behind_https(tmp_path):
     assert (result.returncode, result.stderr) == (0, "")
 
 
+@pytest.mark.slow
 def test_a_key_can_be_made_before_anything_is_set_up_and_a_malformed_one_is_named(tmp_path):
     assert len(Server(tmp_path).run("rotate_keys", "--print-key").stdout.strip()) == 44
     with Server(tmp_path, ENCRYPTION_KEY="bad", SECRET_KEY="x") as server:
@@ -128,6 +131,7 @@ def test_a_key_can_be_made_before_anything_is_set_up_and_a_malformed_one_is_name
         assert "The encryption key is malformed" in server.banner
 
 
+@pytest.mark.slow
 def test_starting_with_another_key_than_the_secrets_is_warned_of(tmp_path):
     with Server(tmp_path, **UNATTENDED) as server:
         body = {"account_id": ACCOUNT_ID, "account_name": "Production", **KEYS}

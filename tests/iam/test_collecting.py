@@ -194,6 +194,7 @@ def test_the_file_has_room_for_all_that_is_mirrored():
     assert others == {"collected_at", "reported_at", "earlier"}
 
 
+@pytest.mark.slow
 def test_it_runs_without_a_database_and_leaves_only_its_file(standin, caller, tmp_path, acme, web):
     standin.add_account(CLOSED_TO_US)
     standin.add_account("444444444444").status = "SUSPENDED"

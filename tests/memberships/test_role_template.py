@@ -43,6 +43,9 @@ def test_the_template_allows_exactly_the_calls_that_are_made(
     calls.instead.update(
         ListAccountsForProvisionedPermissionSet=lambda *_: {"AccountIds": [n * 12 for n in "123"]},
         ListAccountAssignmentsForPrincipal="AccessDeniedException",
+        # moto lacks account access manager.
+        ListApplications=lambda *_: {"applications": [{"applicationArn": "arn:aws:example"}]},
+        ListEntitlements=lambda *_: {"entitlements": []},
     )
     calls.made.clear()
     sync()

@@ -17,7 +17,7 @@ from tests.people import add_client
 from tests.server import ROOT, Server, wait_for
 from transfer import occupancy
 
-pytestmark = pytest.mark.django_db(transaction=True)
+pytestmark = [pytest.mark.slow, pytest.mark.django_db(transaction=True)]
 WITHOUT_SERVE = {
     "web": ["gunicorn", "accountsite.wsgi", "--bind=127.0.0.1:0", "--no-control-socket"],
     "worker": ["django", "run_huey", "--skip-checks"],

@@ -24,6 +24,7 @@ from tests.tenants.test_sign_in import sign_in
 from tests.upgrades import fill, values
 
 
+@pytest.mark.slow
 def test_its_database_opens_whole(release):
     release.install()
     with connection.cursor() as cursor:
@@ -37,6 +38,7 @@ def test_its_database_opens_whole(release):
     check_mappings_roll_back()
 
 
+@pytest.mark.slow
 def test_its_backup_replaces_a_later_schema_through_the_migrations_or_not_at_all(
     release, settings, monkeypatch
 ):
