@@ -27,6 +27,8 @@ log = logging.getLogger("accountsite.sync")
 
 # Each refused probe is an AccessDenied in CloudTrail, which many teams are alerted to.
 _A_REFUSAL_HOLDS_FOR = timedelta(days=1)
+# What a thread pool says once its process has begun to exit.
+_EXITING = "cannot schedule new futures after"
 # How long scheduled syncs may skip what seldom changes.
 FULL_EVERY = timedelta(hours=6)
 
@@ -174,6 +176,9 @@ def _take(run: SyncRun, aws: Connection, name: str, work: Step) -> bool:
     except Exception as error:
         if outage_of(error):
             raise
+        if _EXITING in str(error):
+            # The run stays claimed, and is started again like any whose worker has died.
+            raise ClaimLost from None
         log.exception("The step %s failed for %s", name, run.account_id)
         record.update(status="failed", error=jobs.UNEXPECTED)
     record["seconds"] = round(time.monotonic() - began, 2)

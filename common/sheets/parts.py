@@ -115,8 +115,9 @@ class Part:
         number, cells = row
         text = shown(*cells.values()).strip()
         # A lone word may as well be a row that is not filled in, which must stay an error.
-        stands_out = follows_gap or self._has_sections or _DECORATED.fullmatch(text)
-        stands_out = stands_out or self.is_telling(text)
+        stands_out = (
+            follows_gap or self._has_sections or _DECORATED.fullmatch(text) or self.is_telling(text)
+        )
         is_title = number in self.search.remarks.merged_across or (
             stands_out
             and (len(self.layout.indexes) > 1 or self.is_telling(text))

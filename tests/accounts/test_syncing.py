@@ -1,7 +1,9 @@
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 import boto3
 import pytest
+from django.core.cache import cache
 from django.core.management import CommandError, call_command
 from django.utils import timezone
 
@@ -89,6 +91,20 @@ def test_one_failing_step_or_account_stops_no_other(acme, account, calls, monkey
         call_command("sync_accounts")
     assert [step["status"] for step in account.runs.get().steps][1:4] == ["done", "failed", "done"]
     assert set(AwsAccount.objects.values_list("status", flat=True)) == {"active"}
+
+
+def test_a_run_that_a_stopping_worker_cuts_short_is_run_again(api, acme, calls, work, monkeypatch):
+    (pool := ThreadPoolExecutor()).shutdown()
+    do(api, account := add_account(acme), "deploy")
+    with monkeypatch.context() as patch:
+        patch.setattr(hooks, "SYNC_STEPS", {"late": lambda *_: pool.submit(int)})
+        work()
+    assert SyncRun.objects.get().status == "running"
+    cache.clear()
+    SyncRun.objects.update(status_changed_at=timezone.now() - timedelta(minutes=1))
+    recover_jobs.call_local()
+    work()
+    assert status_of(api, account) == "active"
 
 
 def test_the_schedule_syncs_only_active_accounts_that_are_due(acme, account, calls, work, clock):
