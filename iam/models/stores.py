@@ -1,6 +1,6 @@
 import uuid
 
-from django.db import connection, models
+from django.db import models
 
 from common.fields import AccountIdField, JSONObjectField
 from iam.quotas import QUOTAS
@@ -122,9 +122,4 @@ class Store(Entity):
     @classmethod
     def touch(cls, pk: uuid.UUID) -> bool:
         """Take the store's write lock until the transaction ends, and mark it changed."""
-        # Written out, because every write runs it.
-        with connection.cursor() as cursor:
-            cursor.execute(
-                "UPDATE iam_store SET revision = %s WHERE id = %s", [uuid.uuid4().hex, pk.hex]
-            )
-            return bool(cursor.rowcount)
+        return bool(cls.objects.filter(pk=pk).update(revision=uuid.uuid4()))

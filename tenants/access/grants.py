@@ -5,12 +5,11 @@ from datetime import datetime
 from typing import NamedTuple
 from uuid import UUID
 
-from django.db.models import Q
 from django.utils import timezone
 
 from tenants import catalogue
 from tenants.models import Client, Role, RoleAssignment
-from tenants.models.roles import assignment_state
+from tenants.models.roles import assignment_state, lineage
 from tenants.scope import Scope
 
 
@@ -47,6 +46,7 @@ _ASSIGNMENTS = (
         named=True,
     )
 )
+_ROLES = Role.objects.order_by().values_list("pk", "parent_role", "permissions")
 
 
 def grants_of(user_id: UUID) -> list[HeldRole]:
@@ -57,17 +57,22 @@ def grants_of(user_id: UUID) -> list[HeldRole]:
         for row in _ASSIGNMENTS.filter(user=user_id)
         if assignment_state(row.start_at, row.expires_at, now) != "expired"
     ]
-    codes = role_codes({row.client for row in rows if row.role not in catalogue.SYSTEM_ROLE_IDS})
+    with_custom = {row.client for row in rows if row.role not in catalogue.SYSTEM_ROLE_IDS}
+    codes = role_codes(with_custom, only={row.role for row in rows})
     return [HeldRole._make([*row, codes[row.role]]) for row in rows]
 
 
-def role_codes(clients: Collection[UUID]) -> dict[UUID, frozenset[str]]:
+def role_codes(
+    clients: Collection[UUID], only: Collection[UUID] | None = None
+) -> dict[UUID, frozenset[str]]:
     """The permissions, inherited ones too, of the system roles and of these clients' roles."""
+    own = {pk: catalogue.codes_of(name) for pk, name in catalogue.SYSTEM_ROLE_IDS.items()}
     if not clients:
-        return {pk: catalogue.codes_of(name) for pk, name in catalogue.SYSTEM_ROLE_IDS.items()}
-    rows = Role.objects.filter(Q(client__in=clients) | Q(client=None))
-    roles = rows.only("parent_role", "permissions").order_by().in_bulk()
-    for role in roles.values():
-        if role.parent_role_id:
-            role.parent_role = roles[role.parent_role_id]
-    return {pk: frozenset(role.effective_permissions) for pk, role in roles.items()}
+        return own
+    parents = {}
+    for pk, parent, codes in _ROLES.filter(client__in=clients):
+        parents[pk], own[pk] = parent, codes
+    return {
+        pk: frozenset().union(*(own[each] for each in lineage(pk, parents.get)))
+        for pk in only or own
+    }

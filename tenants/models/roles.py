@@ -1,5 +1,6 @@
+from collections.abc import Callable, Hashable
 from datetime import datetime
-from typing import Self
+from typing import Self, TypeVar
 
 from django.core.exceptions import ValidationError
 from django.db import models
@@ -12,6 +13,17 @@ from tenants.models.clients import Client
 from tenants.models.people import User
 from tenants.models.scoped import Scoped, scope_is_consistent, scoped_access
 from tenants.scope import Access
+
+T = TypeVar("T", bound=Hashable)
+
+
+def lineage(role: T, parent_of: Callable[[T], T | None]) -> list[T]:
+    """A role or its ID, then its parent, and so on. A role holds what any of them holds."""
+    found = {role: None}
+    while (parent := parent_of(role)) and parent not in found:
+        role = parent
+        found[role] = None
+    return list(found)
 
 
 class Permission(Entity):
@@ -99,15 +111,11 @@ class Role(Entity):
 
     @property
     def lineage(self) -> list["Role"]:
-        """This role, its parent, and so on. A role holds what any of them holds."""
-        roles = [self]
-        while (parent := roles[-1].parent_role) and parent not in roles:
-            roles.append(parent)
-        return roles
+        return lineage(self, lambda role: role.parent_role)
 
     @property
     def effective_permissions(self) -> set[str]:
-        return {code for role in self.lineage for code in role.permissions}
+        return set().union(*(role.permissions for role in self.lineage))
 
 
 def assignment_state(start_at: datetime | None, expires_at: datetime | None, now: datetime) -> str:
