@@ -180,6 +180,11 @@ class OffboardingSerializer(serializers.Serializer):
     counts = serializers.DictField(child=serializers.IntegerField())
     effects = serializers.ListField(child=serializers.CharField())
     servers_without_admin = serializers.ListField(child=serializers.CharField())
+    unknown = serializers.DictField(
+        source="held.unknown",
+        child=serializers.ListField(child=serializers.CharField()),
+        help_text="By account, why the person may hold more than is listed.",
+    )
     through_groups = serializers.ListField(
         child=serializers.CharField(), help_text="Access that is intended until they leave a group."
     )

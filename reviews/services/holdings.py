@@ -228,6 +228,12 @@ def of_person(actor: Actor, email: str) -> Holdings:
     groups = with_members(seen(GroupMapping).filter(deleted_at=None), email)
     groups = [each for each in groups if each.members != []]
     accounts |= {each.mapping.aws_account_id for each in groups if each.members}
+    unknown = _unknown(actor, accounts, "mapping_without_access")
+    # While Identity Center cannot be read, anyone may have been given access to any account.
+    for store in grants.mirrors(clients).exclude(identity_center={}):
+        if why := store.why_unknown("identity_center"):
+            reason = f"Identity Center cannot be read, so newer assignments are not known. {why}"
+            unknown.setdefault(store.account_id, []).append(reason)
     return Holdings(
         mappings,
         held,
@@ -238,7 +244,7 @@ def of_person(actor: Actor, email: str) -> Holdings:
             key=lambda e: e.timestamp,
             reverse=True,
         )[:_RECENT],
-        _unknown(actor, accounts, "mapping_without_access"),
+        unknown,
         _names(seen(AwsAccount), seen(Store), accounts),
         email=email,
         user=user,

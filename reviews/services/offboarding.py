@@ -168,7 +168,8 @@ def offboard_person(actor: Actor, email: str) -> Plan:
     done = _plan(actor, email)
     if not done.clients:
         nothing = f"{done.held.email} holds nothing that is known here."
-        raise ValidationError(" ".join([nothing, *done.at_identity_provider[:5]]))
+        unread = [why for reasons in done.held.other_unknown.values() for why in reasons]
+        raise ValidationError(" ".join([nothing, *unread[:5], *done.at_identity_provider[:5]]))
     held, now = done.held, timezone.now()
     reason = f"Offboarded by {actor} on {now:%Y-%m-%d}."
     ended = {client: _ending(held, client) for client in done.clients}

@@ -105,6 +105,9 @@ def test_a_failed_read_loses_no_row_finding_or_evidence(api, admin, standin, syn
         (finding,) = api.results("findings/", kind="revoked_access")
         assert finding["status"] == "unknown"
     assert evidence() == "To be removed in AWS."
+    for page in ("people/joiner@acme.example/", f"people/{ANN}/offboard/"):
+        assert "ListUsers" in api.get(page).json()["unknown"][MANAGEMENT][-1]
+    assert "ListUsers" in api.get("people/joiner@acme.example/offboard/").json()["detail"]
 
 
 @pytest.mark.parametrize(
