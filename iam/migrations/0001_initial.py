@@ -10,1667 +10,772 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
+
     initial = True
 
     dependencies = [
-        ("tenants", "0002_append_only_audit"),
+        ('tenants', '0002_append_only_audit'),
         migrations.swappable_dependency(settings.AUTH_USER_MODEL),
     ]
 
     operations = [
         migrations.CreateModel(
-            name="Identity",
+            name='Identity',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                ("name", models.CharField()),
-                ("key", models.CharField(editable=False)),
-                ("path", models.CharField(blank=True, default="/")),
-                ("arn", models.CharField(editable=False, verbose_name="ARN")),
-                ("aws_id", models.CharField(editable=False, verbose_name="ID")),
-                (
-                    "create_date",
-                    models.DateTimeField(
-                        default=django.utils.timezone.now,
-                        editable=False,
-                        null=True,
-                        verbose_name="created",
-                    ),
-                ),
-                (
-                    "tags",
-                    common.fields.JSONObjectField(
-                        blank=True, default=dict, help_text='Such as {"team": "payments"}.'
-                    ),
-                ),
-                (
-                    "kind",
-                    models.CharField(
-                        choices=[("user", "User"), ("group", "Group"), ("role", "Role")],
-                        editable=False,
-                        max_length=5,
-                    ),
-                ),
-                (
-                    "permission_boundary",
-                    models.CharField(
-                        blank=True,
-                        help_text="A managed policy's ARN.",
-                        verbose_name="permissions boundary",
-                    ),
-                ),
-                (
-                    "email",
-                    models.CharField(editable=False, help_text="From its name, or its email tag."),
-                ),
-                ("password_last_used", models.DateTimeField(editable=False, null=True)),
-                ("credential_report", models.JSONField(default=dict, editable=False)),
-                (
-                    "assume_role_policy_document",
-                    models.TextField(blank=True, verbose_name="trust policy"),
-                ),
-                ("description", models.TextField(blank=True)),
-                (
-                    "max_session_duration",
-                    models.IntegerField(
-                        blank=True,
-                        help_text="From 3,600 seconds, the default, to 43,200.",
-                        null=True,
-                    ),
-                ),
-                (
-                    "service_name",
-                    models.CharField(
-                        blank=True,
-                        help_text="Such as ecs.amazonaws.com. It decides a service-linked role's name and trust.",
-                        verbose_name="linked service",
-                    ),
-                ),
-                (
-                    "last_used_date",
-                    models.DateTimeField(editable=False, null=True, verbose_name="last used"),
-                ),
-                ("last_used_region", models.CharField(editable=False)),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('name', models.CharField()),
+                ('key', models.CharField(editable=False)),
+                ('path', models.CharField(blank=True, default='/')),
+                ('arn', models.CharField(editable=False, verbose_name='ARN')),
+                ('aws_id', models.CharField(editable=False, verbose_name='ID')),
+                ('create_date', models.DateTimeField(default=django.utils.timezone.now, editable=False, null=True, verbose_name='created')),
+                ('tags', common.fields.JSONObjectField(blank=True, default=dict, help_text='Such as {"team": "payments"}.')),
+                ('kind', models.CharField(choices=[('user', 'User'), ('group', 'Group'), ('role', 'Role')], editable=False, max_length=5)),
+                ('permission_boundary', models.CharField(blank=True, help_text="A managed policy's ARN.", verbose_name='permissions boundary')),
+                ('email', models.CharField(editable=False, help_text='From its name, or its email tag.')),
+                ('password_last_used', models.DateTimeField(editable=False, null=True)),
+                ('credential_report', models.JSONField(default=dict, editable=False)),
+                ('assume_role_policy_document', models.TextField(blank=True, verbose_name='trust policy')),
+                ('description', models.TextField(blank=True)),
+                ('max_session_duration', models.IntegerField(blank=True, help_text='From 3,600 seconds, the default, to 43,200.', null=True)),
+                ('service_name', models.CharField(blank=True, help_text="Such as ecs.amazonaws.com. It decides a service-linked role's name and trust.", verbose_name='linked service')),
+                ('last_used_date', models.DateTimeField(editable=False, null=True, verbose_name='last used')),
+                ('last_used_region', models.CharField(editable=False)),
             ],
             options={
-                "verbose_name_plural": "identities",
-                "ordering": ["key", "id"],
-                "abstract": False,
+                'verbose_name_plural': 'identities',
+                'ordering': ['key', 'id'],
+                'abstract': False,
             },
         ),
         migrations.CreateModel(
-            name="ManagedPolicy",
+            name='ManagedPolicy',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                ("name", models.CharField()),
-                ("key", models.CharField(editable=False)),
-                ("path", models.CharField(blank=True, default="/")),
-                ("arn", models.CharField(editable=False, verbose_name="ARN")),
-                ("aws_id", models.CharField(editable=False, verbose_name="ID")),
-                (
-                    "create_date",
-                    models.DateTimeField(
-                        default=django.utils.timezone.now,
-                        editable=False,
-                        null=True,
-                        verbose_name="created",
-                    ),
-                ),
-                (
-                    "tags",
-                    common.fields.JSONObjectField(
-                        blank=True, default=dict, help_text='Such as {"team": "payments"}.'
-                    ),
-                ),
-                ("description", models.TextField(blank=True)),
-                (
-                    "document",
-                    models.TextField(help_text="The default version. Changing it adds a version."),
-                ),
-                (
-                    "default_version_id",
-                    models.CharField(blank=True, verbose_name="default version"),
-                ),
-                ("latest_version", models.IntegerField(default=0, editable=False)),
-                ("is_attachable", models.BooleanField(default=True, editable=False)),
-                (
-                    "update_date",
-                    models.DateTimeField(
-                        default=django.utils.timezone.now,
-                        editable=False,
-                        null=True,
-                        verbose_name="updated",
-                    ),
-                ),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('name', models.CharField()),
+                ('key', models.CharField(editable=False)),
+                ('path', models.CharField(blank=True, default='/')),
+                ('arn', models.CharField(editable=False, verbose_name='ARN')),
+                ('aws_id', models.CharField(editable=False, verbose_name='ID')),
+                ('create_date', models.DateTimeField(default=django.utils.timezone.now, editable=False, null=True, verbose_name='created')),
+                ('tags', common.fields.JSONObjectField(blank=True, default=dict, help_text='Such as {"team": "payments"}.')),
+                ('description', models.TextField(blank=True)),
+                ('document', models.TextField(help_text='The default version. Changing it adds a version.')),
+                ('default_version_id', models.CharField(blank=True, verbose_name='default version')),
+                ('latest_version', models.IntegerField(default=0, editable=False)),
+                ('is_attachable', models.BooleanField(default=True, editable=False)),
+                ('update_date', models.DateTimeField(default=django.utils.timezone.now, editable=False, null=True, verbose_name='updated')),
             ],
             options={
-                "verbose_name_plural": "managed policies",
-                "ordering": ["key", "id"],
-                "abstract": False,
+                'verbose_name_plural': 'managed policies',
+                'ordering': ['key', 'id'],
+                'abstract': False,
             },
         ),
         migrations.CreateModel(
-            name="PermissionSet",
+            name='PermissionSet',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                ("aws_id", models.CharField(verbose_name="ID")),
-                ("name", models.CharField()),
-                ("description", models.TextField(blank=True)),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('aws_id', models.CharField(verbose_name='ID')),
+                ('name', models.CharField()),
+                ('description', models.TextField(blank=True)),
             ],
             options={
-                "ordering": ["name", "id"],
-                "abstract": False,
+                'ordering': ['name', 'id'],
+                'abstract': False,
             },
         ),
         migrations.CreateModel(
-            name="SsoGroup",
+            name='SsoGroup',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                ("aws_id", models.CharField(verbose_name="ID")),
-                ("name", models.CharField()),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('aws_id', models.CharField(verbose_name='ID')),
+                ('name', models.CharField()),
             ],
             options={
-                "verbose_name": "Identity Center group",
-                "ordering": ["name", "id"],
-                "abstract": False,
+                'verbose_name': 'Identity Center group',
+                'ordering': ['name', 'id'],
+                'abstract': False,
             },
         ),
         migrations.CreateModel(
-            name="IamImport",
+            name='IamImport',
             fields=[
-                (
-                    "status",
-                    models.CharField(
-                        choices=[
-                            ("queued", "Queued"),
-                            ("running", "Running"),
-                            ("done", "Done"),
-                            ("failed", "Failed"),
-                        ],
-                        default="queued",
-                        max_length=10,
-                    ),
-                ),
-                ("detail", models.TextField(blank=True, help_text="Why it failed.")),
-                ("run_number", models.PositiveIntegerField(default=0, editable=False)),
-                ("interruptions", models.PositiveSmallIntegerField(default=0, editable=False)),
-                ("waits", models.PositiveSmallIntegerField(default=0, editable=False)),
-                ("status_changed_at", models.DateTimeField(default=django.utils.timezone.now)),
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                ("requester", models.JSONField(editable=False)),
-                ("requested_by", models.CharField(editable=False, max_length=255)),
-                ("file", models.FileField(blank=True, upload_to=common.files.stored_name)),
-                ("source", models.CharField(editable=False, max_length=300, verbose_name="files")),
-                ("notices", models.JSONField(default=list, editable=False)),
-                (
-                    "client",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="tenants.client",
-                    ),
-                ),
+                ('status', models.CharField(choices=[('queued', 'Queued'), ('running', 'Running'), ('done', 'Done'), ('failed', 'Failed')], default='queued', max_length=10)),
+                ('detail', models.TextField(blank=True, help_text='Why it failed.')),
+                ('run_number', models.PositiveIntegerField(default=0, editable=False)),
+                ('interruptions', models.PositiveSmallIntegerField(default=0, editable=False)),
+                ('waits', models.PositiveSmallIntegerField(default=0, editable=False)),
+                ('status_changed_at', models.DateTimeField(default=django.utils.timezone.now)),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('requester', models.JSONField(editable=False)),
+                ('requested_by', models.CharField(editable=False, max_length=255)),
+                ('file', models.FileField(blank=True, upload_to=common.files.stored_name)),
+                ('source', models.CharField(editable=False, max_length=300, verbose_name='files')),
+                ('notices', models.JSONField(default=list, editable=False)),
+                ('client', models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, related_name='+', to='tenants.client')),
             ],
             options={
-                "verbose_name": "IAM import",
-                "ordering": ["-created_at"],
+                'verbose_name': 'IAM import',
+                'ordering': ['-created_at'],
             },
         ),
         migrations.CreateModel(
-            name="IamGroup",
-            fields=[],
-            options={
-                "verbose_name": "IAM group",
-                "proxy": True,
-                "indexes": [],
-                "constraints": [],
-            },
-            bases=("iam.identity",),
-        ),
-        migrations.CreateModel(
-            name="IamRole",
-            fields=[],
-            options={
-                "verbose_name": "IAM role",
-                "proxy": True,
-                "indexes": [],
-                "constraints": [],
-            },
-            bases=("iam.identity",),
-        ),
-        migrations.CreateModel(
-            name="IamUser",
-            fields=[],
-            options={
-                "verbose_name": "IAM user",
-                "proxy": True,
-                "indexes": [],
-                "constraints": [],
-            },
-            bases=("iam.identity",),
-        ),
-        migrations.CreateModel(
-            name="Reading",
+            name='IamGroup',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                ("source", models.CharField(max_length=300)),
-                ("added", models.PositiveIntegerField(default=0)),
-                ("changed", models.PositiveIntegerField(default=0)),
-                ("removed", models.PositiveIntegerField(default=0)),
-                (
-                    "upload",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.SET_NULL,
-                        related_name="readings",
-                        to="iam.iamimport",
-                    ),
-                ),
             ],
             options={
-                "ordering": ["-created_at"],
+                'verbose_name': 'IAM group',
+                'proxy': True,
+                'indexes': [],
+                'constraints': [],
+            },
+            bases=('iam.identity',),
+        ),
+        migrations.CreateModel(
+            name='IamRole',
+            fields=[
+            ],
+            options={
+                'verbose_name': 'IAM role',
+                'proxy': True,
+                'indexes': [],
+                'constraints': [],
+            },
+            bases=('iam.identity',),
+        ),
+        migrations.CreateModel(
+            name='IamUser',
+            fields=[
+            ],
+            options={
+                'verbose_name': 'IAM user',
+                'proxy': True,
+                'indexes': [],
+                'constraints': [],
+            },
+            bases=('iam.identity',),
+        ),
+        migrations.CreateModel(
+            name='Reading',
+            fields=[
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('source', models.CharField(max_length=300)),
+                ('added', models.PositiveIntegerField(default=0)),
+                ('changed', models.PositiveIntegerField(default=0)),
+                ('removed', models.PositiveIntegerField(default=0)),
+                ('upload', models.ForeignKey(null=True, on_delete=django.db.models.deletion.SET_NULL, related_name='readings', to='iam.iamimport')),
+            ],
+            options={
+                'ordering': ['-created_at'],
             },
         ),
         migrations.CreateModel(
-            name="ReadingChange",
+            name='ReadingChange',
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                (
-                    "action",
-                    models.CharField(
-                        choices=[
-                            ("added", "Added"),
-                            ("changed", "Changed"),
-                            ("removed", "Removed"),
-                        ],
-                        max_length=7,
-                    ),
-                ),
-                ("kind", models.CharField()),
-                ("name", models.CharField()),
-                (
-                    "diff",
-                    models.TextField(blank=True, help_text="Lines that start with + or - changed."),
-                ),
-                (
-                    "reading",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="changes",
-                        to="iam.reading",
-                    ),
-                ),
+                ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
+                ('action', models.CharField(choices=[('added', 'Added'), ('changed', 'Changed'), ('removed', 'Removed')], max_length=7)),
+                ('kind', models.CharField()),
+                ('name', models.CharField()),
+                ('diff', models.TextField(blank=True, help_text='Lines that start with + or - changed.')),
+                ('reading', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='changes', to='iam.reading')),
             ],
             options={
-                "verbose_name": "IAM change",
-                "ordering": ["id"],
+                'verbose_name': 'IAM change',
+                'ordering': ['id'],
             },
         ),
         migrations.CreateModel(
-            name="Store",
+            name='Store',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                (
-                    "account_id",
-                    common.fields.AccountIdField(max_length=12, verbose_name="account ID"),
-                ),
-                (
-                    "mode",
-                    models.CharField(
-                        choices=[
-                            ("native", "Native: managed here"),
-                            ("mirror", "Mirror: a read-only copy of a real account"),
-                        ],
-                        default="native",
-                        max_length=6,
-                    ),
-                ),
-                ("partition", models.CharField(default="aws", max_length=20)),
-                ("alias", models.CharField(blank=True)),
-                (
-                    "quotas",
-                    common.fields.JSONObjectField(
-                        blank=True,
-                        default=dict,
-                        help_text="The quotas that differ from the defaults.",
-                    ),
-                ),
-                (
-                    "sts_token_version",
-                    models.SmallIntegerField(
-                        default=1, editable=False, help_text="As GetAccountSummary gives it."
-                    ),
-                ),
-                (
-                    "read_at",
-                    models.DateTimeField(editable=False, null=True, verbose_name="last read"),
-                ),
-                (
-                    "coverage",
-                    models.JSONField(
-                        default=dict,
-                        editable=False,
-                        help_text="Each part's `read_at`, and `problem` if unknown.",
-                    ),
-                ),
-                (
-                    "root",
-                    models.JSONField(
-                        default=dict,
-                        editable=False,
-                        help_text="The root user, from the credential report.",
-                    ),
-                ),
-                (
-                    "organization",
-                    models.JSONField(
-                        default=dict,
-                        editable=False,
-                        help_text="Its `id`, `management_account` and `parents`.",
-                    ),
-                ),
-                (
-                    "identity_center",
-                    models.JSONField(
-                        default=dict,
-                        editable=False,
-                        help_text="The instance that was read through this account.",
-                    ),
-                ),
-                ("page_sample", models.JSONField(default=list, editable=False)),
-                ("revision", models.UUIDField(default=uuid.uuid4, editable=False)),
-                (
-                    "client",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="tenants.client",
-                    ),
-                ),
-                (
-                    "copied_from",
-                    models.ForeignKey(
-                        editable=False,
-                        null=True,
-                        on_delete=django.db.models.deletion.SET_NULL,
-                        related_name="+",
-                        to="iam.store",
-                    ),
-                ),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('account_id', common.fields.AccountIdField(max_length=12, verbose_name='account ID')),
+                ('mode', models.CharField(choices=[('native', 'Native: managed here'), ('mirror', 'Mirror: a read-only copy of a real account')], default='native', max_length=6)),
+                ('partition', models.CharField(default='aws', max_length=20)),
+                ('alias', models.CharField(blank=True)),
+                ('quotas', common.fields.JSONObjectField(blank=True, default=dict, help_text='The quotas that differ from the defaults.')),
+                ('sts_token_version', models.SmallIntegerField(default=1, editable=False, help_text='As GetAccountSummary gives it.')),
+                ('read_at', models.DateTimeField(editable=False, null=True, verbose_name='last read')),
+                ('coverage', models.JSONField(default=dict, editable=False, help_text="Each part's `read_at`, and `problem` if unknown.")),
+                ('root', models.JSONField(default=dict, editable=False, help_text='The root user, from the credential report.')),
+                ('organization', models.JSONField(default=dict, editable=False, help_text='Its `id`, `management_account` and `parents`.')),
+                ('identity_center', models.JSONField(default=dict, editable=False, help_text='The instance that was read through this account.')),
+                ('page_sample', models.JSONField(default=list, editable=False)),
+                ('revision', models.UUIDField(default=uuid.uuid4, editable=False)),
+                ('client', models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, related_name='+', to='tenants.client')),
+                ('copied_from', models.ForeignKey(editable=False, null=True, on_delete=django.db.models.deletion.SET_NULL, related_name='+', to='iam.store')),
             ],
             options={
-                "verbose_name": "IAM store",
-                "ordering": ["account_id", "mode", "id"],
+                'verbose_name': 'IAM store',
+                'ordering': ['account_id', 'mode', 'id'],
             },
         ),
         migrations.CreateModel(
-            name="SsoUser",
+            name='SsoUser',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                ("aws_id", models.CharField(verbose_name="ID")),
-                ("name", models.CharField()),
-                ("display_name", models.CharField(blank=True)),
-                ("email", models.CharField(blank=True, db_index=True)),
-                ("is_enabled", models.BooleanField(default=True, verbose_name="enabled")),
-                (
-                    "store",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="+",
-                        to="iam.store",
-                    ),
-                ),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('aws_id', models.CharField(verbose_name='ID')),
+                ('name', models.CharField()),
+                ('display_name', models.CharField(blank=True)),
+                ('email', models.CharField(blank=True, db_index=True)),
+                ('is_enabled', models.BooleanField(default=True, verbose_name='enabled')),
+                ('store', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='+', to='iam.store')),
             ],
             options={
-                "verbose_name": "Identity Center user",
-                "ordering": ["name", "id"],
-                "abstract": False,
+                'verbose_name': 'Identity Center user',
+                'ordering': ['name', 'id'],
+                'abstract': False,
             },
         ),
         migrations.CreateModel(
-            name="SsoMember",
+            name='SsoMember',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                ("aws_id", models.CharField(verbose_name="ID")),
-                ("name", models.CharField()),
-                (
-                    "group",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="members",
-                        to="iam.ssogroup",
-                    ),
-                ),
-                (
-                    "user",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="memberships",
-                        to="iam.ssouser",
-                    ),
-                ),
-                (
-                    "store",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="+",
-                        to="iam.store",
-                    ),
-                ),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('aws_id', models.CharField(verbose_name='ID')),
+                ('name', models.CharField()),
+                ('group', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='members', to='iam.ssogroup')),
+                ('user', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='memberships', to='iam.ssouser')),
+                ('store', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='+', to='iam.store')),
             ],
             options={
-                "verbose_name": "Identity Center membership",
-                "ordering": ["name", "id"],
-                "abstract": False,
+                'verbose_name': 'Identity Center membership',
+                'ordering': ['name', 'id'],
+                'abstract': False,
             },
         ),
         migrations.AddField(
-            model_name="ssogroup",
-            name="store",
-            field=models.ForeignKey(
-                on_delete=django.db.models.deletion.CASCADE, related_name="+", to="iam.store"
-            ),
+            model_name='ssogroup',
+            name='store',
+            field=models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='+', to='iam.store'),
         ),
         migrations.CreateModel(
-            name="SsoAssignment",
+            name='SsoAssignment',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                ("aws_id", models.CharField(verbose_name="ID")),
-                ("name", models.CharField()),
-                ("account_id", models.CharField(db_index=True, verbose_name="account ID")),
-                (
-                    "permission_set",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="+",
-                        to="iam.permissionset",
-                    ),
-                ),
-                (
-                    "group",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="assignments",
-                        to="iam.ssogroup",
-                    ),
-                ),
-                (
-                    "user",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="assignments",
-                        to="iam.ssouser",
-                    ),
-                ),
-                (
-                    "store",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="+",
-                        to="iam.store",
-                    ),
-                ),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('aws_id', models.CharField(verbose_name='ID')),
+                ('name', models.CharField()),
+                ('account_id', models.CharField(db_index=True, verbose_name='account ID')),
+                ('permission_set', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='+', to='iam.permissionset')),
+                ('group', models.ForeignKey(null=True, on_delete=django.db.models.deletion.CASCADE, related_name='assignments', to='iam.ssogroup')),
+                ('user', models.ForeignKey(null=True, on_delete=django.db.models.deletion.CASCADE, related_name='assignments', to='iam.ssouser')),
+                ('store', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='+', to='iam.store')),
             ],
             options={
-                "verbose_name": "Identity Center assignment",
-                "ordering": ["name", "id"],
-                "abstract": False,
+                'verbose_name': 'Identity Center assignment',
+                'ordering': ['name', 'id'],
+                'abstract': False,
             },
         ),
         migrations.CreateModel(
-            name="ServiceControlPolicy",
+            name='ServiceControlPolicy',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                ("aws_id", models.CharField(verbose_name="ID")),
-                ("name", models.CharField()),
-                ("document", models.TextField()),
-                ("targets", models.JSONField(default=list, help_text="Roots, units and accounts.")),
-                (
-                    "store",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="+",
-                        to="iam.store",
-                    ),
-                ),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('aws_id', models.CharField(verbose_name='ID')),
+                ('name', models.CharField()),
+                ('document', models.TextField()),
+                ('targets', models.JSONField(default=list, help_text='Roots, units and accounts.')),
+                ('store', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='+', to='iam.store')),
             ],
             options={
-                "verbose_name_plural": "service control policies",
-                "ordering": ["name", "id"],
+                'verbose_name_plural': 'service control policies',
+                'ordering': ['name', 'id'],
             },
         ),
         migrations.CreateModel(
-            name="ServerCertificate",
+            name='ServerCertificate',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                ("name", models.CharField()),
-                ("key", models.CharField(editable=False)),
-                ("path", models.CharField(blank=True, default="/")),
-                ("arn", models.CharField(editable=False, verbose_name="ARN")),
-                ("aws_id", models.CharField(editable=False, verbose_name="ID")),
-                (
-                    "create_date",
-                    models.DateTimeField(
-                        default=django.utils.timezone.now,
-                        editable=False,
-                        null=True,
-                        verbose_name="created",
-                    ),
-                ),
-                (
-                    "tags",
-                    common.fields.JSONObjectField(
-                        blank=True, default=dict, help_text='Such as {"team": "payments"}.'
-                    ),
-                ),
-                (
-                    "certificate_body",
-                    models.TextField(help_text="In PEM.", verbose_name="certificate"),
-                ),
-                ("certificate_chain", models.TextField(blank=True, verbose_name="chain")),
-                (
-                    "expiration",
-                    models.DateTimeField(editable=False, null=True, verbose_name="expires"),
-                ),
-                (
-                    "store",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="+",
-                        to="iam.store",
-                    ),
-                ),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('name', models.CharField()),
+                ('key', models.CharField(editable=False)),
+                ('path', models.CharField(blank=True, default='/')),
+                ('arn', models.CharField(editable=False, verbose_name='ARN')),
+                ('aws_id', models.CharField(editable=False, verbose_name='ID')),
+                ('create_date', models.DateTimeField(default=django.utils.timezone.now, editable=False, null=True, verbose_name='created')),
+                ('tags', common.fields.JSONObjectField(blank=True, default=dict, help_text='Such as {"team": "payments"}.')),
+                ('certificate_body', models.TextField(help_text='In PEM.', verbose_name='certificate')),
+                ('certificate_chain', models.TextField(blank=True, verbose_name='chain')),
+                ('expiration', models.DateTimeField(editable=False, null=True, verbose_name='expires')),
+                ('store', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='+', to='iam.store')),
             ],
             options={
-                "ordering": ["key", "id"],
-                "abstract": False,
+                'ordering': ['key', 'id'],
+                'abstract': False,
             },
         ),
         migrations.CreateModel(
-            name="SamlProvider",
+            name='SamlProvider',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                ("name", models.CharField()),
-                ("key", models.CharField(editable=False)),
-                ("path", models.CharField(blank=True, default="/")),
-                ("arn", models.CharField(editable=False, verbose_name="ARN")),
-                ("aws_id", models.CharField(editable=False, verbose_name="ID")),
-                (
-                    "create_date",
-                    models.DateTimeField(
-                        default=django.utils.timezone.now,
-                        editable=False,
-                        null=True,
-                        verbose_name="created",
-                    ),
-                ),
-                (
-                    "tags",
-                    common.fields.JSONObjectField(
-                        blank=True, default=dict, help_text='Such as {"team": "payments"}.'
-                    ),
-                ),
-                (
-                    "saml_metadata_document",
-                    models.TextField(help_text="The provider's XML.", verbose_name="metadata"),
-                ),
-                ("valid_until", models.DateTimeField(editable=False, null=True)),
-                (
-                    "store",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="+",
-                        to="iam.store",
-                    ),
-                ),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('name', models.CharField()),
+                ('key', models.CharField(editable=False)),
+                ('path', models.CharField(blank=True, default='/')),
+                ('arn', models.CharField(editable=False, verbose_name='ARN')),
+                ('aws_id', models.CharField(editable=False, verbose_name='ID')),
+                ('create_date', models.DateTimeField(default=django.utils.timezone.now, editable=False, null=True, verbose_name='created')),
+                ('tags', common.fields.JSONObjectField(blank=True, default=dict, help_text='Such as {"team": "payments"}.')),
+                ('saml_metadata_document', models.TextField(help_text="The provider's XML.", verbose_name='metadata')),
+                ('valid_until', models.DateTimeField(editable=False, null=True)),
+                ('store', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='+', to='iam.store')),
             ],
             options={
-                "verbose_name": "SAML provider",
-                "ordering": ["key", "id"],
-                "abstract": False,
+                'verbose_name': 'SAML provider',
+                'ordering': ['key', 'id'],
+                'abstract': False,
             },
         ),
         migrations.CreateModel(
-            name="RootCredential",
+            name='RootCredential',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                (
-                    "access_key_id",
-                    models.CharField(max_length=20, unique=True, verbose_name="access key ID"),
-                ),
-                ("secret", common.fields.EncryptedField()),
-                ("last_used_date", models.DateTimeField(null=True, verbose_name="last used")),
-                ("revoked_at", models.DateTimeField(null=True, verbose_name="revoked")),
-                (
-                    "issued_by",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="+",
-                        to=settings.AUTH_USER_MODEL,
-                    ),
-                ),
-                (
-                    "store",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="credentials",
-                        to="iam.store",
-                    ),
-                ),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('access_key_id', models.CharField(max_length=20, unique=True, verbose_name='access key ID')),
+                ('secret', common.fields.EncryptedField()),
+                ('last_used_date', models.DateTimeField(null=True, verbose_name='last used')),
+                ('revoked_at', models.DateTimeField(null=True, verbose_name='revoked')),
+                ('issued_by', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='+', to=settings.AUTH_USER_MODEL)),
+                ('store', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='credentials', to='iam.store')),
             ],
             options={
-                "ordering": ["-created_at"],
+                'ordering': ['-created_at'],
             },
         ),
         migrations.AddField(
-            model_name="reading",
-            name="store",
-            field=models.ForeignKey(
-                db_index=False,
-                on_delete=django.db.models.deletion.CASCADE,
-                related_name="readings",
-                to="iam.store",
-            ),
+            model_name='reading',
+            name='store',
+            field=models.ForeignKey(db_index=False, on_delete=django.db.models.deletion.CASCADE, related_name='readings', to='iam.store'),
         ),
         migrations.CreateModel(
-            name="PolicyVersion",
+            name='PolicyVersion',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                ("version_id", models.CharField(editable=False, verbose_name="version")),
-                ("document", models.TextField()),
-                (
-                    "create_date",
-                    models.DateTimeField(
-                        default=django.utils.timezone.now,
-                        editable=False,
-                        null=True,
-                        verbose_name="created",
-                    ),
-                ),
-                (
-                    "policy",
-                    models.ForeignKey(
-                        db_index=False,
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="versions",
-                        to="iam.managedpolicy",
-                    ),
-                ),
-                (
-                    "store",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="+",
-                        to="iam.store",
-                    ),
-                ),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('version_id', models.CharField(editable=False, verbose_name='version')),
+                ('document', models.TextField()),
+                ('create_date', models.DateTimeField(default=django.utils.timezone.now, editable=False, null=True, verbose_name='created')),
+                ('policy', models.ForeignKey(db_index=False, on_delete=django.db.models.deletion.CASCADE, related_name='versions', to='iam.managedpolicy')),
+                ('store', models.ForeignKey(null=True, on_delete=django.db.models.deletion.CASCADE, related_name='+', to='iam.store')),
             ],
             options={
-                "ordering": ["-create_date", "-version_id", "id"],
+                'ordering': ['-create_date', '-version_id', 'id'],
             },
         ),
         migrations.AddField(
-            model_name="permissionset",
-            name="store",
-            field=models.ForeignKey(
-                on_delete=django.db.models.deletion.CASCADE, related_name="+", to="iam.store"
-            ),
+            model_name='permissionset',
+            name='store',
+            field=models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='+', to='iam.store'),
         ),
         migrations.CreateModel(
-            name="PasswordPolicy",
+            name='PasswordPolicy',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                ("minimum_password_length", models.IntegerField(default=6)),
-                ("require_symbols", models.BooleanField(default=False)),
-                ("require_numbers", models.BooleanField(default=False)),
-                ("require_uppercase_characters", models.BooleanField(default=False)),
-                ("require_lowercase_characters", models.BooleanField(default=False)),
-                ("allow_users_to_change_password", models.BooleanField(default=True)),
-                (
-                    "max_password_age",
-                    models.IntegerField(default=0, help_text="In days. 0 is for ever."),
-                ),
-                (
-                    "password_reuse_prevention",
-                    models.IntegerField(
-                        default=0, help_text="How many of a user's passwords cannot be used again."
-                    ),
-                ),
-                (
-                    "hard_expiry",
-                    models.BooleanField(
-                        default=False,
-                        help_text="Users cannot change a password once it has expired.",
-                    ),
-                ),
-                (
-                    "store",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="+",
-                        to="iam.store",
-                    ),
-                ),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('minimum_password_length', models.IntegerField(default=6)),
+                ('require_symbols', models.BooleanField(default=False)),
+                ('require_numbers', models.BooleanField(default=False)),
+                ('require_uppercase_characters', models.BooleanField(default=False)),
+                ('require_lowercase_characters', models.BooleanField(default=False)),
+                ('allow_users_to_change_password', models.BooleanField(default=True)),
+                ('max_password_age', models.IntegerField(default=0, help_text='In days. 0 is for ever.')),
+                ('password_reuse_prevention', models.IntegerField(default=0, help_text="How many of a user's passwords cannot be used again.")),
+                ('hard_expiry', models.BooleanField(default=False, help_text='Users cannot change a password once it has expired.')),
+                ('store', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='+', to='iam.store')),
             ],
             options={
-                "verbose_name_plural": "password policies",
-                "ordering": ["id"],
+                'verbose_name_plural': 'password policies',
+                'ordering': ['id'],
             },
         ),
         migrations.CreateModel(
-            name="OidcProvider",
+            name='OidcProvider',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                ("name", models.CharField()),
-                ("key", models.CharField(editable=False)),
-                ("path", models.CharField(blank=True, default="/")),
-                ("arn", models.CharField(editable=False, verbose_name="ARN")),
-                ("aws_id", models.CharField(editable=False, verbose_name="ID")),
-                (
-                    "create_date",
-                    models.DateTimeField(
-                        default=django.utils.timezone.now,
-                        editable=False,
-                        null=True,
-                        verbose_name="created",
-                    ),
-                ),
-                (
-                    "tags",
-                    common.fields.JSONObjectField(
-                        blank=True, default=dict, help_text='Such as {"team": "payments"}.'
-                    ),
-                ),
-                (
-                    "client_id_list",
-                    models.JSONField(blank=True, default=list, verbose_name="client IDs"),
-                ),
-                (
-                    "thumbprint_list",
-                    models.JSONField(blank=True, default=list, verbose_name="thumbprints"),
-                ),
-                (
-                    "store",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="+",
-                        to="iam.store",
-                    ),
-                ),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('name', models.CharField()),
+                ('key', models.CharField(editable=False)),
+                ('path', models.CharField(blank=True, default='/')),
+                ('arn', models.CharField(editable=False, verbose_name='ARN')),
+                ('aws_id', models.CharField(editable=False, verbose_name='ID')),
+                ('create_date', models.DateTimeField(default=django.utils.timezone.now, editable=False, null=True, verbose_name='created')),
+                ('tags', common.fields.JSONObjectField(blank=True, default=dict, help_text='Such as {"team": "payments"}.')),
+                ('client_id_list', models.JSONField(blank=True, default=list, verbose_name='client IDs')),
+                ('thumbprint_list', models.JSONField(blank=True, default=list, verbose_name='thumbprints')),
+                ('store', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='+', to='iam.store')),
             ],
             options={
-                "verbose_name": "OIDC provider",
-                "ordering": ["key", "id"],
-                "abstract": False,
+                'verbose_name': 'OIDC provider',
+                'ordering': ['key', 'id'],
+                'abstract': False,
             },
         ),
         migrations.AddField(
-            model_name="managedpolicy",
-            name="store",
-            field=models.ForeignKey(
-                null=True,
-                on_delete=django.db.models.deletion.CASCADE,
-                related_name="+",
-                to="iam.store",
-            ),
+            model_name='managedpolicy',
+            name='store',
+            field=models.ForeignKey(null=True, on_delete=django.db.models.deletion.CASCADE, related_name='+', to='iam.store'),
         ),
         migrations.CreateModel(
-            name="InlinePolicy",
+            name='InlinePolicy',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                ("name", models.CharField()),
-                ("key", models.CharField(editable=False)),
-                ("document", models.TextField()),
-                (
-                    "identity",
-                    models.ForeignKey(
-                        db_index=False,
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="inline_policies",
-                        to="iam.identity",
-                    ),
-                ),
-                (
-                    "store",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="+",
-                        to="iam.store",
-                    ),
-                ),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('name', models.CharField()),
+                ('key', models.CharField(editable=False)),
+                ('document', models.TextField()),
+                ('identity', models.ForeignKey(db_index=False, on_delete=django.db.models.deletion.CASCADE, related_name='inline_policies', to='iam.identity')),
+                ('store', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='+', to='iam.store')),
             ],
             options={
-                "verbose_name_plural": "inline policies",
-                "ordering": ["key", "id"],
+                'verbose_name_plural': 'inline policies',
+                'ordering': ['key', 'id'],
             },
         ),
         migrations.AddField(
-            model_name="identity",
-            name="store",
-            field=models.ForeignKey(
-                on_delete=django.db.models.deletion.CASCADE, related_name="+", to="iam.store"
-            ),
+            model_name='identity',
+            name='store',
+            field=models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='+', to='iam.store'),
         ),
         migrations.CreateModel(
-            name="Attachment",
+            name='Attachment',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                ("policy_arn", models.CharField(verbose_name="policy ARN")),
-                (
-                    "identity",
-                    models.ForeignKey(
-                        db_index=False,
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="attachments",
-                        to="iam.identity",
-                    ),
-                ),
-                (
-                    "store",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="+",
-                        to="iam.store",
-                    ),
-                ),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('policy_arn', models.CharField(verbose_name='policy ARN')),
+                ('identity', models.ForeignKey(db_index=False, on_delete=django.db.models.deletion.CASCADE, related_name='attachments', to='iam.identity')),
+                ('store', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='+', to='iam.store')),
             ],
             options={
-                "verbose_name": "attached policy",
-                "verbose_name_plural": "attached policies",
-                "ordering": ["policy_arn", "id"],
+                'verbose_name': 'attached policy',
+                'verbose_name_plural': 'attached policies',
+                'ordering': ['policy_arn', 'id'],
             },
         ),
         migrations.CreateModel(
-            name="InstanceProfile",
+            name='InstanceProfile',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                ("name", models.CharField()),
-                ("key", models.CharField(editable=False)),
-                ("path", models.CharField(blank=True, default="/")),
-                ("arn", models.CharField(editable=False, verbose_name="ARN")),
-                ("aws_id", models.CharField(editable=False, verbose_name="ID")),
-                (
-                    "create_date",
-                    models.DateTimeField(
-                        default=django.utils.timezone.now,
-                        editable=False,
-                        null=True,
-                        verbose_name="created",
-                    ),
-                ),
-                (
-                    "tags",
-                    common.fields.JSONObjectField(
-                        blank=True, default=dict, help_text='Such as {"team": "payments"}.'
-                    ),
-                ),
-                (
-                    "store",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="+",
-                        to="iam.store",
-                    ),
-                ),
-                (
-                    "role",
-                    models.ForeignKey(
-                        blank=True,
-                        null=True,
-                        on_delete=django.db.models.deletion.SET_NULL,
-                        related_name="instance_profiles",
-                        to="iam.iamrole",
-                    ),
-                ),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('name', models.CharField()),
+                ('key', models.CharField(editable=False)),
+                ('path', models.CharField(blank=True, default='/')),
+                ('arn', models.CharField(editable=False, verbose_name='ARN')),
+                ('aws_id', models.CharField(editable=False, verbose_name='ID')),
+                ('create_date', models.DateTimeField(default=django.utils.timezone.now, editable=False, null=True, verbose_name='created')),
+                ('tags', common.fields.JSONObjectField(blank=True, default=dict, help_text='Such as {"team": "payments"}.')),
+                ('store', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='+', to='iam.store')),
+                ('role', models.ForeignKey(blank=True, null=True, on_delete=django.db.models.deletion.SET_NULL, related_name='instance_profiles', to='iam.iamrole')),
             ],
             options={
-                "ordering": ["key", "id"],
-                "abstract": False,
+                'ordering': ['key', 'id'],
+                'abstract': False,
             },
         ),
         migrations.CreateModel(
-            name="SshPublicKey",
+            name='SshPublicKey',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                ("aws_id", models.CharField(editable=False, verbose_name="ID")),
-                (
-                    "status",
-                    models.CharField(
-                        choices=[
-                            ("Active", "Active"),
-                            ("Inactive", "Inactive"),
-                            ("Expired", "Expired"),
-                        ],
-                        default="Active",
-                    ),
-                ),
-                (
-                    "create_date",
-                    models.DateTimeField(
-                        default=django.utils.timezone.now,
-                        editable=False,
-                        null=True,
-                        verbose_name="created",
-                    ),
-                ),
-                (
-                    "body",
-                    models.TextField(
-                        help_text="RSA of 2,048 bits or more, as ssh-rsa or PEM.",
-                        verbose_name="public key",
-                    ),
-                ),
-                ("fingerprint", models.CharField(editable=False)),
-                (
-                    "store",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="+",
-                        to="iam.store",
-                    ),
-                ),
-                (
-                    "user",
-                    models.ForeignKey(
-                        db_index=False,
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="ssh_public_keys",
-                        to="iam.iamuser",
-                    ),
-                ),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('aws_id', models.CharField(editable=False, verbose_name='ID')),
+                ('status', models.CharField(choices=[('Active', 'Active'), ('Inactive', 'Inactive'), ('Expired', 'Expired')], default='Active')),
+                ('create_date', models.DateTimeField(default=django.utils.timezone.now, editable=False, null=True, verbose_name='created')),
+                ('body', models.TextField(help_text='RSA of 2,048 bits or more, as ssh-rsa or PEM.', verbose_name='public key')),
+                ('fingerprint', models.CharField(editable=False)),
+                ('store', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='+', to='iam.store')),
+                ('user', models.ForeignKey(db_index=False, on_delete=django.db.models.deletion.CASCADE, related_name='ssh_public_keys', to='iam.iamuser')),
             ],
             options={
-                "verbose_name": "SSH key",
-                "ordering": ["create_date", "aws_id", "id"],
-                "abstract": False,
+                'verbose_name': 'SSH key',
+                'ordering': ['create_date', 'aws_id', 'id'],
+                'abstract': False,
             },
         ),
         migrations.CreateModel(
-            name="SigningCertificate",
+            name='SigningCertificate',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                ("aws_id", models.CharField(editable=False, verbose_name="ID")),
-                (
-                    "status",
-                    models.CharField(
-                        choices=[
-                            ("Active", "Active"),
-                            ("Inactive", "Inactive"),
-                            ("Expired", "Expired"),
-                        ],
-                        default="Active",
-                    ),
-                ),
-                (
-                    "create_date",
-                    models.DateTimeField(
-                        default=django.utils.timezone.now,
-                        editable=False,
-                        null=True,
-                        verbose_name="created",
-                    ),
-                ),
-                (
-                    "certificate_body",
-                    models.TextField(help_text="In PEM.", verbose_name="certificate"),
-                ),
-                (
-                    "expiration",
-                    models.DateTimeField(editable=False, null=True, verbose_name="expires"),
-                ),
-                (
-                    "store",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="+",
-                        to="iam.store",
-                    ),
-                ),
-                (
-                    "user",
-                    models.ForeignKey(
-                        db_index=False,
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="signing_certificates",
-                        to="iam.iamuser",
-                    ),
-                ),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('aws_id', models.CharField(editable=False, verbose_name='ID')),
+                ('status', models.CharField(choices=[('Active', 'Active'), ('Inactive', 'Inactive'), ('Expired', 'Expired')], default='Active')),
+                ('create_date', models.DateTimeField(default=django.utils.timezone.now, editable=False, null=True, verbose_name='created')),
+                ('certificate_body', models.TextField(help_text='In PEM.', verbose_name='certificate')),
+                ('expiration', models.DateTimeField(editable=False, null=True, verbose_name='expires')),
+                ('store', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='+', to='iam.store')),
+                ('user', models.ForeignKey(db_index=False, on_delete=django.db.models.deletion.CASCADE, related_name='signing_certificates', to='iam.iamuser')),
             ],
             options={
-                "ordering": ["create_date", "aws_id", "id"],
-                "abstract": False,
+                'ordering': ['create_date', 'aws_id', 'id'],
+                'abstract': False,
             },
         ),
         migrations.CreateModel(
-            name="ServiceCredential",
+            name='ServiceCredential',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                ("aws_id", models.CharField(editable=False, verbose_name="ID")),
-                (
-                    "status",
-                    models.CharField(
-                        choices=[
-                            ("Active", "Active"),
-                            ("Inactive", "Inactive"),
-                            ("Expired", "Expired"),
-                        ],
-                        default="Active",
-                    ),
-                ),
-                (
-                    "create_date",
-                    models.DateTimeField(
-                        default=django.utils.timezone.now,
-                        editable=False,
-                        null=True,
-                        verbose_name="created",
-                    ),
-                ),
-                (
-                    "service_name",
-                    models.CharField(
-                        help_text="codecommit.amazonaws.com or cassandra.amazonaws.com",
-                        verbose_name="service",
-                    ),
-                ),
-                ("service_user_name", models.CharField(editable=False)),
-                ("password_hash", models.CharField(editable=False)),
-                (
-                    "store",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="+",
-                        to="iam.store",
-                    ),
-                ),
-                (
-                    "user",
-                    models.ForeignKey(
-                        db_index=False,
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="service_specific_credentials",
-                        to="iam.iamuser",
-                    ),
-                ),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('aws_id', models.CharField(editable=False, verbose_name='ID')),
+                ('status', models.CharField(choices=[('Active', 'Active'), ('Inactive', 'Inactive'), ('Expired', 'Expired')], default='Active')),
+                ('create_date', models.DateTimeField(default=django.utils.timezone.now, editable=False, null=True, verbose_name='created')),
+                ('service_name', models.CharField(help_text='codecommit.amazonaws.com or cassandra.amazonaws.com', verbose_name='service')),
+                ('service_user_name', models.CharField(editable=False)),
+                ('password_hash', models.CharField(editable=False)),
+                ('store', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='+', to='iam.store')),
+                ('user', models.ForeignKey(db_index=False, on_delete=django.db.models.deletion.CASCADE, related_name='service_specific_credentials', to='iam.iamuser')),
             ],
             options={
-                "ordering": ["create_date", "aws_id", "id"],
-                "abstract": False,
+                'ordering': ['create_date', 'aws_id', 'id'],
+                'abstract': False,
             },
         ),
         migrations.CreateModel(
-            name="MfaDevice",
+            name='MfaDevice',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                ("name", models.CharField()),
-                ("key", models.CharField(editable=False)),
-                ("path", models.CharField(blank=True, default="/")),
-                ("arn", models.CharField(editable=False, verbose_name="ARN")),
-                ("aws_id", models.CharField(editable=False, verbose_name="ID")),
-                (
-                    "create_date",
-                    models.DateTimeField(
-                        default=django.utils.timezone.now,
-                        editable=False,
-                        null=True,
-                        verbose_name="created",
-                    ),
-                ),
-                (
-                    "tags",
-                    common.fields.JSONObjectField(
-                        blank=True, default=dict, help_text='Such as {"team": "payments"}.'
-                    ),
-                ),
-                (
-                    "enable_date",
-                    models.DateTimeField(editable=False, null=True, verbose_name="enabled"),
-                ),
-                ("seed", common.fields.EncryptedField(editable=False)),
-                (
-                    "store",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="+",
-                        to="iam.store",
-                    ),
-                ),
-                (
-                    "user",
-                    models.ForeignKey(
-                        editable=False,
-                        null=True,
-                        on_delete=django.db.models.deletion.SET_NULL,
-                        related_name="mfa_devices",
-                        to="iam.iamuser",
-                    ),
-                ),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('name', models.CharField()),
+                ('key', models.CharField(editable=False)),
+                ('path', models.CharField(blank=True, default='/')),
+                ('arn', models.CharField(editable=False, verbose_name='ARN')),
+                ('aws_id', models.CharField(editable=False, verbose_name='ID')),
+                ('create_date', models.DateTimeField(default=django.utils.timezone.now, editable=False, null=True, verbose_name='created')),
+                ('tags', common.fields.JSONObjectField(blank=True, default=dict, help_text='Such as {"team": "payments"}.')),
+                ('enable_date', models.DateTimeField(editable=False, null=True, verbose_name='enabled')),
+                ('seed', common.fields.EncryptedField(editable=False)),
+                ('store', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='+', to='iam.store')),
+                ('user', models.ForeignKey(editable=False, null=True, on_delete=django.db.models.deletion.SET_NULL, related_name='mfa_devices', to='iam.iamuser')),
             ],
             options={
-                "verbose_name": "MFA device",
-                "ordering": ["key", "id"],
-                "abstract": False,
+                'verbose_name': 'MFA device',
+                'ordering': ['key', 'id'],
+                'abstract': False,
             },
         ),
         migrations.CreateModel(
-            name="LoginProfile",
+            name='LoginProfile',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                ("password_reset_required", models.BooleanField(default=False)),
-                (
-                    "create_date",
-                    models.DateTimeField(
-                        default=django.utils.timezone.now,
-                        editable=False,
-                        null=True,
-                        verbose_name="created",
-                    ),
-                ),
-                (
-                    "password_changed_at",
-                    models.DateTimeField(
-                        editable=False, null=True, verbose_name="password changed"
-                    ),
-                ),
-                ("password_hashes", models.JSONField(default=list, editable=False)),
-                (
-                    "store",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="+",
-                        to="iam.store",
-                    ),
-                ),
-                (
-                    "user",
-                    models.OneToOneField(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="login_profile",
-                        to="iam.iamuser",
-                    ),
-                ),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('password_reset_required', models.BooleanField(default=False)),
+                ('create_date', models.DateTimeField(default=django.utils.timezone.now, editable=False, null=True, verbose_name='created')),
+                ('password_changed_at', models.DateTimeField(editable=False, null=True, verbose_name='password changed')),
+                ('password_hashes', models.JSONField(default=list, editable=False)),
+                ('store', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='+', to='iam.store')),
+                ('user', models.OneToOneField(on_delete=django.db.models.deletion.CASCADE, related_name='login_profile', to='iam.iamuser')),
             ],
             options={
-                "verbose_name": "console password",
-                "ordering": ["create_date", "id"],
+                'verbose_name': 'console password',
+                'ordering': ['create_date', 'id'],
             },
         ),
         migrations.CreateModel(
-            name="GroupMember",
+            name='GroupMember',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                (
-                    "store",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="+",
-                        to="iam.store",
-                    ),
-                ),
-                (
-                    "group",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="members",
-                        to="iam.iamgroup",
-                    ),
-                ),
-                (
-                    "user",
-                    models.ForeignKey(
-                        db_index=False,
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="memberships",
-                        to="iam.iamuser",
-                    ),
-                ),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('store', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='+', to='iam.store')),
+                ('group', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='members', to='iam.iamgroup')),
+                ('user', models.ForeignKey(db_index=False, on_delete=django.db.models.deletion.CASCADE, related_name='memberships', to='iam.iamuser')),
             ],
             options={
-                "verbose_name": "group membership",
-                "ordering": ["group__key", "user__key", "id"],
+                'verbose_name': 'group membership',
+                'ordering': ['group__key', 'user__key', 'id'],
             },
         ),
         migrations.CreateModel(
-            name="AccessKey",
+            name='AccessKey',
             fields=[
-                (
-                    "id",
-                    models.UUIDField(
-                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
-                    ),
-                ),
-                ("created_at", models.DateTimeField(auto_now_add=True, verbose_name="created")),
-                ("updated_at", models.DateTimeField(auto_now=True, verbose_name="updated")),
-                ("aws_id", models.CharField(editable=False, verbose_name="ID")),
-                (
-                    "status",
-                    models.CharField(
-                        choices=[
-                            ("Active", "Active"),
-                            ("Inactive", "Inactive"),
-                            ("Expired", "Expired"),
-                        ],
-                        default="Active",
-                    ),
-                ),
-                (
-                    "create_date",
-                    models.DateTimeField(
-                        default=django.utils.timezone.now,
-                        editable=False,
-                        null=True,
-                        verbose_name="created",
-                    ),
-                ),
-                ("secret", common.fields.EncryptedField(editable=False)),
-                (
-                    "last_used_date",
-                    models.DateTimeField(editable=False, null=True, verbose_name="last used"),
-                ),
-                (
-                    "last_used_service",
-                    models.CharField(editable=False, verbose_name="last service"),
-                ),
-                ("last_used_region", models.CharField(editable=False, verbose_name="last region")),
-                (
-                    "store",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="+",
-                        to="iam.store",
-                    ),
-                ),
-                (
-                    "user",
-                    models.ForeignKey(
-                        db_index=False,
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="access_keys",
-                        to="iam.iamuser",
-                    ),
-                ),
+                ('id', models.UUIDField(default=uuid.uuid4, editable=False, primary_key=True, serialize=False)),
+                ('created_at', models.DateTimeField(auto_now_add=True, verbose_name='created')),
+                ('updated_at', models.DateTimeField(auto_now=True, verbose_name='updated')),
+                ('aws_id', models.CharField(editable=False, verbose_name='ID')),
+                ('status', models.CharField(choices=[('Active', 'Active'), ('Inactive', 'Inactive'), ('Expired', 'Expired')], default='Active')),
+                ('create_date', models.DateTimeField(default=django.utils.timezone.now, editable=False, null=True, verbose_name='created')),
+                ('secret', common.fields.EncryptedField(editable=False)),
+                ('last_used_date', models.DateTimeField(editable=False, null=True, verbose_name='last used')),
+                ('last_used_service', models.CharField(editable=False, verbose_name='last service')),
+                ('last_used_region', models.CharField(editable=False, verbose_name='last region')),
+                ('store', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='+', to='iam.store')),
+                ('user', models.ForeignKey(db_index=False, on_delete=django.db.models.deletion.CASCADE, related_name='access_keys', to='iam.iamuser')),
             ],
             options={
-                "ordering": ["create_date", "aws_id", "id"],
-                "abstract": False,
+                'ordering': ['create_date', 'aws_id', 'id'],
+                'abstract': False,
             },
         ),
         migrations.AddConstraint(
-            model_name="store",
-            constraint=models.CheckConstraint(
-                condition=models.Q(("mode__in", ["native", "mirror"])), name="store_mode_is_known"
-            ),
+            model_name='store',
+            constraint=models.CheckConstraint(condition=models.Q(('mode__in', ['native', 'mirror'])), name='store_mode_is_known'),
         ),
         migrations.AddConstraint(
-            model_name="store",
-            constraint=models.UniqueConstraint(
-                fields=("account_id", "mode", "client"),
-                name="store_is_unique",
-                violation_error_message="This account already has a store in that mode.",
-            ),
+            model_name='store',
+            constraint=models.UniqueConstraint(fields=('account_id', 'mode', 'client'), name='store_is_unique', violation_error_message='This account already has a store in that mode.'),
         ),
         migrations.AddConstraint(
-            model_name="ssouser",
-            constraint=models.UniqueConstraint(
-                fields=("store", "aws_id"), name="ssouser_is_unique"
-            ),
+            model_name='ssouser',
+            constraint=models.UniqueConstraint(fields=('store', 'aws_id'), name='ssouser_is_unique'),
         ),
         migrations.AddConstraint(
-            model_name="ssomember",
-            constraint=models.UniqueConstraint(
-                fields=("store", "aws_id"), name="ssomember_is_unique"
-            ),
+            model_name='ssomember',
+            constraint=models.UniqueConstraint(fields=('store', 'aws_id'), name='ssomember_is_unique'),
         ),
         migrations.AddConstraint(
-            model_name="ssogroup",
-            constraint=models.UniqueConstraint(
-                fields=("store", "aws_id"), name="ssogroup_is_unique"
-            ),
+            model_name='ssogroup',
+            constraint=models.UniqueConstraint(fields=('store', 'aws_id'), name='ssogroup_is_unique'),
         ),
         migrations.AddConstraint(
-            model_name="ssoassignment",
-            constraint=models.UniqueConstraint(
-                fields=("store", "aws_id"), name="ssoassignment_is_unique"
-            ),
+            model_name='ssoassignment',
+            constraint=models.UniqueConstraint(fields=('store', 'aws_id'), name='ssoassignment_is_unique'),
         ),
         migrations.AddConstraint(
-            model_name="servicecontrolpolicy",
-            constraint=models.UniqueConstraint(fields=("store", "aws_id"), name="scp_is_unique"),
+            model_name='servicecontrolpolicy',
+            constraint=models.UniqueConstraint(fields=('store', 'aws_id'), name='scp_is_unique'),
         ),
         migrations.AddConstraint(
-            model_name="servercertificate",
-            constraint=models.UniqueConstraint(
-                fields=("store", "key"), name="servercertificate_is_unique"
-            ),
+            model_name='servercertificate',
+            constraint=models.UniqueConstraint(fields=('store', 'key'), name='servercertificate_is_unique'),
         ),
         migrations.AddConstraint(
-            model_name="samlprovider",
-            constraint=models.UniqueConstraint(
-                fields=("store", "key"), name="samlprovider_is_unique"
-            ),
+            model_name='samlprovider',
+            constraint=models.UniqueConstraint(fields=('store', 'key'), name='samlprovider_is_unique'),
         ),
         migrations.AddIndex(
-            model_name="reading",
-            index=models.Index(fields=["store", "created_at"], name="reading_by_store"),
+            model_name='reading',
+            index=models.Index(fields=['store', 'created_at'], name='reading_by_store'),
         ),
         migrations.AddConstraint(
-            model_name="policyversion",
-            constraint=models.UniqueConstraint(
-                fields=("policy", "version_id"), name="version_is_unique"
-            ),
+            model_name='policyversion',
+            constraint=models.UniqueConstraint(fields=('policy', 'version_id'), name='version_is_unique'),
         ),
         migrations.AddConstraint(
-            model_name="permissionset",
-            constraint=models.UniqueConstraint(
-                fields=("store", "aws_id"), name="permissionset_is_unique"
-            ),
+            model_name='permissionset',
+            constraint=models.UniqueConstraint(fields=('store', 'aws_id'), name='permissionset_is_unique'),
         ),
         migrations.AddConstraint(
-            model_name="passwordpolicy",
-            constraint=models.UniqueConstraint(fields=("store",), name="one_password_policy"),
+            model_name='passwordpolicy',
+            constraint=models.UniqueConstraint(fields=('store',), name='one_password_policy'),
         ),
         migrations.AddConstraint(
-            model_name="oidcprovider",
-            constraint=models.UniqueConstraint(
-                fields=("store", "key"), name="oidcprovider_is_unique"
-            ),
+            model_name='oidcprovider',
+            constraint=models.UniqueConstraint(fields=('store', 'key'), name='oidcprovider_is_unique'),
         ),
         migrations.AddIndex(
-            model_name="managedpolicy",
-            index=models.Index(fields=["arn"], name="policy_by_arn"),
+            model_name='managedpolicy',
+            index=models.Index(fields=['arn'], name='policy_by_arn'),
         ),
         migrations.AddConstraint(
-            model_name="managedpolicy",
-            constraint=models.UniqueConstraint(
-                fields=("store", "key"), name="managedpolicy_is_unique"
-            ),
+            model_name='managedpolicy',
+            constraint=models.UniqueConstraint(fields=('store', 'key'), name='managedpolicy_is_unique'),
         ),
         migrations.AddConstraint(
-            model_name="managedpolicy",
-            constraint=models.UniqueConstraint(
-                condition=models.Q(("store", None)), fields=("key",), name="shared_once"
-            ),
+            model_name='managedpolicy',
+            constraint=models.UniqueConstraint(condition=models.Q(('store', None)), fields=('key',), name='shared_once'),
         ),
         migrations.AddConstraint(
-            model_name="inlinepolicy",
-            constraint=models.UniqueConstraint(fields=("identity", "key"), name="inline_is_unique"),
+            model_name='inlinepolicy',
+            constraint=models.UniqueConstraint(fields=('identity', 'key'), name='inline_is_unique'),
         ),
         migrations.AddIndex(
-            model_name="identity",
-            index=models.Index(fields=["store", "kind", "key"], name="identity_by_kind"),
+            model_name='identity',
+            index=models.Index(fields=['store', 'kind', 'key'], name='identity_by_kind'),
         ),
         migrations.AddIndex(
-            model_name="identity",
-            index=models.Index(
-                fields=["store", "permission_boundary"], name="identity_by_boundary"
-            ),
+            model_name='identity',
+            index=models.Index(fields=['store', 'permission_boundary'], name='identity_by_boundary'),
         ),
         migrations.AddIndex(
-            model_name="identity",
-            index=models.Index(fields=["email"], name="identity_by_email"),
+            model_name='identity',
+            index=models.Index(fields=['email'], name='identity_by_email'),
         ),
         migrations.AddIndex(
-            model_name="identity",
-            index=models.Index(fields=["arn"], name="identity_by_arn"),
+            model_name='identity',
+            index=models.Index(fields=['arn'], name='identity_by_arn'),
         ),
         migrations.AddConstraint(
-            model_name="identity",
-            constraint=models.UniqueConstraint(fields=("store", "key"), name="identity_is_unique"),
+            model_name='identity',
+            constraint=models.UniqueConstraint(fields=('store', 'key'), name='identity_is_unique'),
         ),
         migrations.AddConstraint(
-            model_name="identity",
-            constraint=models.CheckConstraint(
-                condition=models.Q(("kind__in", ["user", "group", "role"])),
-                name="identity_kind_is_known",
-            ),
+            model_name='identity',
+            constraint=models.CheckConstraint(condition=models.Q(('kind__in', ['user', 'group', 'role'])), name='identity_kind_is_known'),
         ),
         migrations.AddIndex(
-            model_name="attachment",
-            index=models.Index(fields=["policy_arn", "store"], name="attachment_by_policy"),
+            model_name='attachment',
+            index=models.Index(fields=['policy_arn', 'store'], name='attachment_by_policy'),
         ),
         migrations.AddConstraint(
-            model_name="attachment",
-            constraint=models.UniqueConstraint(
-                fields=("identity", "policy_arn"), name="attached_once"
-            ),
+            model_name='attachment',
+            constraint=models.UniqueConstraint(fields=('identity', 'policy_arn'), name='attached_once'),
         ),
         migrations.AddConstraint(
-            model_name="instanceprofile",
-            constraint=models.UniqueConstraint(
-                fields=("store", "key"), name="instanceprofile_is_unique"
-            ),
+            model_name='instanceprofile',
+            constraint=models.UniqueConstraint(fields=('store', 'key'), name='instanceprofile_is_unique'),
         ),
         migrations.AddConstraint(
-            model_name="sshpublickey",
-            constraint=models.UniqueConstraint(
-                fields=("user", "aws_id"), name="sshpublickey_is_unique"
-            ),
+            model_name='sshpublickey',
+            constraint=models.UniqueConstraint(fields=('user', 'aws_id'), name='sshpublickey_is_unique'),
         ),
         migrations.AddConstraint(
-            model_name="signingcertificate",
-            constraint=models.UniqueConstraint(
-                fields=("user", "aws_id"), name="signingcertificate_is_unique"
-            ),
+            model_name='signingcertificate',
+            constraint=models.UniqueConstraint(fields=('user', 'aws_id'), name='signingcertificate_is_unique'),
         ),
         migrations.AddConstraint(
-            model_name="servicecredential",
-            constraint=models.UniqueConstraint(
-                fields=("user", "aws_id"), name="servicecredential_is_unique"
-            ),
+            model_name='servicecredential',
+            constraint=models.UniqueConstraint(fields=('user', 'aws_id'), name='servicecredential_is_unique'),
         ),
         migrations.AddConstraint(
-            model_name="mfadevice",
-            constraint=models.UniqueConstraint(fields=("store", "key"), name="mfadevice_is_unique"),
+            model_name='mfadevice',
+            constraint=models.UniqueConstraint(fields=('store', 'key'), name='mfadevice_is_unique'),
         ),
         migrations.AddConstraint(
-            model_name="groupmember",
-            constraint=models.UniqueConstraint(fields=("user", "group"), name="in_a_group_once"),
+            model_name='groupmember',
+            constraint=models.UniqueConstraint(fields=('user', 'group'), name='in_a_group_once'),
         ),
         migrations.AddIndex(
-            model_name="accesskey",
-            index=models.Index(fields=["aws_id"], name="access_key_by_id"),
+            model_name='accesskey',
+            index=models.Index(fields=['aws_id'], name='access_key_by_id'),
         ),
         migrations.AddConstraint(
-            model_name="accesskey",
-            constraint=models.UniqueConstraint(
-                fields=("user", "aws_id"), name="accesskey_is_unique"
-            ),
+            model_name='accesskey',
+            constraint=models.UniqueConstraint(fields=('user', 'aws_id'), name='accesskey_is_unique'),
         ),
         migrations.AddConstraint(
-            model_name="accesskey",
-            constraint=models.UniqueConstraint(
-                condition=models.Q(("secret", ""), _negated=True),
-                fields=("aws_id",),
-                name="signs_once",
-            ),
+            model_name='accesskey',
+            constraint=models.UniqueConstraint(condition=models.Q(('secret', ''), _negated=True), fields=('aws_id',), name='signs_once'),
         ),
     ]
