@@ -181,6 +181,7 @@ def test_policies(api, pick):
         )
 
 
+@pytest.mark.slow
 def test_dumps_and_whatever_reads_them(acme, api, pick):
     whole = copy.deepcopy(WHOLE)
     whole["UserDetailList"][1]["UserPolicyList"][0]["PolicyDocument"] = POLICY
@@ -220,6 +221,7 @@ def test_dynamodb_items(db, pick):
         assert report["created"] + report["skipped"] + report["invalid"] == len(items)
 
 
+@pytest.mark.slow
 def test_the_query_protocol(acme, api, pick):
     store, own, *rows = one_of_everything(acme)
     root = api.create(f"iam/stores/{store.pk}/credentials/")

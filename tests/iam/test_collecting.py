@@ -38,7 +38,7 @@ from tests.iam.helpers import (
 )
 from tests.people import api_as
 
-pytestmark = pytest.mark.iam_sync
+pytestmark = [pytest.mark.iam_sync, pytest.mark.slow]
 
 MEMBER, CLOSED_TO_US, ROLE = "222222222222", "333333333333", "Auditor"
 PASSWORD, SECRET_VALUE = "a long password", "the value of a secret"
@@ -194,7 +194,6 @@ def test_the_file_has_room_for_all_that_is_mirrored():
     assert others == {"collected_at", "reported_at", "earlier"}
 
 
-@pytest.mark.slow
 def test_it_runs_without_a_database_and_leaves_only_its_file(standin, caller, tmp_path, acme, web):
     standin.add_account(CLOSED_TO_US)
     standin.add_account("444444444444").status = "SUSPENDED"

@@ -1,5 +1,7 @@
 """The same script over real sockets, against a running server and against moto."""
 
+import pytest
+
 from tests.iam.helpers import ACCOUNT
 from tests.iam.wire import script
 from tests.iam.wire.conftest import client
@@ -17,6 +19,7 @@ def outcomes(iam):
     return [(name, answer if isinstance(answer, str) else "ok") for name, answer in script.run(iam)]
 
 
+@pytest.mark.slow
 def test_each_step_ends_as_it_does_on_moto_but_for_the_known_differences(tmp_path, aws):
     with Server(tmp_path, **UNATTENDED) as server:
         api = server.api()
