@@ -38,6 +38,7 @@ def test_a_model_without_a_scoping_rule_fails_the_system_check():
     assert [error.id for error in scoping_errors(apps.get_model("auth.Group"))] == ["tenants.E001"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ALL, ids=lambda route: route.name)
 def test_only_the_expected_people_get_in(route, world):
     rows, people = world
