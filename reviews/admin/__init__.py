@@ -1,21 +1,31 @@
 from reviews.admin import (
+    accounts,
     campaigns,
     directories,
     findings,
+    history,
     links,
+    matrix,
     people,
     provider_sheets,
+    reviewing,
+    search,
     settings,
     who_can,
 )
 
 __all__ = [
+    "accounts",
     "campaigns",
     "directories",
     "findings",
+    "history",
     "links",
+    "matrix",
     "people",
     "provider_sheets",
+    "reviewing",
+    "search",
     "settings",
     "who_can",
 ]

@@ -1,6 +1,16 @@
 from django.urls import path
 
-from reviews.api import campaigns, directories, findings, links, people, provider_sheets, who_can
+from reviews.api import (
+    campaigns,
+    directories,
+    findings,
+    history,
+    links,
+    matrix,
+    people,
+    provider_sheets,
+    who_can,
+)
 
 ROUTES = {
     "findings": findings.FindingViewSet,
@@ -13,6 +23,8 @@ ROUTES = {
 }
 
 urlpatterns = [
+    *matrix.urlpatterns,
+    *history.urlpatterns,
     path("who-can/", who_can.WhoCanView.as_view(), name="who-can"),
     path("who-can/export/", who_can.WhoCanExportView.as_view(), name="who-can-export"),
     path("who-can/people/", who_can.WhoCanPeopleView.as_view(), name="who-can-people"),

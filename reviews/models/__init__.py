@@ -1,3 +1,4 @@
+from reviews.models import history, matrix, trends  # noqa: F401
 from reviews.models.campaigns import Campaign, CampaignItem, Revocation
 from reviews.models.directories import DirectoryPerson, PeopleDirectory
 from reviews.models.findings import Finding, RefreshRequest, ReviewSettings, UserLink

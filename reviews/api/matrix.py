@@ -1,0 +1,5 @@
+"""The access matrix."""
+
+from django.urls import URLPattern
+
+urlpatterns: list[URLPattern] = []

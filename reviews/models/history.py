@@ -1,0 +1,1 @@
+"""Who had access on a day."""
