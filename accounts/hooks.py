@@ -6,6 +6,10 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from uuid import UUID
+
+    from django.db.models import Q
+
     from accounts.models import AwsAccount, SyncRun
     from accounts.services.syncing import Step
 
@@ -26,3 +30,7 @@ CONTROL_STATEMENTS: list[dict[str, Any]] = []
 
 # Each gives what is unknown about an account: the reason, by the part's name on screen.
 UNKNOWN_PARTS: list[Callable[[AwsAccount], dict[str, str]]] = []
+
+# Each takes a filter on `client`, and gives more names as (client's ID, account ID, name).
+# A later name replaces an earlier one, and a registered name replaces them all.
+OTHER_NAMES: list[Callable[[Q], list[tuple[UUID, str, str]]]] = []

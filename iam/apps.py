@@ -8,12 +8,12 @@ class IamConfig(AppConfig):
     verbose_name = "IAM"
 
     def ready(self) -> None:
-        from accounts.hooks import READ_ACTIONS, SYNC_STEPS, UNKNOWN_PARTS
+        from accounts.hooks import OTHER_NAMES, READ_ACTIONS, SYNC_STEPS, UNKNOWN_PARTS
         from common.hooks import ERROR_RESPONSES, JOB_RUNNERS
         from iam import aws_actions, permissions, rules  # noqa: F401
         from iam.models import IamImport
         from iam.models.policies import aws_policy_missing
-        from iam.services import aws_policies, imports, mirrors, root_credentials
+        from iam.services import account_names, aws_policies, imports, mirrors, root_credentials
         from iam.sync.readers import READERS
         from iam.wire import faults
         from tenants import catalogue
@@ -26,4 +26,5 @@ class IamConfig(AppConfig):
         AFTER_AUDIT.append(root_credentials.revoke_after_audit)
         READ_ACTIONS.update(aws_actions.READ_ACTIONS)
         SYNC_STEPS.update({name: partial(mirrors.sync_step, name) for name in READERS})
+        OTHER_NAMES.append(account_names.read)
         UNKNOWN_PARTS.append(mirrors.unknown_parts)

@@ -1,0 +1,94 @@
+"""What people call their accounts. Two clients may each have their own name for one account."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Self
+from uuid import UUID
+
+from django.db.models import Q
+
+from accounts import hooks
+from accounts.models import AwsAccount
+from tenants.access.actor import Actor
+
+# An account ID that is not part of an ARN, an address, a path or a command's option.
+BARE_ID = re.compile(r"(?<![\w:/=@.\"'-])\d{12}(?![\w/@\"-]|[:.]\S)")
+
+
+class AccountNames:
+    """An account's registered name, or else its organisation's for it, or else its alias.
+
+    All are read on first use, in two queries, so make one for each request or job.
+    """
+
+    def __init__(self, client_ids: Iterable[UUID] | None, first: UUID | None = None) -> None:
+        """None is every client. `first` is asked first when a caller names no client."""
+        self._clients = Q() if client_ids is None else Q(client__in=list(client_ids))
+        self._first = first
+
+    @classmethod
+    def for_client(cls, client_id: UUID) -> Self:
+        return cls([client_id])
+
+    @classmethod
+    def for_reader(cls, actor: Actor) -> Self:
+        """Covers their own client even if they have no role, so ask only about IDs they may see."""
+        own = actor.user.client_id if actor.user else None
+        if actor.is_operator:
+            return cls(None, own)
+        return cls(filter(None, {own, *(grant.client for grant in actor.grants)}), own)
+
+    def of(self, account_id: str, client_id: UUID | None = None) -> str:
+        """Empty if it has no name."""
+        return self.by_id(client_id).get(account_id, "")
+
+    def label(self, account_id: str, client_id: UUID | None = None) -> str:
+        """As "Production (111122223333)", or the ID alone."""
+        name = self.of(account_id, client_id)
+        return f"{name} ({account_id})" if name else account_id
+
+    def in_text(self, text: str, client_id: UUID | None = None) -> str:
+        """The sentence, with a label in place of each bare ID that it does not name already."""
+
+        def named(match: re.Match[str]) -> str:
+            is_named = is_named_at(match, self.of(match[0], client_id))
+            return match[0] if is_named else self.label(match[0], client_id)
+
+        return BARE_ID.sub(named, text)
+
+    def by_id(self, client_id: UUID | None = None) -> dict[str, str]:
+        return self._by_client.get(client_id, {}) if client_id else self._of_any_client
+
+    def matching(self, word: str, field: str = "account_id", client: str = "client") -> Q:
+        """The rows whose account has this word in its name. The arguments are paths from a row."""
+        found, word = Q(pk__in=[]), word.casefold()
+        for client_id, names in self._by_client.items():
+            if ids := [pk for pk, name in names.items() if word in name.casefold()]:
+                found |= Q(**{client: client_id, f"{field}__in": ids})
+        return found
+
+    @cached_property
+    def _by_client(self) -> dict[UUID, dict[str, str]]:
+        found: dict[UUID, dict[str, str]] = defaultdict(dict)
+        others = [row for source in hooks.OTHER_NAMES for row in source(self._clients)]
+        accounts = AwsAccount.objects.filter(self._clients).order_by()
+        registered = list(accounts.values_list("client", "account_id", "account_name", "alias"))
+        aliases = [(client, pk, alias) for client, pk, _, alias in registered]
+        for client_id, account_id, name, *_ in [*aliases, *others, *registered]:
+            # An account that was registered from a list of IDs has its ID for a name.
+            if name and name != account_id:
+                found[client_id][account_id] = name
+        return dict(found)
+
+    @cached_property
+    def _of_any_client(self) -> dict[str, str]:
+        in_order = sorted(self._by_client, key=lambda pk: (pk == self._first, pk))
+        return {pk: name for each in in_order for pk, name in self._by_client[each].items()}
+
+
+def is_named_at(match: re.Match[str], name: str) -> bool:
+    """Whether the name stands just before or just after this match of `BARE_ID`."""
+    reach = len(name) + 3
+    return name in match.string[max(match.start() - reach, 0) : match.end() + reach]
