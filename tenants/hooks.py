@@ -30,6 +30,10 @@ OPEN_WITHOUT_MFA: list[str] = []
 # More buttons for the page of a model's row.
 ROW_TOOLS: dict[type[Record], Callable[[Actor, Any], list[Tool]]] = {}
 
+# The address of the page that says everything about a row, which its list then leads to. Empty if
+# the row has only its form.
+ROW_PAGES: dict[type[Record], Callable[[Actor, Any], str]] = {}
+
 # One more panel, as HTML, for the page with this name. It is given what the page is about.
 PANELS: dict[str, Callable[[HttpRequest, Any], str]] = {}
 
