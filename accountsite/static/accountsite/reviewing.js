@@ -1,0 +1,21 @@
+"use strict";
+
+for (const box of document.querySelectorAll("[data-tick-all]")) {
+  box.closest("label").hidden = false;
+  box.addEventListener("change", () => {
+    for (const each of document.querySelectorAll("[name=rows]")) each.checked = box.checked;
+  });
+}
+
+for (const input of document.querySelectorAll("[data-narrow]")) {
+  const labels = document.querySelectorAll(`#${input.dataset.narrow} label`);
+  input.hidden = false;
+  input.addEventListener("keydown", (event) => event.key === "Enter" && event.preventDefault());
+  input.addEventListener("input", () => {
+    const typed = input.value.trim().toLowerCase();
+    for (const label of labels) {
+      const matches = label.textContent.toLowerCase().includes(typed);
+      label.parentElement.hidden = !matches && !label.control.checked;
+    }
+  });
+}
