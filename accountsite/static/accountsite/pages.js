@@ -91,3 +91,23 @@ for (const input of document.querySelectorAll("[data-suggest]")) {
 
 // Reloading a page that shows a new secret must not send its form again, and so make another.
 if (document.querySelector(".secret")) history.replaceState(null, "", location.href);
+
+for (const form of document.querySelectorAll("#site-search")) {
+  form.querySelector("kbd").hidden = false;
+  document.addEventListener("keydown", (event) => {
+    const isTyping = event.target.closest("textarea, select, input:not([type=checkbox], [type=radio])");
+    if (event.key !== "/" || isTyping || event.ctrlKey || event.metaKey) return;
+    event.preventDefault();
+    form.elements.text.focus();
+    form.elements.text.select();
+  });
+}
+
+for (const menu of document.querySelectorAll("#own-menu")) {
+  document.addEventListener("click", (event) => (menu.open &&= menu.contains(event.target)));
+  menu.addEventListener("keydown", (event) => {
+    if (event.key !== "Escape") return;
+    menu.open = false;
+    menu.querySelector("summary").focus();
+  });
+}
