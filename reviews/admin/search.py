@@ -32,7 +32,9 @@ def look_up_page(request: HttpRequest) -> HttpResponse:
         "Search",
         searched=printable(text),
         kind=kind,
-        sections=[(each, [(hit, _url(actor, hit)) for hit in each.hits]) for each in found.sections],
+        sections=[
+            (each, [(hit, _url(actor, hit)) for hit in each.hits]) for each in found.sections
+        ],
         page_anyway=_page_anyway(actor, Query(text, 0)),
     )
 

@@ -42,7 +42,10 @@ def _names(actor: Actor) -> dict[str, list[str]]:
     pairs = list(accounts.values_list("account_id", "account_name"))
     for organization in stores.filter(organization__has_key="names").values_list("organization"):
         pairs += organization[0]["names"].items()
-    pairs += [*accounts.values_list("account_id", "alias"), *stores.values_list("account_id", "alias")]
+    pairs += [
+        *accounts.values_list("account_id", "alias"),
+        *stores.values_list("account_id", "alias"),
+    ]
     found: dict[str, list[str]] = defaultdict(list)
     for account_id, name in pairs:
         names = found[account_id]

@@ -49,7 +49,7 @@ class Query:
         return Q(*(_any_of(fields, "icontains", word) for word in self.words))
 
     def best(self, rows: QuerySet[Any], fields: Sequence[str], *order: str) -> QuerySet[Any]:
-        """Whole matches, then beginnings, then the rest. One more than `most` says there are more."""
+        """Whole matches, then beginnings, then the rest. An extra row shows that there are more."""
         closeness = Case(
             When(_any_of(fields, "iexact", self.text), then=0),
             When(_any_of(fields, "istartswith", self.text), then=1),
