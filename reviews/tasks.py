@@ -6,7 +6,7 @@ from huey import crontab
 from huey.contrib.djhuey import db_periodic_task
 
 from reviews.models import Finding, PeopleDirectory
-from reviews.services import acceptances, directory_people, refreshing
+from reviews.services import acceptances, directory_people, refreshing, trends
 
 
 @db_periodic_task(crontab(minute="*"), expires=60, priority=-1)
@@ -19,6 +19,11 @@ def follow_directories() -> None:
     """Each reading asks for this itself. This finds those that a crash or a busy worker missed."""
     for client_id in PeopleDirectory.objects.values_list("client", flat=True):
         directory_people.follow(client_id)
+
+
+@db_periodic_task(crontab(minute="*/10"), expires=600, priority=-1)
+def count_findings() -> None:
+    trends.count_today()
 
 
 @db_periodic_task(crontab(minute="57"))
