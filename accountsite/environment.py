@@ -15,6 +15,8 @@ import redis
 from botocore.config import Config
 from django.core.exceptions import ImproperlyConfigured
 
+from accountsite.livedemo import folder as demo_folder
+from accountsite.livedemo import isolation
 from accountsite.variables import WARNINGS, flag, number, read_file, refusing, text
 
 PACKAGE = Path(__file__).resolve().parent
@@ -30,6 +32,10 @@ _SHARED_ISSUER = re.compile(
     r"|//(accounts\.google\.com|login\.live\.com)\b",
     re.IGNORECASE,
 )
+
+# `serve --demo` sets this variable to its folder, for itself and its children.
+SERVING_DEMO = "ACCOUNTSITE_SERVING_DEMO"
+_GIVEN_BASE_URL = text("BASE_URL")
 
 env = environ.Env()
 if (HOME / ".env").is_file():
@@ -48,24 +54,28 @@ def data_dir() -> Path:
 
 def use_demo_folder() -> None:
     """Keep this process and its children away from the real data, and from AWS."""
-    own = (
-        "DATABASE_URL",
-        "REDIS_URL",
-        "STORAGE_URL",
-        "EMAIL_URL",
-        "KMS_KEY_ID",
-        "AWS_SESSION_TOKEN",
-    )
-    for name in [name for name in os.environ if name.startswith("AWS_")]:
-        del os.environ[name]
-    os.environ.update(
-        dict.fromkeys(own, ""),
-        DATA_DIR=str(data_dir() / "demo"),
-        AWS_ENDPOINT_URL="http://127.0.0.1:9",
-        AWS_ACCESS_KEY_ID="demo",
-        AWS_SECRET_ACCESS_KEY="demo",
-        AWS_EC2_METADATA_DISABLED="true",
-    )
+    folder = data_dir() / "demo"
+    with _using(folder):
+        demo_folder.prepare(folder)
+    os.environ.update({"DATA_DIR": str(folder), SERVING_DEMO: str(folder)})
+    isolation.cut_off()
+
+
+def isolate_demo() -> bool:
+    """Cut off a demo's server and worker, and any command that is run on a live demo's data.
+
+    Returns whether this process is part of a live demo that `serve --demo` started.
+    """
+    folder = data_dir()
+    is_serving = os.environ.get(SERVING_DEMO) == str(folder)
+    if demo_folder.is_live(folder):
+        isolation.cut_off(demo_folder.stand_in_url(folder))
+        # A real installation's keys stay out of the demo, and so does its address, from .env.
+        os.environ.update(SECRET_KEY="", ENCRYPTION_KEY="", BASE_URL=_GIVEN_BASE_URL)
+        return is_serving
+    if is_serving:
+        isolation.cut_off()
+    return False
 
 
 @contextlib.contextmanager

@@ -15,6 +15,7 @@ django_stubs_ext.monkeypatch()
 # A thousand years. Python's dates do not reach much further back.
 _MOST_DAYS = 365_000
 
+IS_LIVE_DEMO = environment.isolate_demo()
 environment.require_shared_secrets()
 DATA_DIR = environment.data_dir()
 DEBUG = flag("DEBUG")
@@ -148,6 +149,7 @@ TEMPLATES = [
                 "django.template.context_processors.request",
                 "django.contrib.auth.context_processors.auth",
                 "django.contrib.messages.context_processors.messages",
+                "accountsite.livedemo.views.banner",
             ]
         },
     }

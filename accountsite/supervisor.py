@@ -21,8 +21,9 @@ def supervise(
     worker_command: list[str],
     environment: dict[str, str],
     listener: socket.socket,
+    companion: subprocess.Popen[bytes] | None = None,
 ) -> int:
-    """Run until a signal comes (0), or the web server exits (its status)."""
+    """Run until a signal comes (0), the web server exits (its status), or the companion does."""
     stopping = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN or number == signal.SIGTERM:
@@ -30,11 +31,13 @@ def supervise(
 
     def start(command: list[str], *descriptors: int) -> subprocess.Popen[bytes]:
         return subprocess.Popen(
-            command, env=environment, cwd=HOME, pass_fds=descriptors, preexec_fn=_end_with_parent
+            command, env=environment, cwd=HOME, pass_fds=descriptors, preexec_fn=end_with_parent
         )
 
     web, worker = start(web_command, listener.fileno()), start(worker_command)
     while not stopping.wait(1) and web.poll() is None:
+        if companion and companion.poll() is not None:
+            break
         if worker.poll() is not None:
             log.error("The worker stopped with status %s. Starting another.", worker.returncode)
             worker = start(worker_command)
@@ -42,7 +45,7 @@ def supervise(
     return 0 if stopping.is_set() else web.returncode
 
 
-def _end_with_parent() -> None:
+def end_with_parent() -> None:
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
 

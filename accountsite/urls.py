@@ -1,3 +1,4 @@
+from django.conf import settings
 from django.contrib import admin
 from django.urls import include, path, re_path
 from django.views.generic import RedirectView
@@ -59,6 +60,8 @@ urlpatterns = [
     re_path("^aws/?$", iam.wire.view.endpoint, name="aws"),
     path("api/v1/", include((api, "api"))),
 ]
+if settings.IS_LIVE_DEMO:
+    urlpatterns.append(path("demo/", include("accountsite.livedemo.views")))
 
 handler400 = views.bad_request
 handler403 = views.forbidden

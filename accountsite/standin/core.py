@@ -29,15 +29,17 @@ _PROXY_PAGE = b"<!DOCTYPE html><html><body>Sign in to use this network.</body></
 
 
 class StandIn:
-    def __init__(self, regions: Iterable[str] = ("us-east-1", "eu-west-1")) -> None:
+    def __init__(
+        self, regions: Iterable[str] = ("us-east-1", "eu-west-1"), management: str = MANAGEMENT
+    ) -> None:
         self.regions, self.ids = list(regions), Ids()
         self.accounts: dict[str, Account] = {}
-        self.organization = Organization(self.ids, MANAGEMENT)
+        self.organization = Organization(self.ids, management)
         self.identity_center: IdentityCenter | None = None
         self.account_instances: list[IdentityCenter] = []
         self.trail, self.moto = Trail(self.ids), Moto()
         self.roles: dict[str, Role] = {}
-        self.add_account(MANAGEMENT, "Management")
+        self.add_account(management, "Management")
 
         self.latency = 0.0
         self.page_size: int | None = None

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 # The request, or the job, that this thread is working on.
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 # The last part of these paths is a one-time secret.
-_SECRET_PATH = re.compile(r"(/(?:setup|invitation|password/reset/key)/)[^\s/\"']+")
+_SECRET_PATH = re.compile(r"(/(?:setup|invitation|demo/link|password/reset/key)/)[^\s/\"']+")
 
 
 def redact_path(text: str) -> str:

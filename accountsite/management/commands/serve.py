@@ -1,6 +1,8 @@
 import os
 import socket
 import sys
+import time
+from collections.abc import Callable
 from typing import Any
 
 from django.conf import settings
@@ -10,6 +12,9 @@ from django.db import DatabaseError, connections
 
 from accountsite import cautions, demo
 from accountsite.environment import HOME, IS_CHECKOUT
+from accountsite.livedemo import folder as demo_folder
+from accountsite.livedemo import starting
+from accountsite.livedemo.process import StandInProcess
 from accountsite.supervisor import supervise
 from common.database.locks import one_machine_at_a_time
 from common.secrets import encryption
@@ -30,43 +35,75 @@ class Command(BaseCommand):
 
     def handle(self, *args: Any, bind: str, **options: Any) -> None:
         occupancy.join()
-        host, listener = _listen(bind)
-        try:
-            with one_machine_at_a_time("migrate"):
-                call_command("migrate", interactive=False, verbosity=0)
-                has_operator = _ensure_operator()
-        except DatabaseError as error:
-            raise CommandError(
-                f"The database cannot be used. Check DATABASE_URL or DATA_DIR. {error}"
-            ) from None
+        host, self.listener = _listen(bind)
+        self.host = "127.0.0.1" if host in ("0.0.0.0", "[::]") else host
+        self.url = settings.BASE_URL or f"http://{self.host}:{self.listener.getsockname()[1]}"
+        if options["demo"] and settings.IS_LIVE_DEMO:
+            try:
+                self._serve_live_demo()
+            except KeyboardInterrupt:
+                raise CommandError("The demo was stopped before it was ready.") from None
+            return
+        lines = []
+        if not _set_up():
+            lines.append(f"Create the first administrator at {self.url}{first_run.setup_path()}")
         if options["demo"]:
             demo.load()
-        shown_host = "127.0.0.1" if host in ("0.0.0.0", "[::]") else host
-        url = settings.BASE_URL or f"http://{shown_host}:{listener.getsockname()[1]}"
-        lines = [f"Accountsite is at {url}/admin/", f"Its data is in {settings.DATA_DIR}"]
-        if not has_operator:
-            lines.append(f"Create the first administrator at {url}{first_run.setup_path()}")
-        lines += [f"Warning: {caution}" for caution in cautions.find()]
+            lines.append(demo_folder.how_to_go_live(settings.DATA_DIR))
+        self._serve(lines)
+
+    def _serve_live_demo(self) -> None:
+        began = time.monotonic()
+        self._say("Starting the stand-in for AWS, and preparing the database")
+        with StandInProcess(_environment(self.host)) as aws:
+            _set_up(after_migrating=starting.keep_blank_database)
+            starting.fill(aws, self._say)
+            self._say(f"That took {time.monotonic() - began:.0f} seconds.")
+            self._serve(starting.welcome(self.url), aws)
+
+    def _serve(self, lines: list[str], aws: StandInProcess | None = None) -> None:
+        where = [f"Accountsite is at {self.url}/admin/", f"Its data is in {settings.DATA_DIR}"]
+        lines = [*where, *lines, *(f"Warning: {caution}" for caution in cautions.find())]
         try:
             encryption.check_keys()
         except encryption.KeyProblem as problem:
             lines.append(f"Warning: {problem}")
         connections.close_all()
-        self.stdout.write("\n".join(lines))
-        self.stdout.flush()
+        self._say("\n".join(lines))
 
         # -P keeps the current folder off the import path.
         python = [sys.executable, "-P", "-m"]
         web = [
             *(*python, "accountsite.run_gunicorn", "accountsite.wsgi"),
-            f"--bind=fd://{listener.fileno()}",
+            f"--bind=fd://{self.listener.fileno()}",
             f"--workers={settings.WEB_WORKERS}",
             *("--threads=8", "--graceful-timeout=5", "--log-level=warning"),
             *("--forwarded-allow-ips=", "--no-control-socket"),
         ]
         worker = [*python, "accountsite.cli", "run_huey", "--skip-checks"]
-        if status := supervise(web, worker, _environment(shown_host), listener):
+        companion = aws.child if aws else None
+        status = supervise(web, worker, _environment(self.host), self.listener, companion)
+        if companion and companion.returncode is not None:
+            raise CommandError("The stand-in for AWS has stopped, so the demo has too.")
+        if status:
             raise CommandError(f"The web server stopped with status {status}.")
+
+    def _say(self, text: str) -> None:
+        self.stdout.write(text)
+        self.stdout.flush()
+
+
+def _set_up(after_migrating: Callable[[], None] = lambda: None) -> bool:
+    """Returns whether there is an operator."""
+    try:
+        with one_machine_at_a_time("migrate"):
+            call_command("migrate", interactive=False, verbosity=0)
+            after_migrating()
+            return _ensure_operator()
+    except DatabaseError as error:
+        raise CommandError(
+            f"The database cannot be used. Check DATABASE_URL or DATA_DIR. {error}"
+        ) from None
 
 
 def _environment(host: str) -> dict[str, str]:

@@ -1,0 +1,1 @@
+"""The demo that runs against the stand-in for AWS. See docs/running.md."""

@@ -1,0 +1,70 @@
+"""Signing in to the live demo, and becoming someone else in it. Only it has these routes."""
+
+from typing import Any
+
+from allauth.account.utils import perform_login
+from django.conf import settings
+from django.contrib.auth import logout
+from django.http import HttpRequest, HttpResponse
+from django.urls import path
+from django.views.decorators.cache import never_cache
+from django.views.decorators.http import require_GET, require_POST
+
+from accountsite.livedemo import company, links
+from common.web.middleware import error_response
+from tenants.models import User
+
+# In the session of someone who came by a link. Those whom they invite cannot switch.
+_IS_VISITOR = "demo_visitor"
+_PERSONAS = {company.email(person): about for person, about in company.PERSONAS.items()}
+
+
+@never_cache
+@require_GET
+def follow_link(request: HttpRequest, key: str) -> HttpResponse:
+    if not (email := links.use(key)):
+        detail = (
+            "This link has been used or has expired. Use another of those that the demo printed, "
+            "or start it again."
+        )
+        return error_response(request, 404, detail)
+    return _become(request, email)
+
+
+@require_POST
+def switch(request: HttpRequest) -> HttpResponse:
+    if not _may_switch(request):
+        return error_response(request, 403, "Sign in with a link that the demo printed.")
+    if (email := request.POST.get("email", "")) not in _PERSONAS:
+        return error_response(request, 400, "Choose one of the people in the list.")
+    return _become(request, email)
+
+
+def banner(request: HttpRequest) -> dict[str, Any]:
+    """A context processor, for demo/banner.html."""
+    if not settings.IS_LIVE_DEMO:
+        return {}
+    return {"live_demo": {"personas": _PERSONAS if _may_switch(request) else {}}}
+
+
+def _may_switch(request: HttpRequest) -> bool:
+    user = getattr(request, "user", None)
+    if not (user and user.is_authenticated):
+        return False
+    return user.is_superuser or _IS_VISITOR in request.session
+
+
+def _become(request: HttpRequest, email: str) -> HttpResponse:
+    user = User.objects.filter(email=email).first()
+    if not (user and user.is_active):
+        return error_response(request, 404, f"{email} has been disabled or deleted in this demo.")
+    logout(request)
+    response = perform_login(request, user)
+    request.session[_IS_VISITOR] = True
+    return response
+
+
+urlpatterns = [
+    path("link/<str:key>/", follow_link, name="demo_link"),
+    path("switch/", switch, name="demo_switch"),
+]
