@@ -55,17 +55,21 @@ class _Iam:
     """No call sets when a thing was made or last used, so those dates are put into moto."""
 
     def __init__(self, standin: StandIn, account: str) -> None:
-        self._client = standin.client(id_of(account), "iam")
-        self._stored = iam_backends[id_of(account)]["aws"]
+        self._id = id_of(account)
+        self._client = standin.client(self._id, "iam")
+
+    @property
+    def _stored(self) -> Any:
+        return iam_backends[self._id]["aws"]
 
     def add_user(self, name: str, group: str, owner: str = "", idle: int = 1) -> "_User":
+        tags = {"Tags": [{"Key": "email", "Value": email(owner)}]} if owner else {}
+        self._client.create_user(UserName=name, **tags)
         if group not in self._stored.groups:
             self._client.create_group(GroupName=group)
             self._client.put_group_policy(
                 GroupName=group, PolicyName=group, PolicyDocument=json.dumps(_GROUPS[group])
             )
-        tags = {"Tags": [{"Key": "email", "Value": email(owner)}]} if owner else {}
-        self._client.create_user(UserName=name, **tags)
         self._client.add_user_to_group(UserName=name, GroupName=group)
         self._stored.users[name].create_date = self._stored.groups[group].create_date = _ago(800)
         return _User(self._client, self._stored.users[name], _ago(idle))
