@@ -9,7 +9,7 @@ SUITE := $(BIN)/pytest -n auto --maxprocesses 4 --maxschedchunk 1
 run: .venv/run.stamp
 	exec $(BIN)/python manage.py serve --bind $(BIND)
 
-demo: .venv/run.stamp
+demo: .venv/demo.stamp
 	exec $(BIN)/python manage.py serve --demo --bind $(BIND)
 
 test: .venv/dev.stamp
@@ -63,6 +63,11 @@ $(BIN)/python:
 
 .venv/run.stamp: requirements.txt | $(BIN)/python
 	$(BIN)/pip install --quiet -r requirements.txt
+	touch $@
+
+# The `demo` extra, at the versions that the tests use.
+.venv/demo.stamp: .venv/run.stamp requirements-dev.txt
+	$(BIN)/pip install --quiet -c requirements-dev.txt flask flask-cors
 	touch $@
 
 .venv/dev.stamp: requirements-dev.txt | $(BIN)/python

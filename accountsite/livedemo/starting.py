@@ -28,7 +28,7 @@ def fill(aws: StandInProcess, say: Callable[[str], None]) -> None:
     url = aws.ask("url")
     folder.note_stand_in(settings.DATA_DIR, url)
     isolation.cut_off(url)
-    say(f"Playing six weeks at {company.NAME} against the stand-in for AWS, at {url}")
+    say(f"Playing six weeks at {company.NAME} against the stand-in for AWS")
     logging.disable(logging.INFO)
     try:
         Story(aws).play(say)
