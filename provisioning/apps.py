@@ -12,13 +12,14 @@ class ProvisioningConfig(AppConfig):
         from provisioning.hooks import AFTER_CHANGE
         from provisioning.models import Plan
         from provisioning.services import accounts, alerting, applying, mirror, overdue
-        from reviews.hooks import MORE_CHECKS
+        from reviews.hooks import CONFIRMED_REMOVALS, MORE_CHECKS
         from tenants import catalogue
         from tenants.hooks import PANELS, PURGE_WARNINGS
 
         catalogue.declare(permissions.BY_MODULE)
         AFTER_CHANGE.append(alerting.after_change)
         CHANGED_ASSIGNMENTS.append(mirror.changed_since)
+        CONFIRMED_REMOVALS.append(mirror.removed_since)
         JOB_RUNNERS[Plan] = applying.run
         MORE_CHECKS.append(overdue.check)
         PANELS.update(links.PANELS)

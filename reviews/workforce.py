@@ -44,14 +44,14 @@ def roles_in(stores: Iterable[Store]) -> dict[str, list[WorkforceRole]]:
 
 def _signs_people_in(trust: Policy) -> bool:
     return any(
-        _is_for_people(provider, str(statement.source.get("Condition", "")))
+        is_for_people(provider, str(statement.source.get("Condition", "")))
         for statement in trust.document.statements
         if statement.allows
         for provider in statement.principals.providers
     )
 
 
-def _is_for_people(provider: str, conditions: str) -> bool:
+def is_for_people(provider: str, conditions: str) -> bool:
     if saml_name := provider.partition(":saml-provider/")[2]:
         return not _IDENTITY_CENTER.fullmatch(saml_name)
     return not (_WORKLOAD_ISSUER.search(provider) or _WORKLOAD_SUBJECT.search(conditions))

@@ -146,7 +146,14 @@ class AccountViewSet(ScopedViewSet):
 
     model = AwsAccount
     serializer_class = AccountSerializer
-    filterset_fields = ["account_id", "region", "status", "is_active", "accepts_wrong_external_id"]
+    filterset_fields = [
+        "account_id",
+        "region",
+        "status",
+        "is_active",
+        "accepts_wrong_external_id",
+        "owner",
+    ]
     search_fields = ["account_id", "account_name", "alias"]
     ordering_fields = ["account_name", "account_id", "status", "last_sync", "created_at"]
 

@@ -106,6 +106,14 @@ class AwsAccount(Entity):
         validators=[RegexValidator("^[^=]", "Start with the tag's key.")],
         help_text="Track only the EC2 instances with this tag: Key, or Key=Value. Empty for all.",
     )
+    owner = models.ForeignKey(
+        "tenants.User",
+        models.SET_NULL,
+        null=True,
+        blank=True,
+        related_name="+",
+        help_text="The person who answers for it. A campaign can ask them to review its access.",
+    )
     status = models.CharField(max_length=10, choices=Status, default=Status.PENDING, editable=False)
     status_detail = models.TextField("reason", blank=True, editable=False)
     is_active = models.BooleanField("monitoring on", default=True, editable=False)
@@ -154,6 +162,8 @@ class AwsAccount(Entity):
         return f"{self.account_name} ({self.account_id})"
 
     def clean(self) -> None:
+        if self.owner and self.owner.client_id != self.client_id:
+            raise ValidationError({"owner": "The owner must be a person of the same client."})
         try:
             if self.role_arn:
                 identifiers.check_role_arn(self.role_arn, self.account_id, self.region)

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
+from typing import NamedTuple
 from xml.sax.saxutils import escape
 from zipfile import ZIP_DEFLATED, ZipFile
 
@@ -16,13 +17,19 @@ from common.text import printable
 
 XLSX_MAX_ROWS = 1_048_575
 _LONGEST_CELL = 32_767
-_SHEET = "xl/worksheets/sheet1.xml"
 _NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 # A value that starts with an apostrophe gets a second one, so an upload can always strip one.
 _STARTS_FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 _BATCH = 2000
 
 Rows = Iterable[Sequence[str]]
+
+
+class Sheet(NamedTuple):
+    title: str
+    # The width of each column, by its heading.
+    widths: Mapping[str, int]
+    rows: Rows
 
 
 def csv_chunks(
@@ -47,43 +54,52 @@ def _csv(rows: Rows, guarded: tuple[str, ...] = _STARTS_FORMULA) -> bytes:
 def xlsx_chunks(
     title: str, widths: Mapping[str, int], rows: Rows, about: Rows = ()
 ) -> Iterator[bytes]:
-    """A sheet with a column for each heading in `widths`, and a second for any `about`.
+    """A sheet with a column for each heading in `widths`, and a second for any `about`."""
+    return workbook_chunks([Sheet(title, widths, rows)], about)
 
-    openpyxl makes the workbook and its header. The rows are spliced in as they come, which is
+
+def workbook_chunks(sheets: Sequence[Sheet], about: Rows = ()) -> Iterator[bytes]:
+    """Any `about` is a sheet of its own, which follows the first.
+
+    openpyxl makes the workbook and its headers. The rows are spliced in as they come, which is
     many times faster and holds none of them in memory.
     """
-    empty, style = _empty_workbook(title, widths, list(about))
-    letters = [column_letters(index) for index in range(len(widths))]
-    before, after = empty.read(_SHEET).decode().split("</sheetData>")
+    empty, parts, style = _empty_workbook(sheets, list(about))
     output = _Drain()
     with ZipFile(output, "w", ZIP_DEFLATED, compresslevel=3) as archive:
         for name in empty.namelist():
-            if name != _SHEET:
+            if name not in parts:
                 archive.writestr(name, empty.read(name))
-        with archive.open(_SHEET, "w") as sheet:
-            sheet.write(re.sub("<dimension [^>]*>", "", before).encode())
-            numbered = enumerate(rows, 2)
-            while batch := list(islice(numbered, _BATCH)):
-                sheet.write("".join(_row(n, row, letters, style) for n, row in batch).encode())
-                yield output.take()
-            sheet.write(f"</sheetData>{after}".encode())
+        for name, sheet in parts.items():
+            letters = [column_letters(index) for index in range(len(sheet.widths))]
+            before, after = empty.read(name).decode().split("</sheetData>")
+            with archive.open(name, "w") as part:
+                part.write(re.sub("<dimension [^>]*>", "", before).encode())
+                numbered = enumerate(sheet.rows, 2)
+                while batch := list(islice(numbered, _BATCH)):
+                    part.write("".join(_row(n, row, letters, style) for n, row in batch).encode())
+                    yield output.take()
+                part.write(f"</sheetData>{after}".encode())
     yield output.take()
 
 
 def _empty_workbook(
-    title: str, widths: Mapping[str, int], about: Sequence[Sequence[str]]
-) -> tuple[ZipFile, int]:
+    sheets: Sequence[Sheet], about: Sequence[Sequence[str]]
+) -> tuple[ZipFile, dict[str, Sheet], int]:
+    """The file, the name of each sheet's part in it, and the style for text."""
     workbook = Workbook()
-    sheet = workbook.active
-    sheet.title, sheet.freeze_panes = title, "A2"
-    sheet.append(list(widths))
-    for cell, width in zip(sheet[1], widths.values(), strict=True):
-        cell.font = Font(bold=True)
-        column = sheet.column_dimensions[cell.column_letter]
-        column.width, column.number_format = width, "@"
-    text_style = sheet.column_dimensions["A"].style_id
+    workbook.remove(workbook.active)
+    made = [workbook.create_sheet(each.title) for each in sheets]
+    for page, sheet in zip(made, sheets, strict=True):
+        page.freeze_panes = "A2"
+        page.append(list(sheet.widths))
+        for cell, width in zip(page[1], sheet.widths.values(), strict=True):
+            cell.font = Font(bold=True)
+            column = page.column_dimensions[cell.column_letter]
+            column.width, column.number_format = width, "@"
+    text_style = made[0].column_dimensions["A"].style_id
     if about:
-        notes = workbook.create_sheet("About")
+        notes = workbook.create_sheet("About", 1)
         notes.column_dimensions["A"].width, notes.column_dimensions["B"].width = 18, 120
         for row in about:
             notes.append([printable(value)[:_LONGEST_CELL] for value in row])
@@ -91,7 +107,8 @@ def _empty_workbook(
                 cell.data_type = "s"
     content = io.BytesIO()
     workbook.save(content)
-    return ZipFile(content), text_style
+    names = [f"xl/worksheets/sheet{workbook.index(page) + 1}.xml" for page in made]
+    return ZipFile(content), dict(zip(names, sheets, strict=True)), text_style
 
 
 def _row(number: int, values: Sequence[str], letters: list[str], style: int) -> str:

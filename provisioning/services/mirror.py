@@ -11,6 +11,7 @@ from iam.sync import identity_center
 from iam.sync.snapshot import Snapshot
 from provisioning.aws import instances
 from provisioning.models import Assignment, Change
+from reviews.hooks import Removal
 from reviews.services import refreshing
 
 
@@ -33,6 +34,25 @@ def changed_since(client_id: UUID, since: datetime) -> set[str]:
         "assignment__account_id", "assignment__principal_id", "assignment__permission_set_arn"
     )
     return {identity_center.assignment_id(*each) for each in keys}
+
+
+def removed_since(client_id: UUID, since: datetime) -> list[Removal]:
+    """The assignments whose last confirmed change since then was a revocation."""
+    ended = Change.objects.filter(
+        client=client_id, state=Change.State.CONFIRMED, ended_at__gt=since
+    ).order_by("ended_at")
+    last = {each.assignment: each for each in ended.select_related("assignment")}
+    return [
+        Removal(
+            identity_center.assignment_id(row.account_id, row.principal_id, row.permission_set_arn),
+            change.account_id,
+            change.group,
+            change.level,
+            change.ended_at,
+        )
+        for row, change in last.items()
+        if change.ended_at and not change.is_grant
+    ]
 
 
 def _as_read(assignment: Assignment) -> Snapshot:

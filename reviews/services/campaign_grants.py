@@ -1,7 +1,7 @@
 """The grants that a campaign starts with."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from typing import Any
 
@@ -27,11 +27,11 @@ MOST_GRANTS = 50_000
 def caveats(campaign: Campaign) -> list[str]:
     """Why it may lack some grants."""
     facts = Facts(refreshing.settings_of(campaign.client_id))
-    gaps = [each.rstrip() for account in campaign.account_ids for each in _gaps(facts, account)]
-    return gaps + _unknown_holders(campaign)
+    missing = [each.rstrip() for account in campaign.account_ids for each in gaps(facts, account)]
+    return missing + _unknown_holders(campaign)
 
 
-def _gaps(facts: Facts, account: str) -> Iterator[str]:
+def gaps(facts: Facts, account: str) -> Iterator[str]:
     missing = f"in {account} could not be read, so grants may be missing."
     if not facts.knows_users(account):
         yield f"IAM users {missing} {facts.why_unread(account, ['users'])}"
@@ -49,13 +49,13 @@ def _unknown_holders(campaign: Campaign) -> list[str]:
     return [f"{each}: {unknown[each]}" for each in campaign.account_ids if each in unknown]
 
 
-def within_limit(campaign: Campaign) -> list[CampaignItem]:
-    """The campaign's grants. Raises ValidationError if there are none or too many."""
+def within_limit(campaign: Campaign, roles: Sequence[CampaignItem] = ()) -> list[CampaignItem]:
+    """The campaign's grants, and `roles`. Raises ValidationError if there are none or too many."""
     # Mappings can be millions, so they are not read if they alone are too many.
     if (total := _mappings(campaign).count()) > MOST_GRANTS:
-        total += sum(1 for _ in chain(_other_grants(campaign), _groups(campaign, {})))
+        total += sum(1 for _ in chain(_other_grants(campaign), _groups(campaign, {}), roles))
     else:
-        items = list(grants_to_review(campaign))
+        items = [*grants_to_review(campaign), *roles]
         if 0 < (total := len(items)) <= MOST_GRANTS:
             return items
     message = f"These accounts have {total:,} grants. A campaign takes 1 to {MOST_GRANTS:,}."
@@ -78,9 +78,16 @@ def grants_to_review(campaign: Campaign) -> Iterator[CampaignItem]:
     yield from _groups(campaign, levels)
 
 
-def _item(source: str, reference: object, account: str, email: str, grant: str) -> CampaignItem:
+def _item(
+    source: str, reference: object, account: str, email: str, grant: str, **more: str
+) -> CampaignItem:
     return CampaignItem(
-        source=source, reference=str(reference), account_id=account, email=email, grant=grant
+        source=source,
+        reference=str(reference),
+        account_id=account,
+        email=email,
+        grant=grant,
+        **more,
     )
 
 
@@ -93,7 +100,9 @@ def _mappings(campaign: Campaign) -> QuerySet[UserMapping]:
 def _mapped(campaign: Campaign) -> Iterator[CampaignItem]:
     for each in _mappings(campaign):
         grant = f"Mapping in {each.domain}" + (f", as {each.level}" if each.level else "")
-        yield _item(Source.MAPPING, each.pk, each.aws_account_id, each.email, grant)
+        yield _item(
+            Source.MAPPING, each.pk, each.aws_account_id, each.email, grant, level=each.level
+        )
 
 
 def _groups(campaign: Campaign, administrators: dict[str, set[str]]) -> Iterator[CampaignItem]:
@@ -108,6 +117,7 @@ def _groups(campaign: Campaign, administrators: dict[str, set[str]]) -> Iterator
             who = counted(len(members), "member") + (f" ({emails})" if emails else "")
         grant = f"Mapping of the group {each.group}, as {each.level or 'any level'}; {who}"
         item = _item(Source.GROUP_MAPPING, each.pk, each.aws_account_id, "", grant)
+        item.level, item.group = each.level, each.group
         if each.level.lower() in administrators.get(each.aws_account_id, ()):
             item.is_intended_administrator = True
             item.grant += "; intended administrators"
@@ -128,9 +138,8 @@ def _other_grants(campaign: Campaign) -> Iterator[CampaignItem]:
     )
     for member in held.select_related("user", "server__account"):
         account, role = member.server.account.account_id, member.get_role_display()
-        yield _item(
-            Source.MEMBERSHIP, member.pk, account, member.user.email, f"{role} of {member.server}"
-        )
+        level = f"{role} of {member.server}"
+        yield _item(Source.MEMBERSHIP, member.pk, account, member.user.email, level, level=level)
     stores = grants.mirrors([client])
     powers = _powers(stores.filter(account_id__in=accounts))
     users = credentials.held_by(
@@ -150,7 +159,14 @@ def _other_grants(campaign: Campaign) -> Iterator[CampaignItem]:
         if (use := sign_ins.get(grant.reference)) and use.state != last_use.UNKNOWN:
             holds += f"; {use.summary}"
         yield _item(
-            grant.source, grant.reference, grant.account_id, grant.email, grant.description + holds
+            grant.source,
+            grant.reference,
+            grant.account_id,
+            grant.email,
+            grant.description + holds,
+            level=grant.permission_set,
+            group=grant.group,
+            seen_in=grant.store.account_id,
         )
 
 
