@@ -26,13 +26,20 @@ def actual(
 ) -> list[Grant]:
     """In these stores and these clients' sheets, optionally only one person's or some accounts'."""
     stores, accounts = list(stores), set(accounts)
-    mirrored = [grant for read in _READERS for grant in read(stores, email, accounts)]
+    mirrored = [grant for read in _READERS.values() for grant in read(stores, email, accounts)]
     return mirrored + providers.read(client_ids, email, accounts)
 
 
 def of_client(client_id: UUID, email: str = "", accounts: Iterable[str] = ()) -> list[Grant]:
     """All that is not in a native store."""
     return actual(mirrors([client_id]), email, accounts, [client_id])
+
+
+def of_source(
+    source: str, stores: list[Store], email: str = "", accounts: Iterable[str] = ()
+) -> list[Grant]:
+    """Like `actual`, from only one of the sources that mirrors hold."""
+    return _READERS[source](stores, email, set(accounts))
 
 
 def outside_identity_center(
@@ -131,8 +138,8 @@ def _assignments(given: list[Store], email: str, accounts: set[str]) -> list[Gra
     return found
 
 
-_READERS: list[Callable[[list[Store], str, set[str]], list[Grant]]] = [
-    _iam_users,
-    _assignments,
-    entitlements.read,
-]
+_READERS: dict[str, Callable[[list[Store], str, set[str]], list[Grant]]] = {
+    Source.IAM_USER: _iam_users,
+    Source.IDENTITY_CENTER: _assignments,
+    Source.ENTITLEMENT: entitlements.read,
+}

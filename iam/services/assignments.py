@@ -49,6 +49,10 @@ def put(mirror: Store, rows: Contents, is_present: bool) -> None:
         merge.remove(SsoAssignment, rows[SsoAssignment])
     if merge.changes:
         _add_to_history(mirror, merge.changes)
+        (assignment,) = rows[SsoAssignment].values()
+        user = stored[SsoUser].get(assignment.get("user") or "", {})
+        for follow in hooks.AFTER_ASSIGNMENT:
+            follow(mirror, assignment["account_id"], user.get("email", ""))
 
 
 def _add_to_history(mirror: Store, changes: list[ReadingChange]) -> None:

@@ -3,6 +3,7 @@
 import json
 import uuid
 from collections import Counter
+from datetime import datetime
 from typing import NamedTuple
 
 from django.db import transaction
@@ -99,6 +100,9 @@ class Merged(NamedTuple):
     warnings: list[str]
     # The state that the mirror was in. Empty for a new one.
     basis: str
+    # As in the snapshot, once merging has found out which parts are whole.
+    parts: dict[str, str] = {}
+    collected_at: datetime | None = None
 
     @property
     def counts(self) -> Counter[str]:
@@ -151,7 +155,9 @@ def merge_in(client_id: uuid.UUID, snapshot: Snapshot, is_upload: bool, is_paged
         warnings = comparison.warnings(mirror.account_id, may_be_last_page=is_paged)
         warnings += suspicions.collected_earlier(mirror, snapshot.collected_at)
     _update(mirror, snapshot, merge.wrote, is_upload)
-    return Merged(mirror, is_new, merge.changes, warnings, basis)
+    return Merged(
+        mirror, is_new, merge.changes, warnings, basis, snapshot.parts, snapshot.collected_at
+    )
 
 
 def record(actor: Actor, merged: Merged, source: str, upload: IamImport | None) -> Reading:
@@ -172,6 +178,8 @@ def record(actor: Actor, merged: Merged, source: str, upload: IamImport | None) 
         transaction.on_commit(lambda: aws_policies.load_used_by(mirror), robust=True)
     for then in hooks.AFTER_READING:
         then(mirror.client_id)
+    for follow in hooks.AFTER_MIRROR_READ:
+        follow(mirror, merged.parts, merged.collected_at)
     return reading
 
 

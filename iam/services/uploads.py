@@ -74,6 +74,7 @@ class Upload:
         self._gaps += [f"{account_id}: {line}" for line in gaps.describe(collected)]
         return steps[0]._replace(
             mirror=steps[-1].mirror,
+            parts={part: why for step in steps for part, why in step.parts.items()},
             changes=[change for step in steps for change in step.changes],
             warnings=list(dict.fromkeys(each for step in steps for each in step.warnings)),
         )

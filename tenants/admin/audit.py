@@ -16,8 +16,8 @@ from tenants.admin.base import ScopedAdmin
 from tenants.admin.filters import typed_filter
 from tenants.admin.pages import Tool, badge, list_page
 from tenants.models import AuditLog
-from tenants.services import audit_export
-from tenants.services.audit_names import names_in
+from tenants.services import audit_export, audit_labels
+from tenants.services.audit_wording import events_of
 from tenants.site import admin_url
 
 
@@ -49,7 +49,7 @@ class CappedPaginator(Paginator):
 class AuditLogAdmin(ScopedAdmin[AuditLog]):
     menu_name = "Audit log"
     offers = ()
-    list_display = ["timestamp", "actor", "action", "entity_name", "result"]
+    list_display = ["timestamp", "actor", "what", "entity_name", "result"]
     list_filter = [
         typed_filter("person (email)", "actor", prepare=lower),
         typed_filter("action", "action"),
@@ -63,21 +63,24 @@ class AuditLogAdmin(ScopedAdmin[AuditLog]):
     sortable_by = ["timestamp"]
     paginator = CappedPaginator
     search_fields = ["actor", "action", "entity_name"]
-    fields = [
-        "timestamp",
-        "actor",
-        "using",
-        "action",
-        "entity_name",
-        "entity_type",
-        "entity_id",
-        "outcome",
-        "level",
-        "ip_address",
-        "user_agent",
-        "session_id",
+    fieldsets = [
+        (None, {"fields": ["timestamp", "actor", "using", "entity_name", "kind"]}),
+        (None, {"fields": ["outcome", "level", "ip_address", "user_agent"]}),
+        (
+            "Codes, for filters and scripts",
+            {"fields": ["action", "entity_id", "session_id"], "classes": ["collapse"]},
+        ),
     ]
     fixed_fields = ()
+
+    @admin.display(description="action")
+    def what(self, entry: AuditLog) -> str:
+        """With its code, which the filter and the search take."""
+        return format_html('{}<div class="hint">{}</div>', audit_labels.headline(entry), entry.action)
+
+    @admin.display(description="object type")
+    def kind(self, entry: AuditLog) -> str:
+        return audit_labels.type_label(entry.entity_type) or self.get_empty_value_display()
 
     @admin.display(description="outcome")
     def result(self, entry: AuditLog) -> str:
@@ -97,8 +100,14 @@ class AuditLogAdmin(ScopedAdmin[AuditLog]):
         return badge(entry.severity)
 
     def row_context(self, request: HttpRequest, row: AuditLog) -> dict[str, Any]:
-        names = names_in(actor_of(request), [row])
-        return {"panels": ["tenants/audit_entry.html"], "tools": [], "names": names}
+        (event,) = events_of(actor_of(request), [row])
+        return {
+            "title": event.headline,
+            "is_own_page": True,
+            "panels": ["tenants/audit_entry.html"],
+            "tools": [],
+            "event": event,
+        }
 
     def list_tools(self, request: HttpRequest) -> list[Tool]:
         query = request.GET.urlencode()

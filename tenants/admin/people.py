@@ -8,7 +8,7 @@ from tenants.access.requests import actor_of
 from tenants.access.targets import find_target
 from tenants.admin.base import ScopedAdmin
 from tenants.admin.forms import RecordForm, parse_scope, scope_field
-from tenants.admin.pages import Tool, badge, row_page
+from tenants.admin.pages import Tool, added_panel, badge, row_page
 from tenants.models import (
     AuditLog,
     AuthToken,
@@ -18,6 +18,7 @@ from tenants.models import (
     RoleAssignment,
     User,
 )
+from tenants.scope import Scope
 from tenants.services import invitations, mfa
 from tenants.services.explanations import explain
 from tenants.signin.views import password_field
@@ -156,3 +157,12 @@ class UserAdmin(ScopedAdmin[User]):
             return self.done(request, f"A link has been emailed to {user}.", admin_url(user))
         title = f"Send this link to {user}"
         return self.render(request, "tenants/invitation.html", title, user, invitation=invitation)
+
+    def history_view(
+        self, request: HttpRequest, object_id: str, extra_context: Any = None
+    ) -> HttpResponse:
+        """Not only the login's own entries: a higher app knows what else is about the person."""
+        user = self.get_object(request, object_id)
+        actor_of(request).require("audit_log.read", Scope(user.client_id))
+        panel = added_panel(request, "history of a person", user.email)
+        return self.render(request, "tenants/person_history.html", "History", user, panel=panel)

@@ -1,0 +1,1 @@
+"""Records who holds what as it changes, and works out from that how things stood on a day."""

@@ -1,0 +1,108 @@
+"""Writes a feed's spans and its periods of readings. Call these in a transaction."""
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
+from uuid import UUID
+
+from django.utils import timezone
+
+from common.database.batches import batches
+from iam.models import Store
+from reviews import grants
+from reviews.grant import Grant
+from reviews.history.days import Day
+from reviews.levels import OWN_POLICIES, Levels
+from reviews.models.campaigns import Source
+from reviews.models.history import AccessFeed, AccessSpan, ReadPeriod
+
+
+class Held(NamedTuple):
+    """The fields that tell one span from another."""
+
+    account_id: str
+    email: str
+    user_name: str
+    is_service_account: bool
+    level: str
+    group: str
+    is_own_policies: bool
+
+
+def held_in(mirror: Store, source: str, email: str = "", accounts: Iterable[str] = ()) -> set[Held]:
+    return held_by(grants.of_source(source, [mirror], email, accounts), Levels([mirror]))
+
+
+def held_by(found: Iterable[Grant], levels: Levels) -> set[Held]:
+    held = set()
+    for grant in found:
+        who = grant.account_id, grant.email, grant.user_name, grant.is_service_account
+        names = levels.held_by(grant)
+        for name in names or [""]:
+            is_own = grant.source == Source.IAM_USER and name == OWN_POLICIES and bool(names)
+            held.add(Held(*who, name, grant.group, is_own))
+    return held
+
+
+def locked_feed(client_id: UUID, source: str, key: str, reader: str) -> AccessFeed:
+    feed, _ = AccessFeed.objects.select_for_update(no_key=True).get_or_create(
+        client_id=client_id,
+        source=source,
+        key=key,
+        defaults={"reader": reader, "account_ids": [reader]},
+    )
+    feed.reader = reader
+    return feed
+
+
+def note_reading(feed: AccessFeed, at: datetime, held: set[Held] | None, problem: str = "") -> None:
+    """`held` is None if nothing has changed. A reading with a problem ends no span."""
+    at = max(at, feed.last_read_at or at)
+    if held is not None:
+        _compare(feed, held, feed.last_read_at, at, may_end=not problem)
+    if not problem:
+        feed.first_read_at, feed.last_read_at = feed.first_read_at or at, at
+    feed.save()
+    note_period(feed, at, problem)
+
+
+def note_change(feed: AccessFeed, held: set[Held], **only: Any) -> None:
+    """A change that was made here, and whose time is therefore exact. `only` narrows the spans."""
+    now = timezone.now()
+    _compare(feed, held, now, now, may_end=True, **only)
+    feed.save()
+
+
+def note_partial(feed: AccessFeed, at: datetime, held: set[Held]) -> None:
+    """Something that can only add, and is not meant as a full reading."""
+    _compare(feed, held, feed.last_read_at, max(at, feed.last_read_at or at), may_end=False)
+
+
+def note_period(feed: AccessFeed, at: datetime, problem: str) -> None:
+    yesterday = Day(timezone.localdate(at) - timedelta(1))
+    running = feed.periods.filter(problem=problem, last_at__range=(yesterday.start, at))
+    if not running.update(last_at=at):
+        ReadPeriod.objects.create(feed=feed, first_at=at, last_at=at, problem=problem)
+
+
+def _compare(
+    feed: AccessFeed,
+    held: set[Held],
+    before: datetime | None,
+    at: datetime,
+    may_end: bool,
+    **only: Any,
+) -> None:
+    rows = feed.spans.filter(gone_at=None, **only).values_list("pk", *Held._fields)
+    lasting = {Held(*values): pk for pk, *values in rows}
+    AccessSpan.objects.bulk_create(
+        [
+            AccessSpan(feed=feed, absent_at=before, first_seen_at=at, **each._asdict())
+            for each in held - lasting.keys()
+        ],
+        batch_size=500,
+    )
+    ended = [lasting[each] for each in lasting.keys() - held] if may_end else []
+    for ids in batches(ended):
+        AccessSpan.objects.filter(pk__in=ids).update(last_seen_at=before, gone_at=at)
+    feed.account_ids = sorted({*feed.account_ids, *(each.account_id for each in held)})

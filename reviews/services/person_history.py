@@ -1,0 +1,106 @@
+"""What has happened to a person, with or without a login, newest first."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import NamedTuple
+from uuid import UUID
+
+from accounts.services.names import AccountNames
+from mappings.models import UserMapping
+from reviews.history import mentions
+from reviews.history.days import retention_cutoff, written
+from reviews.history.sentences import sentence
+from reviews.models.history import AccessSpan, AuditMention
+from tenants.access.actor import Actor
+from tenants.models import AuditLog, Client, User
+from tenants.services.audit_wording import Event, events_of
+
+
+class Listed(NamedTuple):
+    """An audit entry, which is read only if it is shown."""
+
+    timestamp: datetime
+    entry_id: UUID
+
+
+class PersonHistory:
+    def __init__(self, actor: Actor, email: str) -> None:
+        actor.require_somewhere("audit_log.read")
+        self._actor, self._email = actor, email
+        self._clients = set(actor.reachable(Client, "audit_log.read").values_list("pk", flat=True))
+        self._login = User.objects.filter(email=email).values_list("pk", flat=True).first()
+        self._names = AccountNames.for_reader(actor)
+
+    def items(self, with_sign_ins: bool = True) -> list[Listed | Event]:
+        """Give a page of these to `events`."""
+        mentioned = mentions.of(AuditMention.objects.all(), self._email, self._login)
+        rows = set(mentioned.values_list("timestamp", "entry", "client"))
+        if self._login:
+            own = AuditLog.objects.filter(entity_id=str(self._login))
+            own = own if with_sign_ins else own.exclude(action__in=mentions.SIGN_INS)
+            rows.update(own.values_list("timestamp", "pk", "client"))
+        # The client is checked here, lest the database choose its index over the person's.
+        listed = [Listed(at, pk) for at, pk, client in rows if client in self._clients]
+        cutoff = retention_cutoff()
+        others = [e for e in (*self._access(), *self._uploads()) if e.timestamp >= cutoff]
+        found: list[Listed | Event] = [*listed, *others]
+        return sorted(found, key=lambda each: each.timestamp, reverse=True)
+
+    def events(self, items: list[Listed | Event]) -> list[Event]:
+        wanted = [each.entry_id for each in items if isinstance(each, Listed)]
+        entries = list(AuditLog.objects.filter(pk__in=wanted).order_by())
+        for entry in entries:
+            if entry.action == mentions.REMOVED_TOGETHER:
+                names = entry.metadata["mappings"]
+                entry.metadata["mappings"] = [
+                    each for each in names if mentions.address_in(each) == self._email
+                ]
+        worded = {}
+        for entry, event in zip(entries, events_of(self._actor, entries), strict=True):
+            event = sentence(entry, event, self._email)
+            headline = self._names.in_text(event.headline, entry.client_id)
+            worded[entry.pk] = event._replace(headline=headline)
+        found = (worded.get(each.entry_id) if isinstance(each, Listed) else each for each in items)
+        return [each for each in found if each]
+
+    def _access(self) -> Iterator[Event]:
+        spans = self._actor.visible(AccessSpan).filter(
+            email=self._email, feed__client__in=self._clients
+        )
+        for span in spans.select_related("feed").defer("feed__account_ids").order_by("pk"):
+            account = self._names.label(span.account_id, span.feed.client_id)
+            what = f"{span.level} in {account}" if span.level else f"access to {account}"
+            if span.absent_at:
+                yield _seen(f"Gained {what}", span, span.absent_at, span.first_seen_at)
+            else:
+                yield _seen(f"Already had {what} when first read", span, None, span.first_seen_at)
+            if span.gone_at:
+                since = max(span.first_seen_at, span.last_seen_at or span.first_seen_at)
+                yield _seen(f"Lost {what}", span, since, span.gone_at)
+
+    def _uploads(self) -> Iterator[Event]:
+        """An upload has one audit entry for all its rows, so these come from the mappings."""
+        rows = self._actor.visible(UserMapping).filter(email=self._email).order_by()
+        rows = rows.select_related("upload", "removed_by_upload")
+        # Two queries, as the index of addresses holds only the mappings that are not deleted.
+        for row in (*rows.filter(deleted_at=None), *rows.filter(deleted_at__isnull=False)):
+            if row.client_id not in self._clients:
+                continue
+            account = self._names.label(row.aws_account_id, row.client_id)
+            what = f"{account} as {row.level}" if row.level else account
+            if row.source == UserMapping.Source.UPLOAD:
+                details = [("Sheet", str(row.upload))] if row.upload else []
+                yield Event(row.created_at, f"Was mapped to {what} by an upload", details=details)
+            if row.deleted_at and row.removed_by_upload:
+                details = [("Sheet", str(row.removed_by_upload))]
+                headline = f"An upload removed the mapping to {what}"
+                yield Event(row.deleted_at, headline, details=details)
+            elif row.deleted_at and row.upload and row.upload.undone_at == row.deleted_at:
+                yield Event(row.deleted_at, f"Undoing an upload removed the mapping to {what}")
+
+
+def _seen(headline: str, span: AccessSpan, after: datetime | None, at: datetime) -> Event:
+    details = [("Held as", span.how + (", by its own policies" if span.is_own_policies else ""))]
+    if after and after != at:
+        details.append(("Happened", f"between {written(after)} and this reading"))
+    return Event(at, headline, details=details)
