@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 from uuid import UUID
 
 from accounts.aws.connection import Connection
-from iam.models import Store
 from tenants.access.actor import Actor
 
 # Called with a mirror's client, in the transaction that stored a sync or an import.
@@ -15,11 +14,11 @@ AFTER_READING: list[Callable[[UUID], None]] = []
 
 # Called next, with the mirror, the problem of each part that was tried ("" if it was read in
 # full), and when `collect` read it, if it did.
-AFTER_MIRROR_READ: list[Callable[[Store, dict[str, str], datetime | None], None]] = []
+AFTER_MIRROR_READ: list[Callable[[Any, dict[str, str], datetime | None], None]] = []
 
 # Called once provisioning has changed a mirror's assignments, with the account's ID and the
 # user's address. That is empty for a group, or for a user who has none.
-AFTER_ASSIGNMENT: list[Callable[[Store, str, str], None]] = []
+AFTER_ASSIGNMENT: list[Callable[[Any, str, str], None]] = []
 
 # Each gives the `aws_id`s of a client's Identity Center assignments that we changed after a time.
 CHANGED_ASSIGNMENTS: list[Callable[[UUID, datetime], set[str]]] = []

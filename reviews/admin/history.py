@@ -101,7 +101,7 @@ def person_history_page(request: HttpRequest, email: str) -> HttpResponse:
     may_open = actor_of(request).can_somewhere("review.read")
     return render_page(
         request,
-        "tenants/person_history.html",
+        "tenants/history.html",
         f"History of {email}",
         panel=whole_history(request, email),
         trail=[Tool(email, person_url(email))] if may_open else [],

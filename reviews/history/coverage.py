@@ -44,13 +44,21 @@ def of(clients: list[UUID], day: Day, account_id: str = "") -> list[Covered]:
         read_after=Min("periods__first_at", filter=whole & Q(periods__first_at__gte=day.end)),
     )
     problems = defaultdict(list)
-    periods = ReadPeriod.objects.filter(feed__in=feeds, first_at__lt=day.end, last_at__gte=day.start)
+    periods = ReadPeriod.objects.filter(
+        feed__in=feeds, first_at__lt=day.end, last_at__gte=day.start
+    )
     for pk, problem in periods.exclude(problem="").values_list("feed", "problem").distinct():
         problems[pk].append(f"A reading on this day failed or was partial: {problem}")
     found = []
     for feed in read:
         state, known_from, notes = _judge(feed, day, feed.read_before, feed.read_after)
-        facts = Source(feed.source), state, known_from, notes + problems[feed.pk], bool(problems[feed.pk])
+        facts = (
+            Source(feed.source),
+            state,
+            known_from,
+            notes + problems[feed.pk],
+            bool(problems[feed.pk]),
+        )
         accounts = [each for each in feed.account_ids if account_id in ("", each)]
         found += [Covered(feed.client_id, each, *facts) for each in accounts]
     found += _never_read(clients, account_id, found)

@@ -69,7 +69,10 @@ class IntentOnDay:
         giving = [each for each in theirs + shared if each.level.lower() in ("", level)]
         for each in giving:
             if each in theirs and not each.is_doubtful:
-                return Verdict.YES, f"By the mapping of the group {each.group}." if each.group else ""
+                return (
+                    Verdict.YES,
+                    f"By the mapping of the group {each.group}." if each.group else "",
+                )
         if not span.email:
             return Verdict.UNKNOWN, "Nobody was known to own this user."
         if giving and giving[0].is_doubtful:

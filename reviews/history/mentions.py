@@ -34,7 +34,9 @@ def after_audit(entry: AuditLog) -> None:
 
 def index_the_log() -> None:
     """Reads the whole log, once, at an upgrade."""
-    about = Q(entity_type__in=_NAMED_BY_ADDRESS) | Q(action__in=[*_WITH_AN_ADDRESS, REMOVED_TOGETHER])
+    about = Q(entity_type__in=_NAMED_BY_ADDRESS) | Q(
+        action__in=[*_WITH_AN_ADDRESS, REMOVED_TOGETHER]
+    )
     entries = AuditLog.objects.filter(about, client__in=Client.objects.values("pk"))
     read = entries.exclude(action__in=SIGN_INS).order_by().iterator(2000)
     while batch := list(islice(read, 2000)):

@@ -84,7 +84,9 @@ class Past:
     ) -> Iterator[tuple[Version, str]]:
         vanished = present is None and "after" in entries[0].metadata
         if vanished:
-            present = {k: v for e in reversed(entries) for k, v in e.metadata.get("after", {}).items()}
+            present = {
+                k: v for e in reversed(entries) for k, v in e.metadata.get("after", {}).items()
+            }
         for version in versions(present, entries):
             note = ""
             if vanished and version.until is None:

@@ -84,7 +84,9 @@ def _start_from_sheets(begun: set[UUID]) -> None:
     for listing in ProviderListing.objects.exclude(client__in=begun):
         complete[listing.client_id][listing.account_id] = listing.as_of
     assigned = ProviderAssignment.objects.exclude(client__in=begun)
-    for client, account, as_of in assigned.values_list("client", "account_id").annotate(Max("as_of")):
+    for client, account, as_of in assigned.values_list("client", "account_id").annotate(
+        Max("as_of")
+    ):
         if as_of > complete[client].get(account, date.min):
             complete[client].pop(account, None)
             partial[client][account] = as_of

@@ -187,7 +187,9 @@ class Answer:
             "Intended means that a mapping for that level was in force at some time of the day.",
         ]
         if not any(each.source == Source.IDENTITY_PROVIDER for each in self.coverage):
-            found.append("No identity provider sheet is recorded, so roles held that way are absent.")
+            found.append(
+                "No identity provider sheet is recorded, so roles held that way are absent."
+            )
         if self.email:
             found.append("Roles and server memberships are listed even if the login was disabled.")
         return found

@@ -49,6 +49,7 @@ class CappedPaginator(Paginator):
 class AuditLogAdmin(ScopedAdmin[AuditLog]):
     menu_name = "Audit log"
     offers = ()
+    change_form_template = "tenants/audit_entry_page.html"
     list_display = ["timestamp", "actor", "what", "entity_name", "result"]
     list_filter = [
         typed_filter("person (email)", "actor", prepare=lower),
@@ -76,7 +77,9 @@ class AuditLogAdmin(ScopedAdmin[AuditLog]):
     @admin.display(description="action")
     def what(self, entry: AuditLog) -> str:
         """With its code, which the filter and the search take."""
-        return format_html('{}<div class="hint">{}</div>', audit_labels.headline(entry), entry.action)
+        return format_html(
+            '{}<div class="hint">{}</div>', audit_labels.headline(entry), entry.action
+        )
 
     @admin.display(description="object type")
     def kind(self, entry: AuditLog) -> str:
@@ -103,7 +106,6 @@ class AuditLogAdmin(ScopedAdmin[AuditLog]):
         (event,) = events_of(actor_of(request), [row])
         return {
             "title": event.headline,
-            "is_own_page": True,
             "panels": ["tenants/audit_entry.html"],
             "tools": [],
             "event": event,

@@ -165,4 +165,4 @@ class UserAdmin(ScopedAdmin[User]):
         user = self.get_object(request, object_id)
         actor_of(request).require("audit_log.read", Scope(user.client_id))
         panel = added_panel(request, "history of a person", user.email)
-        return self.render(request, "tenants/person_history.html", "History", user, panel=panel)
+        return self.render(request, "tenants/history.html", "History", user, panel=panel)

@@ -141,8 +141,7 @@ def test_history_names_what_a_foreign_key_points_to_if_it_may_be_seen(api, web, 
     entry = audited("building.moved").get()
     for page in (f"building/{building}/history/", f"auditlog/{entry.pk}/change/"):
         text = web.get(f"/admin/tenants/{page}").text
-        shown = f'<span title="{estate.south.pk}">&lt;South&gt;</span>'
-        assert f"<td>{estate.north.pk}</td><td>{shown}</td>" in text
+        assert "<td>Project</td><td>(not available)</td><td>&lt;South&gt;</td>" in text
 
 
 def test_history_still_names_what_has_been_deleted(api, web, estate):
