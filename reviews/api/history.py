@@ -101,7 +101,7 @@ class _Asking(QuestionView):
 
 
 class AccessHistoryView(_Asking):
-    """The access to an `account_id`, or of an `email`, on a `day`. If not known, `results` is null."""
+    """An `account_id`'s or an `email`'s access on a `day`. If not known, `results` is null."""
 
     @extend_schema(parameters=[PagedAccessHistoryQuery], responses=AccessHistorySerializer)
     def get(self, request: Request) -> Response:

@@ -25,10 +25,8 @@ def versions(present: dict[str, Any] | None, entries: list[AuditLog]) -> Iterato
         before, after = entry.metadata.get("before"), entry.metadata.get("after")
         if values is not None:
             yield Version(values, entry.timestamp, until)
-        if before is None:
-            values = None
-        else:
-            values = {**(values or {}), **before} if after else before
+        # An edit holds only the fields that it changed. A creation has no `before`.
+        values = {**(values or {}), **before} if before and after else before
         until = entry.timestamp
     if values is not None:
         yield Version(values, None, until)

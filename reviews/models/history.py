@@ -59,7 +59,8 @@ class ReadPeriod(Record):
 class AccessSpan(Record):
     """One level, held in one way, without a break that any reading saw.
 
-    It began between `absent_at` and `first_seen_at`, and ended between `last_seen_at` and `gone_at`.
+    It began between `absent_at` and `first_seen_at`. It ended between `last_seen_at` and
+    `gone_at`.
     """
 
     feed = models.ForeignKey(AccessFeed, models.CASCADE, related_name="spans", db_index=False)

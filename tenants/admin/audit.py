@@ -69,7 +69,7 @@ class AuditLogAdmin(ScopedAdmin[AuditLog]):
         (None, {"fields": ["outcome", "level", "ip_address", "user_agent"]}),
         (
             "Codes, for filters and scripts",
-            {"fields": ["action", "entity_id", "session_id"], "classes": ["collapse"]},
+            {"fields": ["action", "entity_id", "session_id", "token"], "classes": ["collapse"]},
         ),
     ]
     fixed_fields = ()
@@ -92,7 +92,11 @@ class AuditLogAdmin(ScopedAdmin[AuditLog]):
         return format_html("{} {}", badge(entry.status), badge(entry.severity) if notable else "")
 
     def using(self, entry: AuditLog) -> str:
-        return entry.credential or self.get_empty_value_display()
+        return audit_labels.credential(entry) or self.get_empty_value_display()
+
+    @admin.display(description="token ID")
+    def token(self, entry: AuditLog) -> str:
+        return entry.related_entities.get("used_token") or self.get_empty_value_display()
 
     @admin.display(description="outcome")
     def outcome(self, entry: AuditLog) -> str:

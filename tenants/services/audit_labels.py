@@ -73,6 +73,11 @@ def headline(entry: AuditLog) -> str:
     return capfirst(f"{noun} {in_words(event)}".strip())
 
 
+def credential(entry: AuditLog) -> str:
+    """As the entry's own, without a token's ID."""
+    return "an API token" if "used_token" in entry.related_entities else entry.credential
+
+
 def type_label(entity_type: str) -> str:
     model = _models().get(entity_type)
     return capfirst(str(model._meta.verbose_name) if model else in_words(entity_type))

@@ -38,10 +38,7 @@ class Event(NamedTuple):
 
     @property
     def credential(self) -> str:
-        """As the entry's, without a token's ID."""
-        if self.entry and "used_token" in self.entry.related_entities:
-            return "an API token"
-        return self.entry.credential if self.entry else ""
+        return audit_labels.credential(self.entry) if self.entry else ""
 
     @property
     def is_edit(self) -> bool:

@@ -3,6 +3,7 @@ from functools import partial
 import pytest
 
 from iam.services import mirrors
+from tenants.models import AuditLog
 from tests.iam.conftest import sync  # noqa: F401
 from tests.iam.helpers import ACCOUNT
 
@@ -49,3 +50,14 @@ def read_center(api, work, monkeypatch):
         return api.get(path).json()["steps"][-1]
 
     return read_center
+
+
+@pytest.fixture
+def travel(clock, monkeypatch):
+    """As `clock`, and for the audit log too, which holds the real `now` as its default."""
+
+    def stop_at(moment):
+        clock(moment)
+        monkeypatch.setattr(AuditLog._meta.get_field("timestamp"), "get_default", lambda: moment)
+
+    return stop_at

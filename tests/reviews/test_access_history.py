@@ -31,9 +31,9 @@ def stamp(*when):
 
 
 @pytest.fixture
-def read(acme, clock):
+def read(acme, travel):
     def read(at, *users, **more):
-        clock(at)
+        travel(at)
         upload(acme, dump(users, [group("Admins"), group("Readers")], **more))
 
     return read
@@ -58,12 +58,14 @@ def source(answer, name="iam_user"):
     return next(each for each in answer["coverage"] if each["held_through"] == name)
 
 
-def test_a_day_has_what_was_held_for_any_part_of_it_and_says_what_is_in_doubt(read, on, clock, web):
+def test_a_day_has_what_was_held_for_any_part_of_it_and_says_what_is_in_doubt(
+    read, on, travel, web
+):
     read(march(2), user(ANN, ["Admins"]))
     read(march(3), user(ANN, ["Admins"]), user(BOB, inline=policy(allow())))
     read(march(3, second=1), user(ANN, ["Admins"]))
     read(march(6), user(ANN, ["Readers"]))
-    clock(march(8))
+    travel(march(8))
     before = on(1)
     assert (before["is_known"], before["results"], before["count"]) == (False, None, None)
     assert (before["known_from"], before["time_zone"]) == (stamp(2), "UTC")
@@ -122,14 +124,14 @@ def test_identity_center_and_entitlements_through_a_failure(
     ]
     assert held(today(), "held_through", "group", "gone_at") == lasting
     center.unassign(MEMBER, level, ann)
-    standin.fail("ListUsers", "AccessDeniedException")
+    standin.fail("identitystore", "ListUsers", "AccessDeniedException")
     read_center(management)
     assert held(today(), "held_through", "group", "gone_at") == lasting
     assert "Identity Center access: a reading failed that day." in today()["caveats"]
     assert Store.objects.get().account_id == MANAGEMENT
 
 
-def test_provisioning_links_and_sheets_are_recorded_as_they_land(acme, api, read, on, clock):
+def test_provisioning_links_and_sheets_are_recorded_as_they_land(acme, api, read, on, travel):
     read(march(2), user("deploy"))
     identity_center(acme, {"ann": ANN})
     mirror, snapshot = Store.objects.get(), Snapshot(ACCOUNT)
@@ -137,18 +139,18 @@ def test_provisioning_links_and_sheets_are_recorded_as_they_land(acme, api, read
     assigned = {"AccountId": MEMBER, "PrincipalType": "USER", "PrincipalId": "cy"}
     sso.add_permission_set(snapshot, {"PermissionSetArn": "arn:p", "Name": "Admin"}, [assigned])
     for day, is_present in [(3, True), (4, False)]:
-        clock(march(day))
+        travel(march(day))
         assignments.put(mirror, snapshot.rows, is_present)
     assert not SsoAssignment.objects.filter(account_id=MEMBER).exists()
     times = "absent_at", "first_seen_at", "last_seen_at", "gone_at"
     assert held(on(3, email=CY), *times) == [(CY, "Admin", stamp(3), stamp(3), stamp(4), stamp(4))]
     assert held(on(2, email=CY)) == []
 
-    clock(march(5))
+    travel(march(5))
     link = api.create("user-links/", user=IamUser.objects.get().pk, email=BOB)
-    clock(march(6))
+    travel(march(6))
     api.delete(f"user-links/{link['id']}/")
-    clock(march(20))
+    travel(march(20))
     assert [len(held(on(day, email=BOB))) for day in (4, 5, 6, 7)] == [0, 1, 1, 0]
 
     for day, who in [(10, BOB), (12, CY)]:
@@ -160,9 +162,9 @@ def test_provisioning_links_and_sheets_are_recorded_as_they_land(acme, api, read
     assert held(on(13, account_id=MEMBER)) == [(CY, "Okta")]
 
 
-def test_intent_is_as_the_mappings_stood_on_the_day(acme, api, read, on, clock, map_to):
+def test_intent_is_as_the_mappings_stood_on_the_day(acme, api, read, on, travel, map_to):
     read(march(1), user(ANN, ["Admins"]))
-    clock(march(2))
+    travel(march(2))
     path = f"mappings/{map_to(ANN, level='admins')['id']}/"
     steps = [
         (4, lambda: api.patch(path, {"level": "Readers"})),
@@ -174,9 +176,9 @@ def test_intent_is_as_the_mappings_stood_on_the_day(acme, api, read, on, clock, 
         (20, lambda: api.create("group-mappings/", group="DEVS", aws_account_id=ACCOUNT)),
     ]
     for day, step in steps:
-        clock(march(day))
+        travel(march(day))
         step()
-    clock(march(22))
+    travel(march(22))
     days = {1: "no", 3: "yes", 5: "other_level", 7: "yes", 9: "no", 11: "yes", 13: "no"}
     days |= {15: "no", 17: "yes", 18: "no", 21: "unknown"}
     assert {day: on(day, email=ANN)["results"][0]["intended"] for day in days} == days
@@ -184,7 +186,7 @@ def test_intent_is_as_the_mappings_stood_on_the_day(acme, api, read, on, clock, 
     assert held(on(22), "intended") == [(ANN, "Developer", "yes"), (ANN, "Admins", "yes")]
 
 
-def test_history_outlives_the_mirror_until_retention(api, read, on, clock, settings):
+def test_history_outlives_the_mirror_until_retention(api, read, on, travel, settings):
     read(march(2), user(ANN), user(BOB))
     read(march(3), user(ANN))
     read(march(9), user(ANN))
@@ -194,7 +196,7 @@ def test_history_outlives_the_mirror_until_retention(api, read, on, clock, setti
     upkeep.remove_old()
     assert (on(5)["results"], on(6)["known_from"]) == (None, stamp(6, 0))
     assert list(AccessSpan.objects.values_list("email", flat=True)) == [ANN]
-    clock(march(30))
+    travel(march(30))
     upkeep.remove_old()
     assert not AccessFeed.objects.exists()
 
@@ -246,7 +248,7 @@ def test_a_bad_question_is_told_why(api, web, query, message):
     assert message in web.get(PAGE, query).text
 
 
-def test_it_is_scoped_and_its_queries_do_not_grow(api, acme, viewer, outsider, read, clock):
+def test_it_is_scoped_and_its_queries_do_not_grow(api, acme, viewer, outsider, read, travel):
     def queries():
         with CaptureQueriesContext(connection) as made:
             answer = api.get("access-history/", {"account_id": ACCOUNT, "page_size": 20}).json()

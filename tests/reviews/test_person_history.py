@@ -44,7 +44,7 @@ def test_a_logins_history_has_all_that_is_about_the_person(acme, api, web, ann, 
     members.add(SYSTEM, server, ann, "viewer")
     map_to(ANN, "999988887777", level="Admins")
     map_to(BOB, "999988887777")
-    api.patch(f"users/{ann.pk}/", {"first_name": "Ann", "user_type": "external"})
+    api.patch(f"users/{ann.pk}/", {"first_name": "Ann"})
     api.post(f"people/{ANN}/offboard/")
     page = web.get(admin_url(ann, "history"))
     assert [each for each in headlines(page) if each != "Was invited"] == [
@@ -89,7 +89,7 @@ def test_an_address_with_no_login_has_one_for_those_who_may_read_it(
     assert panel(viewer) == ""
 
 
-def test_roles_and_memberships_on_a_day_outlive_the_login(acme, api, ann, server, clock):
+def test_roles_and_memberships_on_a_day_outlive_the_login(acme, api, ann, server, travel):
     start = timezone.now()
 
     def on(day):
@@ -99,14 +99,14 @@ def test_roles_and_memberships_on_a_day_outlive_the_login(acme, api, ann, server
 
     given = api.create("role-assignments/", user=ann.pk, role=role_id("viewer"), **at(acme))
     members.add(SYSTEM, server, ann, "viewer")
-    clock(start + timedelta(2))
+    travel(start + timedelta(2))
     api.patch(f"role-assignments/{given['id']}/", {"role": role_id("moderator")})
     members.remove_all(SYSTEM, ann.memberships.all())
-    clock(start + timedelta(4))
+    travel(start + timedelta(4))
     expected = [[], ["viewer on Acme", "viewer of web (i-1)"], ["moderator on Acme"]]
     assert [on(-1), on(1), on(3)] == expected
     assert api.delete(f"users/{ann.pk}/").status_code == 204
-    clock(start + timedelta(6))
+    travel(start + timedelta(6))
     assert [on(-1), on(1), on(3), on(5)] == [*expected, []]
 
 
