@@ -1,4 +1,5 @@
 from django.apps import AppConfig
+from django.db.models.signals import post_migrate
 
 
 class ReviewsConfig(AppConfig):
@@ -40,3 +41,18 @@ class ReviewsConfig(AppConfig):
         ROW_TOOLS[User] = people.tools_of_login
         ROW_TOOLS[AwsAccount] = ROW_TOOLS[Store] = people.tools_of_account
         ROW_TOOLS[IamUser] = people.tools_of_iam_user
+        self._follow_history()
+
+    def _follow_history(self) -> None:
+        from accounts.hooks import AFTER_FAILED_SYNC
+        from iam.hooks import AFTER_ASSIGNMENT, AFTER_MIRROR_READ
+        from reviews.admin import history
+        from reviews.history import mentions, recording, upkeep
+        from tenants.hooks import AFTER_AUDIT, PANELS
+
+        AFTER_ASSIGNMENT.append(recording.after_assignment)
+        AFTER_AUDIT.extend([recording.after_audit, mentions.after_audit])
+        AFTER_FAILED_SYNC.append(recording.after_failed_sync)
+        AFTER_MIRROR_READ.append(recording.after_reading)
+        PANELS["history of a person"] = history.whole_history
+        post_migrate.connect(upkeep.after_migrating, sender=self)

@@ -5,6 +5,7 @@ from django.utils import timezone
 from huey import crontab
 from huey.contrib.djhuey import db_periodic_task
 
+from reviews.history import upkeep
 from reviews.models import Finding, PeopleDirectory
 from reviews.services import acceptances, directory_people, refreshing, trends
 
@@ -30,3 +31,8 @@ def count_findings() -> None:
 def remove_old_findings() -> None:
     long_ago = timezone.now() - timedelta(settings.AUDIT_RETENTION_DAYS)
     Finding.objects.filter(closed_at__lt=long_ago).exclude(acceptances.lasting()).delete()
+
+
+@db_periodic_task(crontab(minute="58"))
+def remove_old_history() -> None:
+    upkeep.remove_old()
