@@ -7,7 +7,7 @@ from huey.contrib.djhuey import db_periodic_task
 
 from reviews.history import upkeep
 from reviews.models import Finding, PeopleDirectory
-from reviews.services import acceptances, directory_people, refreshing, trends
+from reviews.services import acceptances, campaigns, directory_people, refreshing, trends
 
 
 @db_periodic_task(crontab(minute="*"), expires=60, priority=-1)
@@ -25,6 +25,17 @@ def follow_directories() -> None:
 @db_periodic_task(crontab(minute="*/10"), expires=600, priority=-1)
 def count_findings() -> None:
     trends.count_today()
+
+
+@db_periodic_task(crontab(minute="*/15"), expires=900, priority=-1)
+def run_campaigns() -> None:
+    campaigns.start_due()
+    campaigns.remind()
+
+
+@db_periodic_task(crontab(minute="*/10"), expires=600, priority=-1)
+def follow_revocations() -> None:
+    campaigns.follow_all()
 
 
 @db_periodic_task(crontab(minute="57"))

@@ -17,6 +17,7 @@ ROUTES = {
     "user-links": links.LinkViewSet,
     "review-settings": findings.SettingsViewSet,
     "review-campaigns": campaigns.CampaignViewSet,
+    "review-rows": campaigns.RowViewSet,
     "review-items": campaigns.ItemViewSet,
     "provider-sheets": provider_sheets.ProviderSheetViewSet,
     "directories": directories.PeopleDirectoryViewSet,

@@ -1,5 +1,5 @@
 from reviews.models import history, matrix, trends  # noqa: F401
-from reviews.models.campaigns import Campaign, CampaignItem, Revocation
+from reviews.models.campaigns import Campaign, CampaignItem, CampaignRow, Revocation
 from reviews.models.directories import DirectoryPerson, PeopleDirectory
 from reviews.models.findings import Finding, RefreshRequest, ReviewSettings, UserLink
 from reviews.models.offboardings import Offboarding
@@ -8,6 +8,7 @@ from reviews.models.providers import ProviderAssignment, ProviderListing, Provid
 __all__ = [
     "Campaign",
     "CampaignItem",
+    "CampaignRow",
     "DirectoryPerson",
     "Finding",
     "Offboarding",
