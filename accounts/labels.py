@@ -4,12 +4,14 @@ from typing import Any
 from uuid import UUID
 
 from django.urls import reverse
-from django.utils.html import conditional_escape, format_html
-from django.utils.safestring import SafeString, mark_safe
+from django.utils.html import conditional_escape, format_html, format_html_join
+from django.utils.safestring import SafeString
 
-from accounts.services.names import BARE_ID, AccountNames, is_named_at
+from accounts.services.names import AccountNames
 from common.validators import ACCOUNT_ID
 from tenants.access.requests import actor_of
+
+_READ = "aws_account.read"
 
 
 def names_for(request: Any) -> AccountNames:
@@ -28,8 +30,10 @@ def account_label(
         return conditional_escape(account_id or "")
     name = names_for(request).of(account_id, client_id)
     shown = conditional_escape(name or account_id)
-    if link and actor_of(request).can_somewhere("aws_account.read"):
+    if link and (actor := actor_of(request)).can_somewhere(_READ):
         url = reverse("admin:account_page", args=[account_id])
+        if client_id and actor.has_several_clients:
+            url += f"?client={client_id}"
         shown = format_html('<a href="{}">{}</a>', url, shown)
     if not name:
         return shown
@@ -39,11 +43,18 @@ def account_label(
 def with_names(
     request: Any, text: str, client_id: UUID | None = None, link: bool = True
 ) -> SafeString:
-    """A stored sentence, with a label in place of each bare ID that it does not name already."""
-    parts, done = [], 0
-    for match in BARE_ID.finditer(text):
-        if not is_named_at(match, names_for(request).of(match[0], client_id)):
-            before = text[done : match.start()]
-            parts += [conditional_escape(before), account_label(request, match[0], client_id, link)]
-            done = match.end()
-    return mark_safe("".join([*parts, conditional_escape(text[done:])]))
+    """A stored sentence, with a label in place of each bare ID that has a name."""
+    pairs = names_for(request).split(text, client_id)
+    shown = ((words, account_label(request, pk, client_id, link)) for words, pk in pairs)
+    return format_html_join("", "{}{}", shown)
+
+
+def offered(request: Any) -> list[tuple[str, str]]:
+    """The ID and name of each account that a form may offer this reader, in order of name."""
+    actor, names = actor_of(request), names_for(request)
+    if actor.is_operator:
+        found = names.by_id()
+    else:
+        clients = sorted({each.client for each in actor.grants if each.gives(_READ)})
+        found = {pk: name for each in clients for pk, name in names.by_id(each).items()}
+    return sorted(found.items(), key=lambda each: (each[1].casefold(), each[0]))

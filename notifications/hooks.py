@@ -8,3 +8,6 @@ MORE_TO_COME: list[Callable[[UUID], bool]] = []
 
 # By topic. Given the IDs that its alerts name, each gives a line for those that are still trouble.
 STILL_TROUBLE: dict[str, Callable[[list[str]], list[str]]] = {}
+
+# Given a client's ID, gives a function that adds its accounts' names to the IDs in a line of text.
+account_namer: Callable[[UUID], Callable[[str], str]]

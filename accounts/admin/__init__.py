@@ -1,3 +1,3 @@
-from accounts.admin import accounts, imports, runs
+from accounts.admin import accounts, audit, imports, runs
 
-__all__ = ["accounts", "imports", "runs"]
+__all__ = ["accounts", "audit", "imports", "runs"]

@@ -7,13 +7,15 @@ from typing import Any
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 
+from accounts.admin.naming import NamingAdmin
+from accounts.labels import names_for
+from accounts.services.names import AccountNames
 from approvals.admin.forms import AskingForm, DurationForm, end_after
 from approvals.models import AccessRequest
-from approvals.services import asking, briefing, eligibility
+from approvals.services import asking, eligibility
 from approvals.services.eligibility import Offer
 from tenants.access.actor import Actor
 from tenants.access.requests import actor_of
-from tenants.admin.base import ScopedAdmin
 from tenants.admin.pages import posted, row_page
 from tenants.site import admin_url
 
@@ -25,21 +27,20 @@ def one_account(
 ) -> dict[str, Any]:
     """For a page that acts on one account: links to it for the others that were asked for."""
     together = actor.visible(AccessRequest).filter(batch=row.batch).order_by("account_id")
-    names = briefing.names_of(row.client_id, [each.account_id for each in together])
+    names = AccountNames.for_client(row.client_id)
 
     def name(each: AccessRequest) -> str:
-        return f"{names.get(each.account_id, '')} {each.account_id}".strip()
+        return names.label(each.account_id)
 
     others = [(admin_url(e, page), name(e)) for e in together if e != row and may(actor, e)]
     return {"template": "approvals/one_account.html", "account": name(row), "others": others}
 
 
-class AskingPages(ScopedAdmin[AccessRequest]):
+class AskingPages(NamingAdmin[AccessRequest]):
     def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
         actor = actor_of(request)
         found = eligibility.offers(actor)
-        accounts = {each for offer in found.offers for each in offer.account_ids}
-        names = briefing.names_of(actor.person.client_id, accounts)
+        names = AccountNames.for_client(actor.person.client_id)
         if named := request.GET.get("rule"):
             chosen = [each for each in found.offers if str(each.rule.pk) == named]
         else:
@@ -49,15 +50,14 @@ class AskingPages(ScopedAdmin[AccessRequest]):
         if named:
             messages.error(request, "You cannot ask under that rule now, so nothing was asked for.")
         offers = [
-            (offer, [names.get(each) or each for each in offer.account_ids])
-            for offer in found.offers
+            (offer, [names.label(each) for each in offer.account_ids]) for offer in found.offers
         ]
         return self.render(
             request, "approvals/offers.html", TITLE, offers=offers, unknown=found.unknown
         )
 
     def _ask_under(
-        self, request: HttpRequest, offer: Offer, names: dict[str, str], found: eligibility.Offers
+        self, request: HttpRequest, offer: Offer, names: AccountNames, found: eligibility.Offers
     ) -> HttpResponse:
         def run(
             account_id: list[str], hours: int, starts_at: datetime | None, **values: Any
@@ -126,9 +126,10 @@ class AskingPages(ScopedAdmin[AccessRequest]):
 
     def _asked(self, request: HttpRequest, row: AccessRequest) -> HttpResponse:
         if other := asking.overlapping(row):
+            account = names_for(request).label(other.account_id, other.client_id)
             messages.warning(
                 request,
-                f"Another request of yours for {other.level} in {other.account_id} is "
+                f"Another request of yours for {other.level} in {account} is "
                 f"{other.state} for some of this time. The access lasts until both have ended.",
             )
         waits = row.state == AccessRequest.State.PENDING

@@ -4,6 +4,7 @@ from typing import Any
 from django import forms
 from django.utils import timezone
 
+from accounts.services.names import AccountNames
 from approvals.models.requests import LONGEST_REASON
 from approvals.services.eligibility import Offer
 from common.text import counted
@@ -54,13 +55,11 @@ class AskingForm(DurationForm):
         label="Later start", required=False, widget=MomentInput, validators=[validate_moment]
     )
 
-    def __init__(self, data: Any, offer: Offer, names: dict[str, str], **kwargs: Any) -> None:
+    def __init__(self, data: Any, offer: Offer, names: AccountNames, **kwargs: Any) -> None:
         super().__init__(data, offer.rule.max_hours, **kwargs)
         fields: dict[str, Any] = self.fields
         fields["level"].choices = [(each, each) for each in offer.rule.levels]
-        fields["account_id"].choices = [
-            (each, f"{names.get(each, '')} {each}".strip()) for each in offer.account_ids
-        ]
+        fields["account_id"].choices = [(each, names.label(each)) for each in offer.account_ids]
         if len(offer.account_ids) == 1:
             self.initial["account_id"] = offer.account_ids
         fields["starts_at"].help_text = (

@@ -75,7 +75,6 @@ class AccessRequestAdmin(AskingPages):
         if request.method == "POST":
             actor.decide(False, "access_request.write", row, "A request cannot be edited.")
         together = list(actor.visible(AccessRequest).filter(batch=row.batch).order_by("account_id"))
-        names = briefing.names_of(row.client_id, [each.account_id for each in together])
         is_pending = row.state == AccessRequest.State.PENDING
         return self.render(
             request,
@@ -83,7 +82,7 @@ class AccessRequestAdmin(AskingPages):
             str(row),
             row,
             tools=self.row_tools(request, row) + self.history_tool(request, row),
-            together=[(each, names.get(each.account_id, "")) for each in together],
+            together=together,
             start=telling.start_of(row),
             is_open=is_pending or row.state in progress.GIVING,
             decisions=briefing.decisions_on(actor, row),

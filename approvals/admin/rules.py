@@ -5,9 +5,9 @@ from django.contrib import admin
 from django.core.exceptions import ValidationError
 from django.http import HttpRequest
 
+from accounts.admin.naming import NamingAdmin
 from approvals.models import AccessRequest, RequestRule
 from common.text import some
-from tenants.admin.base import ScopedAdmin
 from tenants.admin.forms import RecordForm
 from tenants.admin.pages import Tool, badge
 from tenants.models import User
@@ -60,12 +60,14 @@ class RuleForm(RecordForm):
 
 
 @admin.register(RequestRule)
-class RequestRuleAdmin(ScopedAdmin[RequestRule]):
+class RequestRuleAdmin(NamingAdmin[RequestRule]):
     form = RuleForm
     list_display = ["name", "accounts", "offered", "who_may_ask", "approval", "hours", "client"]
     list_filter = ["approvals_needed"]
     list_select_related = ["client"]
     search_fields = ["name", "account_ids", "levels", "groups", "approver_groups"]
+    named_fields = ("accounts", "account_ids")
+    account_text = "account_ids"
     fieldsets = [
         (None, {"fields": ["client", "name", "account_ids", "levels", "groups", "max_hours"]}),
         ("Approval", {"fields": ["approvers", "approver_groups", "approvals_needed"]}),

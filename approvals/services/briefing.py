@@ -8,6 +8,7 @@ from uuid import UUID
 from django.db.models import QuerySet
 
 from accounts.models import AwsAccount
+from accounts.services.names import AccountNames
 from approvals.models import AccessRequest, Decision
 from approvals.models.requests import approved_by
 from iam.models import IamGroup, IamRole, Identity, Store
@@ -87,8 +88,8 @@ def _held(client_id: UUID, email: str, asked: set[str]) -> list[Held]:
     uses = last_use.of_grants(held)
     mapped = intended_access(client_id, email=email).people
     accounts = asked | {account for _, account in mapped} | {each.account_id for each in held}
-    names = names_of(client_id, accounts)
-    lines = {each: Held(each, names.get(each, ""), [], [], each in asked) for each in accounts}
+    names = AccountNames.for_client(client_id)
+    lines = {each: Held(each, names.of(each), [], [], each in asked) for each in accounts}
     for (_, account), intents in mapped.items():
         lines[account].mapped.extend(sorted({each.level or "Any level" for each in intents}))
     for grant in held:

@@ -9,7 +9,7 @@ from django.template.loader import render_to_string
 from django.urls import reverse
 from django.utils import timezone
 
-from approvals.services import briefing
+from accounts.services.names import AccountNames
 from mappings.models import GroupMapping, UserMapping
 from notifications.services import outbox
 from reviews.directory import Directory
@@ -55,11 +55,8 @@ def _remind_people_of(client: Client) -> None:
 
 
 def _with_accounts(client: Client, mappings: list[Mapping]) -> list[tuple[Mapping, str]]:
-    names = briefing.names_of(client.pk, [each.aws_account_id for each in mappings])
-    return [
-        (each, f"{names.get(each.aws_account_id, '')} {each.aws_account_id}".strip())
-        for each in mappings
-    ]
+    names = AccountNames.for_client(client.pk)
+    return [(each, names.label(each.aws_account_id)) for each in mappings]
 
 
 def _ending(client: Client, people: QuerySet[User]) -> dict[str, dict[str, list[Mapping]]]:

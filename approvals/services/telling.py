@@ -7,8 +7,9 @@ from django.template.loader import render_to_string
 from django.urls import reverse
 from django.utils import timezone
 
+from accounts.services.names import AccountNames
 from approvals.models import AccessRequest
-from approvals.services import approvers, briefing, progress
+from approvals.services import approvers, progress
 from notifications.services import alerts, outbox
 from provisioning.services import accounts
 from tenants.models import AuditLog, User
@@ -150,12 +151,12 @@ def _tell(
     remarks: list[tuple[str, str]],
     once: str,
 ) -> None:
-    request, ids = requests[0], [each.account_id for each in requests]
-    names = briefing.names_of(request.client_id, ids)
+    request = requests[0]
+    names = AccountNames.for_client(request.client_id)
     context = {
         "lead": lead,
         "request": request,
-        "accounts": [" ".join([*names.get(each, "").split(), each]) for each in ids],
+        "accounts": [names.label(each.account_id) for each in requests],
         "times": _times(requests),
         # On one line each, so that a reason cannot pass for the message's own words.
         "remarks": [(label, " ".join(text.split())) for label, text in remarks],

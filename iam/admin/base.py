@@ -11,6 +11,8 @@ from django.http import HttpRequest, HttpResponse
 from django.utils.cache import add_never_cache_headers
 from django.utils.html import format_html, format_html_join
 
+from accounts.admin.naming import NamingAdmin
+from accounts.labels import names_for
 from common.text.documents import formatted
 from iam.evaluator import grammar
 from iam.models import Item, ManagedPolicy, Store
@@ -20,12 +22,12 @@ from iam.services import aws_policies
 from iam.services.native import require_native
 from iam.sync.differences import DOCUMENTS
 from tenants.access.requests import actor_of
-from tenants.admin.base import ScopedAdmin
 from tenants.admin.filters import LookupFilter
 from tenants.admin.pages import Tool
 from tenants.services import records
 from tenants.site import admin_url
 
+_CLIENT = "store__client"
 _STARTERS: dict[str, dict[str, Any]] = {
     "document": {"Action": [], "Resource": "*"},
     "assume_role_policy_document": {"Principal": {"AWS": []}, "Action": "sts:AssumeRole"},
@@ -65,20 +67,23 @@ class StoreFilter(LookupFilter):
     title = parameter_name = lookup = "store"
 
     def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[Any, str]]:
-        return [(store.pk, str(store)) for store in actor_of(request).visible(Store)]
+        names, stores = names_for(request), actor_of(request).visible(Store)
+        return [(store.pk, names.in_text(str(store), store.client_id)) for store in stores]
 
 
-class InIam(ScopedAdmin[Any]):
+class InIam(NamingAdmin[Any]):
     """Has no place in the navigation: the breadcrumbs lead back to the stores."""
 
     fixed_fields: tuple[str, ...] = ()
+    named_fields: tuple[str, ...] = ("store", "account_id")
+    account_path = ""
 
     def trail(self, request: HttpRequest, row: Any) -> list[Tool]:
         top = Tool("IAM", admin_url(Store))
         if not (store := self.store_of(request, row)):
             return [top, *super().trail(request, row)]
         listed = Tool(self.menu_name, admin_url(self.model, store=store.pk))
-        return [top, Tool(str(store), admin_url(store)), listed]
+        return [top, Tool(self.named(request, store, store), admin_url(store)), listed]
 
     def store_of(self, request: HttpRequest, row: Any) -> Store | None:
         if row:
@@ -98,6 +103,12 @@ class ItemAdmin(InIam):
     empty_text = "There are none yet."
     # Asked for when the row is made, and not shown afterwards.
     asked_once: tuple[str, ...] = ()
+
+    def with_account_named(self, request: HttpRequest, rows: QuerySet, word: str) -> QuerySet:
+        """An ARN holds its account's ID. In a list of one store, the name would match every row."""
+        if "arn" in self.search_fields and not request.GET.get("store"):
+            return rows.filter(names_for(request).matching(word, "store__account_id", _CLIENT))
+        return super().with_account_named(request, rows, word)
 
     def panels(self, request: HttpRequest, row: Any) -> list[Panel]:
         return []
@@ -216,6 +227,7 @@ class ItemAdmin(InIam):
         for name, field in form.base_fields.items():
             if isinstance(field, forms.ModelChoiceField):
                 field.queryset = self._choices(request, name, field.queryset, store)
+                field.label_from_instance = lambda row: self.named(request, row, row)  # type: ignore[method-assign]
                 field.empty_label = None if name in request.GET else field.empty_label
             elif name in ("policy_arn", "permission_boundary") and store:
                 aws_policies.load_packaged()

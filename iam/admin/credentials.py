@@ -130,3 +130,4 @@ class PasswordPolicyAdmin(ItemAdmin):
     fields = ["store", *models.PasswordPolicy.mutable]
     list_display = ["store", "minimum_password_length", "max_password_age"]
     search_fields = ["store__account_id"]
+    account_path = "store__account_id"

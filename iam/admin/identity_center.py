@@ -35,10 +35,11 @@ class SsoAdmin(ItemAdmin):
             Tool(name, admin_url(m, **query)) for name, m in _LISTS.items() if m is not self.model
         ]
 
-    def related(self, title: str, rows: Any) -> Panel:
+    def related(self, request: HttpRequest, row: Any, title: str, rows: Any) -> Panel:
         if (total := rows.count()) > _MOST_RELATED:
             title += f" (the first {_MOST_RELATED:,} of {total:,})"
-        return Panel(title, [""], [([link(each)], []) for each in rows[:_MOST_RELATED]], [])
+        links = [link(each, self.named(request, each, row)) for each in rows[:_MOST_RELATED]]
+        return Panel(title, [""], [([each], []) for each in links], [])
 
 
 @admin.register(models.SsoUser)
@@ -50,9 +51,9 @@ class SsoUserAdmin(SsoAdmin):
     def panels(self, request: HttpRequest, row: Any) -> list[Panel]:
         groups = models.SsoGroup.objects.filter(members__user=row)
         return [
-            self.related("Groups", groups),
-            self.related("Own assignments", row.assignments.all()),
-            self.related("Own entitlements", row.entitlements.all()),
+            self.related(request, row, "Groups", groups),
+            self.related(request, row, "Own assignments", row.assignments.all()),
+            self.related(request, row, "Own entitlements", row.entitlements.all()),
         ]
 
 
@@ -61,9 +62,9 @@ class SsoGroupAdmin(SsoAdmin):
     def panels(self, request: HttpRequest, row: Any) -> list[Panel]:
         users = models.SsoUser.objects.filter(memberships__group=row)
         return [
-            self.related("Users", users),
-            self.related("Assignments", row.assignments.all()),
-            self.related("Entitlements", row.entitlements.all()),
+            self.related(request, row, "Users", users),
+            self.related(request, row, "Assignments", row.assignments.all()),
+            self.related(request, row, "Entitlements", row.entitlements.all()),
         ]
 
 
@@ -81,21 +82,25 @@ class PermissionSetAdmin(SsoAdmin):
 
     def panels(self, request: HttpRequest, row: Any) -> list[Panel]:
         return [
-            self.related("Assignments", models.SsoAssignment.objects.filter(permission_set=row))
+            self.related(
+                request, row, "Assignments", models.SsoAssignment.objects.filter(permission_set=row)
+            )
         ]
 
 
 @admin.register(models.SsoAssignment)
 class SsoAssignmentAdmin(SsoAdmin):
     list_display = ["account_id", "permission_set", "user", "group"]
-    list_select_related = ["permission_set", "user", "group"]
+    list_select_related = ["store", "permission_set", "user", "group"]
+    account_path = "account_id"
     fields = ["store", "account_id", "permission_set", "user", "group"]
 
 
 @admin.register(models.Entitlement)
 class EntitlementAdmin(SsoAdmin):
     list_display = ["account_id", "role_name", "user", "group"]
-    list_select_related = ["user", "group"]
+    list_select_related = ["store", "user", "group"]
+    account_path = "account_id"
     fields = ["store", "account_id", "role_arn", "user", "group", "aws_id", "application_arn"]
     empty_text = (
         "None were read. They are the IAM roles that AWS's account access manager gives to "

@@ -50,6 +50,7 @@ class PolicyAdmin(ItemAdmin):
     list_display = ["name", "owner", "attached", "update_date"]
     list_filter = [OwnerFilter, StoreFilter]
     search_fields = ["name", "arn"]
+    named_fields = ("store", "owner")
 
     def get_queryset(self, request: HttpRequest) -> Any:
         rows: Any = super().get_queryset(request)

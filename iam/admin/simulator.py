@@ -6,6 +6,7 @@ from django.core.exceptions import ValidationError
 from django.http import HttpRequest, HttpResponse
 from django.urls import reverse_lazy
 
+from accounts.admin.inputs import offer_accounts
 from iam.evaluator.explanations import LAYERS
 from iam.models import Identity, Store
 from iam.services import simulation
@@ -86,6 +87,7 @@ class SimulatorForm(forms.Form):
 @site_page("iam/simulator/", "Simulator", "iam.read")
 def simulator_page(request: HttpRequest) -> HttpResponse:
     form = SimulatorForm(actor_of(request), posted(request), initial=request.GET.dict())
+    offer_accounts(request, form)
     answer = None
     if form.is_valid():
         try:

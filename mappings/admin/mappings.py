@@ -6,13 +6,16 @@ from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse, StreamingHttpResponse
 from django.utils import timezone
 
+from accounts.admin.inputs import account_filter
+from accounts.admin.naming import NamingAdmin
+from accounts.labels import names_for
+from accounts.services.names import AccountNames
 from common.files import NamedFile
 from common.validators import lower
 from common.web.downloads import download
 from mappings.models import GroupMapping, M, MappingUpload, UserMapping, in_state
 from mappings.services import exporting, mappings
 from tenants.access.requests import actor_of
-from tenants.admin.base import ScopedAdmin
 from tenants.admin.bulk import bulk_action
 from tenants.admin.filters import typed_filter
 from tenants.admin.pages import Tool, badge, list_page, row_page
@@ -47,12 +50,12 @@ class StateFilter(admin.SimpleListFilter):
         return live.filter(valid_to__range=(now, now + SOON)) if state == "expiring" else live
 
 
-_ACCOUNT_FILTER = typed_filter("AWS account ID", "aws_account_id")
+_ACCOUNT_FILTER = account_filter("aws_account_id")
 _LEVEL_FILTER = typed_filter("level", "level", "level__iexact")
 
 
-class BaseMappingAdmin(ScopedAdmin[M]):
-    search: Callable[[QuerySet, str], QuerySet]
+class BaseMappingAdmin(NamingAdmin[M]):
+    search: Callable[[QuerySet, str, AccountNames], QuerySet]
     template_file: Callable[[], NamedFile]
     readonly_fields = [
         "source",
@@ -80,15 +83,10 @@ class BaseMappingAdmin(ScopedAdmin[M]):
         # Not a join, which would keep SQLite from reading the list in its index's order.
         return super().get_queryset(request).prefetch_related("client")
 
-    def get_changelist_instance(self, request: HttpRequest) -> Any:
-        changelist = super().get_changelist_instance(request)
-        mappings.name_accounts(actor_of(request), changelist.result_list)
-        return changelist
-
     def get_search_results(
         self, request: HttpRequest, queryset: QuerySet, search_term: str
     ) -> tuple[QuerySet, bool]:
-        return self.search(queryset, search_term), False
+        return self.search(queryset, search_term, names_for(request)), False
 
     def get_actions(self, request: HttpRequest) -> dict[str, Any]:
         wanted = "restore" if request.GET.get("state") == "deleted" else "delete"
@@ -145,7 +143,6 @@ class UserMappingAdmin(BaseMappingAdmin[UserMapping]):
     list_display = [
         "email",
         "aws_account_id",
-        "account_name",
         "level_or_any",
         "domain",
         "status",
@@ -161,7 +158,7 @@ class UserMappingAdmin(BaseMappingAdmin[UserMapping]):
     ]
     link_filters = ("email", "upload")
     search_fields = ["email"]
-    search_help_text = "By email, AWS account ID, level or domain."
+    search_help_text = "By email, account name or ID, level or domain."
     fieldsets = [
         (None, {"fields": ["client", "email", "aws_account_id", "domain", "level"]}),
         ("Optional", {"fields": ["valid_from", "valid_to", "metadata"]}),
@@ -182,7 +179,6 @@ class GroupMappingAdmin(BaseMappingAdmin[GroupMapping]):
     list_display = [
         "group",
         "aws_account_id",
-        "account_name",
         "level_or_any",
         "status",
         "valid_to",
@@ -197,7 +193,7 @@ class GroupMappingAdmin(BaseMappingAdmin[GroupMapping]):
     ]
     link_filters = ("upload",)
     search_fields = ["group"]
-    search_help_text = "By group, AWS account ID or level."
+    search_help_text = "By group, account name or ID, or level."
     fieldsets = [
         (None, {"fields": ["client", "group", "aws_account_id", "level"]}),
         ("Optional", {"fields": ["valid_from", "valid_to"]}),

@@ -9,6 +9,7 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from accounts.labels import names_for
 from common.web.api import (
     FILE,
     STRINGS,
@@ -110,7 +111,8 @@ class GroupMappingFilters(BaseMappingFilters):
 
 class MappingSearch(filters.SearchFilter):
     def filter_queryset(self, request: Request, queryset: QuerySet, view: Any) -> QuerySet:
-        return view.search(queryset, request.query_params.get(self.search_param, ""))
+        text = request.query_params.get(self.search_param, "")
+        return view.search(queryset, text, names_for(request)) if text else queryset
 
 
 class ExistsQuery(serializers.Serializer):

@@ -8,6 +8,7 @@ from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from accounts.models import AwsAccount
+from accounts.services.names import AccountNames
 from common import validators
 from common.database.locks import lock
 from common.web import released
@@ -47,7 +48,7 @@ def remove_many(actor: Actor, client: Client, ids: Sequence[int], reason: str) -
 
 
 def name_accounts(actor: Actor, mappings: Collection[BaseMapping]) -> None:
-    """Set `account_name` on a page of mappings, in one query."""
+    """Set `account_name` on a page of mappings. Only registered names, which take one query."""
     ids = {mapping.aws_account_id for mapping in mappings}
     accounts = actor.visible(AwsAccount).filter(account_id__in=ids).order_by()
     names = {
@@ -57,7 +58,9 @@ def name_accounts(actor: Actor, mappings: Collection[BaseMapping]) -> None:
         mapping.account_name = names.get((mapping.client_id, mapping.aws_account_id))
 
 
-def search(mappings: QuerySet[UserMapping], text: str) -> QuerySet[UserMapping]:
+def search(
+    mappings: QuerySet[UserMapping], text: str, names: AccountNames | None = None
+) -> QuerySet[UserMapping]:
     """Every word must match. A whole address or account ID is looked up by index."""
     validators.validate_search(text)
     for word in text.lower().split():
@@ -67,16 +70,24 @@ def search(mappings: QuerySet[UserMapping], text: str) -> QuerySet[UserMapping]:
             mappings = mappings.filter(aws_account_id=digits)
         else:
             anywhere = Q(email__contains=word) | Q(domain__contains=word) | Q(level__icontains=word)
-            mappings = mappings.filter(anywhere | Q(aws_account_id__contains=word))
+            mappings = mappings.filter(
+                anywhere | Q(aws_account_id__contains=word) | _named(word, names)
+            )
     return mappings
 
 
-def search_groups(mappings: QuerySet[GroupMapping], text: str) -> QuerySet[GroupMapping]:
+def search_groups(
+    mappings: QuerySet[GroupMapping], text: str, names: AccountNames | None = None
+) -> QuerySet[GroupMapping]:
     validators.validate_search(text)
     for word in text.casefold().split():
-        account = Q(aws_account_id__contains=word.replace("-", "") or word)
+        account = Q(aws_account_id__contains=word.replace("-", "") or word) | _named(word, names)
         mappings = mappings.filter(Q(group_key__contains=word) | Q(level__icontains=word) | account)
     return mappings
+
+
+def _named(word: str, names: AccountNames | None) -> Q:
+    return names.matching(word, "aws_account_id") if names else Q()
 
 
 template = released.as_response(template_file)

@@ -7,13 +7,13 @@ from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 
+from accounts.admin.inputs import account_filter
 from memberships.admin.charts import charts
 from memberships.models import MemberRole, Membership, Server
 from memberships.services import authorization, control, members, metrics
 from tenants.access.requests import actor_of
 from tenants.admin.base import ScopedAdmin
 from tenants.admin.edits import EditForm
-from tenants.admin.filters import typed_filter
 from tenants.admin.pages import Tool, badge, posted, row_page
 from tenants.site import admin_url
 
@@ -54,7 +54,7 @@ class ConfigForm(forms.Form):
 class ServerAdmin(ScopedAdmin[Server]):
     offers = ()
     list_display = ["label", "server_id", "status", "your_role", "instance_type", "region"]
-    list_filter = ["state", typed_filter("AWS account ID", "account_id", "account__account_id")]
+    list_filter = ["state", account_filter(lookup="account__account_id")]
     search_fields = ["name", "server_id", "private_ip", "public_ip"]
     empty_text = (
         "No servers yet. They appear when an AWS account syncs, "

@@ -2,24 +2,19 @@
 
 import json
 import time
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from django.core.serializers.json import DjangoJSONEncoder
 
 from common.fields import Sealed
 from common.secrets.encryption import KeyProblem
+from notifications import hooks
 from notifications.models import Webhook
 from notifications.services import ocsf, posting, signing, slack
 from notifications.services.addresses import Unusable
 
 DEADLINE_SECONDS = 15
 _GONE = 410
-_BODIES: dict[str, Callable[[dict[str, Any]], dict[str, Any]]] = {
-    Webhook.Format.JSON: dict,
-    Webhook.Format.SLACK: slack.message,
-    Webhook.Format.OCSF: ocsf.record,
-}
 
 
 class Outcome(NamedTuple):
@@ -41,7 +36,7 @@ def send(webhook: Webhook, message_id: str, event: dict[str, Any]) -> Outcome:
         url, secret = Sealed(webhook.url).reveal(), Sealed(webhook.secret).reveal()
     except KeyProblem:
         return Outcome(None, "The address cannot be decrypted. The operator must mend the key.")
-    body = json.dumps(_BODIES[webhook.format](event), cls=DjangoJSONEncoder).encode()
+    body = json.dumps(_body(webhook, event), cls=DjangoJSONEncoder).encode()
     headers = {
         "Content-Type": "application/json",
         "User-Agent": "Accountsite",
@@ -52,6 +47,12 @@ def send(webhook: Webhook, message_id: str, event: dict[str, Any]) -> Outcome:
     except Unusable as error:
         return Outcome(None, str(error))
     return Outcome(status, _explain(status))
+
+
+def _body(webhook: Webhook, event: dict[str, Any]) -> dict[str, Any]:
+    if webhook.format == Webhook.Format.SLACK:
+        return slack.message(event, hooks.account_namer(webhook.client_id))
+    return ocsf.record(event) if webhook.format == Webhook.Format.OCSF else event
 
 
 def _explain(status: int) -> str:

@@ -1,6 +1,7 @@
 """An event as a message for a Slack incoming webhook."""
 
 import html
+from collections.abc import Callable
 from typing import Any
 
 from django.utils.text import Truncator
@@ -19,13 +20,15 @@ _FACTS = {
 }
 
 
-def message(event: dict[str, Any]) -> dict[str, Any]:
+def message(event: dict[str, Any], named: Callable[[str], str] = str) -> dict[str, Any]:
     """Users' text is escaped, and only ever goes where Slack applies no markup."""
     data = event["data"]
     what = event["type"].replace(".", " ").replace("_", " ").capitalize()
     subject = data.get("title") or data.get("target")
-    headline = _escaped(f"{what}: {subject}" if subject else what)
+    headline = _escaped(named(f"{what}: {subject}") if subject else what)
     known = {**data.get("details", {}), **data}
+    if account_id := known.get("account_id"):
+        known["account_id"] = named(str(account_id))
     facts = [
         _plain(_escaped(f"{label}: {known[key]}"))
         for key, label in _FACTS.items()

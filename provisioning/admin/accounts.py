@@ -1,12 +1,11 @@
 from typing import Any
 
 from django.contrib import admin, messages
-from django.db.models import Q
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 
+from accounts.admin.naming import NamingAdmin
 from provisioning.models import Assignment, Change, Plan, ProvisionedAccount, ProvisioningSettings
 from provisioning.services import accounts, overview
-from reviews.services.account_names import AccountNames
 from tenants.access.requests import actor_of, require_list
 from tenants.admin.base import ScopedAdmin
 from tenants.admin.pages import Tool
@@ -14,8 +13,8 @@ from tenants.site import admin_url
 
 
 @admin.register(ProvisionedAccount)
-class ProvisionedAccountAdmin(ScopedAdmin[ProvisionedAccount]):
-    list_display = ["account_id", "name", "remove_unmapped", "created_at", "client"]
+class ProvisionedAccountAdmin(NamingAdmin[ProvisionedAccount]):
+    list_display = ["account_id", "remove_unmapped", "created_at", "client"]
     list_filter = ["remove_unmapped"]
     list_select_related = ["client"]
     search_fields = ["account_id"]
@@ -25,23 +24,6 @@ class ProvisionedAccountAdmin(ScopedAdmin[ProvisionedAccount]):
         "No account is provisioned, so nothing is changed in Identity Center. Deploy the role with "
         "its provisioning option, then add one account. Start with a sandbox."
     )
-
-    def get_search_results(self, request: HttpRequest, queryset: Any, search_term: str) -> Any:
-        actor, rows = actor_of(request), queryset
-        names, clients = AccountNames(actor), actor.clients("provisioning.read")
-        for word in search_term.split():
-            by_name = names.containing(word, [client.pk for client in clients])
-            rows = rows.filter(Q(account_id__contains=word) | by_name)
-        return rows, False
-
-    def get_changelist_instance(self, request: HttpRequest) -> Any:
-        listed, names = super().get_changelist_instance(request), AccountNames(actor_of(request))
-        for row in listed.result_list:
-            row.name = names.of(row)
-        return listed
-
-    def name(self, row: Any) -> str:
-        return row.name
 
     def list_tools(self, request: HttpRequest) -> list[Tool]:
         tools = [Tool("Settings", admin_url(ProvisioningSettings))]
@@ -69,7 +51,7 @@ class ProvisionedAccountAdmin(ScopedAdmin[ProvisionedAccount]):
     ) -> HttpResponse:
         response = super().response_add(request, obj, post_url_continue)
         if "_continue" not in request.POST and (warning := overview.warning_about(obj)):
-            messages.warning(request, warning)
+            messages.warning(request, self.named(request, warning, obj))
         return response
 
     def deletion_effects(self, request: HttpRequest, row: ProvisionedAccount) -> list[str]:

@@ -8,6 +8,8 @@ from django.core.paginator import Paginator
 from django.db.models import F
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 
+from accounts.admin.inputs import account_filter
+from accounts.admin.naming import NamingAdmin
 from common.validators import validate_search
 from iam.models import SsoAssignment
 from provisioning.models import Assignment, Change
@@ -15,9 +17,7 @@ from provisioning.services import assignments, overview, standings
 from provisioning.services.standings import Presence
 from tenants.access.actor import Actor
 from tenants.access.requests import actor_of, find_or_404
-from tenants.admin.base import ScopedAdmin
 from tenants.admin.bulk import bulk_action
-from tenants.admin.filters import typed_filter
 from tenants.admin.pages import Tool, badge, list_page, row_page
 from tenants.site import admin_url
 
@@ -48,7 +48,7 @@ class PresenceFilter(admin.SimpleListFilter):
 
 
 @admin.register(Assignment)
-class AssignmentAdmin(ScopedAdmin[Assignment]):
+class AssignmentAdmin(NamingAdmin[Assignment]):
     offers = ()
     list_display = ["who", "level", "account_id", "status", "whose", "decision", "latest", "client"]
     # What has been revoked comes last.
@@ -58,7 +58,7 @@ class AssignmentAdmin(ScopedAdmin[Assignment]):
         "ownership",
         "is_protected",
         "revoke_requested",
-        typed_filter("account ID", "account_id"),
+        account_filter(),
     ]
     list_select_related = ["client"]
     search_fields = ["email", "group", "account_id", "level"]

@@ -4,21 +4,22 @@ from django.contrib import admin
 from django.contrib.admin.utils import display_for_value
 from django.http import HttpRequest
 
+from accounts.admin.inputs import account_filter
+from accounts.admin.naming import NamingAdmin
 from provisioning.models import Change
-from tenants.admin.base import ScopedAdmin
-from tenants.admin.filters import typed_filter
 from tenants.admin.pages import badge
 
 
 @admin.register(Change)
-class ChangeAdmin(ScopedAdmin[Change]):
+class ChangeAdmin(NamingAdmin[Change]):
     menu_name = "Grants and revocations"
     offers = ()
     list_display = ["who", "what", "level", "account_id", "outcome", "created_at", "client"]
-    list_filter = ["action", "state", typed_filter("account ID", "account_id")]
+    list_filter = ["action", "state", account_filter()]
     list_select_related = ["client"]
     link_filters = ("plan", "assignment")
     search_fields = ["email", "group", "account_id", "level", "request_id"]
+    named_fields = ("account_id", "detail", "cause", "assignment")
     ordering = ["-created_at", "id"]
     fields = [
         "client",

@@ -6,12 +6,12 @@ from django.core.paginator import Paginator
 from django.db.models import Case, When
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 
+from accounts.admin.inputs import AccountsInput
+from accounts.admin.naming import NamingAdmin
 from common.text import counted, some
 from provisioning.models import Change, Plan, ProvisionedAccount
 from provisioning.services import applying, overview, planning
-from tenants.access.actor import Actor
 from tenants.access.requests import actor_of
-from tenants.admin.base import ScopedAdmin
 from tenants.admin.pages import Tool, badge, posted, row_page
 from tenants.models import Client
 from tenants.site import admin_url
@@ -21,7 +21,6 @@ class PlanForm(forms.Form):
     account_ids = forms.CharField(
         label="Accounts",
         required=False,
-        widget=forms.Textarea({"rows": 2}),
         help_text="Account IDs. Leave it empty for every provisioned account.",
     )
     email = forms.CharField(
@@ -30,9 +29,10 @@ class PlanForm(forms.Form):
         help_text="An email address. Leave it empty for everyone.",
     )
 
-    def __init__(self, actor: Actor, data: Any, initial: dict[str, Any]) -> None:
-        super().__init__(data, initial=initial)
-        if len(clients := actor.clients("provisioning.write")) > 1:
+    def __init__(self, request: HttpRequest) -> None:
+        super().__init__(posted(request), initial=request.GET.dict())
+        self.fields["account_ids"].widget = AccountsInput(request)
+        if len(clients := actor_of(request).clients("provisioning.write")) > 1:
             self.fields["client"] = forms.ModelChoiceField(clients)
 
     def clean_account_ids(self) -> list[str]:
@@ -49,12 +49,14 @@ class CountForm(forms.Form):
 
 
 @admin.register(Plan)
-class PlanAdmin(ScopedAdmin[Plan]):
+class PlanAdmin(NamingAdmin[Plan]):
     offers = ("add",)
     list_display = ["title", "state", "covers", "grants", "revocations", "origin", "client"]
     list_filter = ["status"]
     list_select_related = ["client"]
-    search_fields = ["requested_by", "applied_by", "email", "origin"]
+    search_fields = ["requested_by", "applied_by", "email", "origin", "account_ids"]
+    named_fields = ("covers", "origin")
+    account_text = "account_ids"
     fields = ["client", "covers", "origin", "planned_by", "read_at", "applied_at", "applied_by"]
     empty_text = (
         "No plans yet. A plan lists what would make the provisioned accounts match their "
@@ -101,7 +103,7 @@ class PlanAdmin(ScopedAdmin[Plan]):
             button="Make the plan",
             intro="It reads Identity Center afresh, and lists each grant and revocation that would "
             "make it match the mappings. Nothing changes until you apply it.",
-            form=PlanForm(actor, posted(request), request.GET.dict()),
+            form=PlanForm(request),
             run=run,
         )
 

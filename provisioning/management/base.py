@@ -9,6 +9,7 @@ from django.core.exceptions import ValidationError
 from django.core.management import CommandError, CommandParser
 from django.core.serializers.json import DjangoJSONEncoder
 
+from accounts.services.names import AccountNames
 from common.text import counted, printable
 from provisioning.api.plans import PlanChangeSerializer, PlanSerializer
 from provisioning.models import Change, Plan
@@ -62,10 +63,11 @@ class PlanCommand(SystemCommand):
 
 
 def describe(plan: Plan) -> Iterator[str]:
+    named = AccountNames.for_client(plan.client_id).in_text
     for change in plan.changes.all():
-        yield _line(change, is_applied=bool(plan.applied_at))
+        yield named(_line(change, is_applied=bool(plan.applied_at)))
     for notice in plan.notices:
-        yield f"Notice: {notice['message']}"
+        yield f"Notice: {named(notice['message'])}"
         yield from (f"    {command}" for command in notice["commands"])
     if not plan.applied_at:
         totals = f"{counted(plan.grants, 'grant')}, {counted(plan.revocations, 'revocation')}"

@@ -5,6 +5,7 @@ from datetime import datetime
 from django.db.models import Count, Exists, Max, OuterRef, Q, QuerySet
 from django.utils import timezone
 
+from accounts.services.names import AccountNames
 from iam.models import SsoAssignment
 from provisioning.aws import instances
 from provisioning.models import Change, Plan, ProvisionedAccount, ProvisioningSettings
@@ -57,9 +58,12 @@ def mirrored(actor: Actor, search: str) -> QuerySet[SsoAssignment]:
     """The assignments last read from AWS that the actor may decide about."""
     clients = actor.clients("provisioning.write")
     rows = actor.visible(SsoAssignment).filter(store__client__in=clients)
+    names = AccountNames.for_reader(actor)
     for word in search.split():
-        found = Q()
+        found = names.matching(word, client="store__client")
         for field in _SEARCHED:
             found |= Q(**{f"{field}__icontains": word})
         rows = rows.filter(found)
-    return rows.select_related("permission_set", "user", "group").order_by(*_SEARCHED, "id")
+    return rows.select_related("store", "permission_set", "user", "group").order_by(
+        *_SEARCHED, "id"
+    )

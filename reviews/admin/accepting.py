@@ -13,6 +13,8 @@ from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.utils import timezone
 
+from accounts.labels import names_for
+from accounts.services.names import AccountNames
 from common.text import counted
 from reviews.kinds import KINDS
 from reviews.models import Finding
@@ -61,7 +63,7 @@ def accept(self: PagesAdmin, request: HttpRequest, selected: QuerySet[Finding]) 
         "admin/ask.html",
         f"Accept {counted(len(chosen), 'finding')}?",
         back=request.get_full_path(),
-        effects=_summary(chosen),
+        effects=_summary(chosen, names_for(request)),
         button="Accept",
         form=form,
         keep=[
@@ -73,9 +75,12 @@ def accept(self: PagesAdmin, request: HttpRequest, selected: QuerySet[Finding]) 
     )
 
 
-def _summary(chosen: list[Finding]) -> list[str]:
+def _summary(chosen: list[Finding], names: AccountNames) -> list[str]:
     if len(chosen) <= _MOST_NAMED:
-        return [f"{each}, in {each.account_id} ({each.severity})" for each in chosen]
+        return [
+            names.in_text(f"{each}, in {each.account_id} ({each.severity})", each.client_id)
+            for each in chosen
+        ]
     counts = Counter((each.kind, each.severity) for each in chosen)
     return [f"{KINDS[kind].title} ({severity}): {n:,}" for (kind, severity), n in counts.items()]
 

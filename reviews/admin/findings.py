@@ -6,25 +6,24 @@ from django.contrib import admin, messages
 from django.core.paginator import Paginator
 from django.db.models import Q
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect, StreamingHttpResponse
-from django.utils.html import format_html
 from django.utils.text import smart_split
 
+from accounts.admin.inputs import account_filter
+from accounts.admin.naming import NamingAdmin
 from common.text import counted
 from common.validators import lower
 from common.web.downloads import download
 from iam.models import Identity, ResourcePolicy
 from mappings.models import UserMapping
 from reviews.admin.accepting import AcceptanceForm, accept
+from reviews.admin.addresses import account_url, person_url
 from reviews.admin.links import LinkAdmin
-from reviews.admin.people import account_url, person_url
 from reviews.admin.settings import SettingsAdmin
 from reviews.checks import privileges, standing
 from reviews.kinds import KINDS
 from reviews.models import Finding, ReviewSettings, UserLink
 from reviews.services import finding_export, findings, refreshing
-from reviews.services.account_names import AccountNames
 from tenants.access.requests import actor_of
-from tenants.admin.base import ScopedAdmin
 from tenants.admin.filters import typed_filter
 from tenants.admin.pages import Tool, added_panel, badge, list_page, posted, row_page
 from tenants.site import admin_url
@@ -80,20 +79,21 @@ def _resource_links(request: HttpRequest, finding: Finding) -> list[Tool]:
 
 
 @admin.register(Finding)
-class FindingAdmin(ScopedAdmin[Finding]):
+class FindingAdmin(NamingAdmin[Finding]):
     offers = ()
     list_display = ["severity_badge", "title", "subject", "account", "state", "client"]
     list_display_links = ["title"]
     list_filter = [
         FindingStatusFilter,
         "rank",
-        typed_filter("account ID", "account_id"),
+        account_filter(),
         typed_filter("email", "email", prepare=lower),
         "kind",
     ]
     list_select_related = ["client"]
     search_fields = findings.SEARCHED
     fields = ["account", "created_at", "closed_at"]
+    named_fields = ("account", "subject")
     fixed_fields = ()
     actions = [accept]
     empty_text = "No open findings. Under “Unknown”, see what could not be checked."
@@ -116,27 +116,9 @@ class FindingAdmin(ScopedAdmin[Finding]):
     def state(self, finding: Finding) -> str:
         return badge(finding.status)
 
-    @admin.display(description="account", ordering="account_id")
-    def account(self, finding: Any) -> str:
-        if not finding.account_name:
-            return finding.account_id
-        return format_html(
-            '{} <span class="hint">{}</span>', finding.account_name, finding.account_id
-        )
-
-    def get_changelist_instance(self, request: HttpRequest) -> Any:
-        changelist, names = (
-            super().get_changelist_instance(request),
-            AccountNames(actor_of(request)),
-        )
-        for each in changelist.result_list:
-            each.account_name = names.of(each)
-        return changelist
-
-    def get_object(self, request: HttpRequest, object_id: str, from_field: Any = None) -> Any:
-        finding: Any = super().get_object(request, object_id, from_field)
-        finding.account_name = AccountNames(actor_of(request)).of(finding)
-        return finding
+    @admin.display(ordering="account_id")
+    def account(self, finding: Finding) -> str:
+        return finding.account_id
 
     def get_search_results(self, request: HttpRequest, queryset: Any, search_term: str) -> Any:
         words = [each.strip("\"'") for each in smart_split(search_term)]

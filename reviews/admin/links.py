@@ -6,12 +6,12 @@ from django.core.exceptions import ValidationError
 from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponse, HttpResponseNotAllowed
 
+from accounts.admin.naming import NamingAdmin
 from common.text import counted
 from iam.models import IamUser
 from reviews.models import UserLink
 from reviews.services import link_sheets, link_suggestions, linking
 from tenants.access.requests import actor_of, find_or_404
-from tenants.admin.base import ScopedAdmin
 from tenants.admin.pages import Tool, list_page
 from tenants.admin.uploads import SheetUploadForm
 from tenants.site import admin_url
@@ -24,7 +24,7 @@ def _link_in(ticked: str) -> dict[str, Any]:
 
 
 @admin.register(UserLink)
-class LinkAdmin(ScopedAdmin[UserLink]):
+class LinkAdmin(NamingAdmin[UserLink]):
     list_display = ["name", "account", "email", "is_service_account", "is_present"]
     list_filter = ["is_service_account"]
     list_select_related = ["user"]
@@ -32,13 +32,14 @@ class LinkAdmin(ScopedAdmin[UserLink]):
     search_fields = ["email", "user__name", "reference"]
     fields = ["user", "email", "is_service_account"]
     fixed_fields = ("user",)
+    named_fields = ("account",)
+    account_text = "reference"
     empty_text = "None yet. Start from the suggestions, a sheet, or an IAM user's own page."
 
     @admin.display(description="IAM user", ordering="user__key")
     def name(self, link: UserLink) -> str:
         return link.user_name
 
-    @admin.display(description="account ID")
     def account(self, link: UserLink) -> str:
         return link.account_id
 

@@ -6,6 +6,7 @@ from django.core.paginator import Paginator
 from django.http import HttpRequest
 from django.http.response import HttpResponseBase
 
+from accounts.admin.inputs import offer_accounts
 from common.web.downloads import download
 from iam.admin.simulator import action_field
 from iam.models import Store
@@ -50,6 +51,7 @@ def who_can_page(request: HttpRequest) -> HttpResponseBase:
     actor = actor_of(request)
     form: Any = WhoCanForm(request.GET or None)
     form.fields["store"].queryset = actor.visible(Store)
+    offer_accounts(request, form)
     context: dict[str, Any] = {}
     if form.is_valid():
         asked: dict[str, Any] = {name: value for name, value in form.cleaned_data.items() if value}

@@ -1,4 +1,3 @@
-from functools import cached_property
 from typing import Any
 
 import django_filters
@@ -10,6 +9,7 @@ from rest_framework.filters import SearchFilter
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from accounts.labels import names_for
 from common.web.api import (
     FILE,
     FileNegotiation,
@@ -24,8 +24,6 @@ from reviews.api.links import LinkSerializer, LinkViewSet
 from reviews.kinds import SEVERITIES
 from reviews.models import Finding, ReviewSettings
 from reviews.services import finding_export, findings, refreshing
-from reviews.services.account_names import AccountNames
-from tenants.access.requests import actor_of
 from tenants.api.base import (
     EditableViewSet,
     RecordSerializer,
@@ -58,11 +56,8 @@ class FindingSerializer(RecordSerializer):
         exclude = ["key", "topic", "holders", "rank", "is_unknown", "own_remedy"]
 
     def get_account_name(self, finding: Finding) -> str:
-        return self._names.of(finding) if "request" in self.context else ""
-
-    @cached_property
-    def _names(self) -> AccountNames:
-        return AccountNames(actor_of(self.context["request"]))
+        request = self.context.get("request")
+        return names_for(request).of(finding.account_id, finding.client_id) if request else ""
 
 
 class WholeFindingSerializer(FindingSerializer):

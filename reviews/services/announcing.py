@@ -6,14 +6,12 @@ from uuid import UUID
 
 from django.urls import reverse
 
-from accounts.models import AwsAccount
+from accounts.services.names import AccountNames
 from common.text import counted
 from notifications.services import alerts, outbox, publishing
-from reviews import grants
 from reviews.checks.facts import Found
 from reviews.kinds import CRITICAL, KINDS, SEVERITIES
 from reviews.models import Finding
-from reviews.services import account_names
 
 Findings = dict[UUID, Found]
 
@@ -33,16 +31,12 @@ def still_critical(ids: list[str]) -> list[str]:
     """A line for each of these findings that has not closed or become less severe."""
     critical = Finding.objects.filter(closed_at=None, rank=SEVERITIES.index(CRITICAL))
     found = critical.only("client", "kind", "subject", "account_id").in_bulk(ids).values()
-    names = {
-        pk: account_names.known(AwsAccount.objects.filter(client=pk), grants.mirrors([pk]))
-        for pk in {each.client_id for each in found}
-    }
-    return [_line(each, names[each.client_id].get(each.account_id, "")) for each in found]
+    names = AccountNames({each.client_id for each in found})
+    return [names.in_text(_line(each), each.client_id) for each in found]
 
 
-def _line(found: Found | Finding, account_name: str = "") -> str:
-    account = f"{account_name} {found.account_id}".strip()
-    return f"{_title(found)}, in {account}"
+def _line(found: Found | Finding) -> str:
+    return f"{_title(found)}, in {found.account_id}"
 
 
 def _is_critical(found: Found) -> bool:

@@ -5,11 +5,11 @@ from datetime import UTC, datetime
 from django.core.exceptions import ValidationError
 from django.db.models import Count, QuerySet
 
+from accounts.services.names import AccountNames
 from common.files import NamedFile
 from common.sheets import writing
 from reviews.kinds import KINDS
 from reviews.models import Finding
-from reviews.services.account_names import AccountNames
 from tenants.access.actor import Actor
 from tenants.services import audit
 
@@ -46,9 +46,10 @@ def export_file(actor: Actor, findings: QuerySet[Finding], file_format: str) -> 
         raise ValidationError(f"{count:,} rows do not fit in a workbook. Filter, or export CSV.")
     for pk, count in counts.items():
         audit.record(actor, "finding.exported", clients[pk], count=count, format=file_format)
-    names = AccountNames(actor)
+    names = AccountNames.for_reader(actor)
     rows = (
-        _row(each, names.of(each), clients[each.client_id].name) for each in findings.iterator(2000)
+        _row(each, names.of(each.account_id, each.client_id), clients[each.client_id].name)
+        for each in findings.iterator(2000)
     )
     if file_format == "csv":
         chunks = writing.csv_chunks(_WIDTHS, rows)

@@ -8,12 +8,12 @@ from django.db import transaction
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 
+from accounts.services.names import AccountNames
 from common.database.locks import lock
 from iam.models import Identity
 from reviews import grants
 from reviews.models import Finding
 from reviews.services import acceptances, adopting, commands, disuse_commands
-from reviews.services.account_names import AccountNames
 from tenants.access.actor import Actor
 from tenants.models import Client
 from tenants.services import audit
@@ -38,9 +38,9 @@ TOO_MANY = f"Accept at most {MOST_ACCEPTED:,} findings at a time."
 
 def search(actor: Actor, findings: QuerySet[Finding], words: Iterable[str]) -> QuerySet[Finding]:
     """Those that have each word in one of the SEARCHED fields, or in their account's name."""
-    names, clients = AccountNames(actor), actor.clients("review.read")
+    names = AccountNames.for_reader(actor)
     for word in words:
-        matches = names.containing(word, [each.pk for each in clients])
+        matches = names.matching(word)
         for field in SEARCHED:
             matches |= Q(**{f"{field}__icontains": word})
         findings = findings.filter(matches)

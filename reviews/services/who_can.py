@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 from uuid import UUID
 
+from accounts.services.names import AccountNames
 from common.caching.garbage import collector_paused
 from common.files import NamedFile
 from common.sheets.writing import xlsx_chunks
@@ -37,6 +38,7 @@ _COLUMNS = {
     "Access": 12,
     "Through roles": 60,
     "Reason": 90,
+    "Account name": 24,
 }
 
 
@@ -203,13 +205,16 @@ def _unread_policies(accounts: Iterable[StoredAccount], holders: list[Holder]) -
 
 
 def export_file(actor: Actor, answer: Answer, action: str, resource: str | None) -> NamedFile:
+    names = AccountNames.for_reader(actor)
+
     def rows() -> Iterator[list[str]]:
         for each in answer.holders:
             principal = each.subject.principal
             where = [each.store.account_id, each.store.mode, principal.kind.value, principal.arn]
-            yield [*where, each.access, " → ".join(each.chain), each.reason]
+            name = names.of(each.store.account_id, each.store.client_id)
+            yield [*where, each.access, " → ".join(each.chain), each.reason, name]
         for other in answer.outside:
-            yield ["", "outside", other.kind.value, other.name, other.access, "", other.reason]
+            yield ["", "outside", other.kind.value, other.name, other.access, "", other.reason, ""]
 
     stores = [each.store for each in answer.holders] + [each.store for each in answer.outside]
     record_export(actor, stores, action, resource)

@@ -9,6 +9,7 @@ from django.core.files import File
 from django.core.management import CommandError, CommandParser
 from django.core.serializers.json import DjangoJSONEncoder
 
+from accounts.services.names import AccountNames
 from common.text import printable
 from iam.api.readings import ImportSerializer
 from iam.models import IamImport
@@ -47,17 +48,18 @@ class Command(SystemCommand):
 
 
 def _summary(job: IamImport) -> Iterator[str]:
+    names = AccountNames.for_client(job.client_id)
     for notice in job.notices:
-        yield f"Warning: {notice}" if notice in job.warnings else notice
+        yield names.in_text(f"Warning: {notice}" if notice in job.warnings else notice)
     for reading in job.readings.order_by("store__account_id"):
         yield (
-            f"{reading.store.account_id}: {reading.added:,} added, {reading.changed:,} changed, "
-            f"{reading.removed:,} removed."
+            f"{names.label(reading.store.account_id)}: {reading.added:,} added, "
+            f"{reading.changed:,} changed, {reading.removed:,} removed."
         )
     for each in job.preview:
         added, changed, removed = each["added"], each["changed"], each["removed"]
         counts = f"{added:,} to add, {changed:,} to change, {removed:,} to remove"
-        yield f"{each['account_id']}: {counts}."
+        yield f"{names.label(each['account_id'])}: {counts}."
         for change in each["changes"]:
             yield f"  {_SIGNS[change['action']]} {change['kind']} {change['name']}"
         if rest := added + changed + removed - len(each["changes"]):
