@@ -22,11 +22,8 @@ class AccountInput(forms.TextInput):
 
     def render(self, name: str, value: Any, attrs: Any = None, renderer: Any = None) -> Any:
         box = super().render(name, value, {**(attrs or {}), "list": f"{name}-accounts"}, renderer)
-        context = {
-            "name": name,
-            "accounts": self.accounts,
-            "chosen": dict(self.accounts).get(value),
-        }
+        chosen = dict(self.accounts).get(value)
+        context = {"name": name, "accounts": self.accounts, "chosen": chosen}
         return format_html("{}{}", box, render_to_string("accounts/offered.html", context))
 
 

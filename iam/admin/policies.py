@@ -56,6 +56,9 @@ class PolicyAdmin(ItemAdmin):
         rows: Any = super().get_queryset(request)
         return rows.with_usage(actor_of(request).visible(Store))
 
+    def store_link(self, request: HttpRequest, store: Store) -> str | None:
+        return link(store, self.named(request, store, store))
+
     def owner(self, policy: ManagedPolicy) -> str:
         if policy.is_aws_managed:
             return f"AWS, from the dump of {policy.store.account_id}" if policy.store else "AWS"
@@ -85,7 +88,7 @@ class PolicyAdmin(ItemAdmin):
         visible = actor_of(request).visible(Identity).select_related("store")
         here = visible.filter(store=row.store_id) if row.store_id else visible
         holders: list[Any] = [
-            ([link(each), each.get_kind_display(), use, link(each.store)], [])
+            ([link(each), each.get_kind_display(), use, self.store_link(request, each.store)], [])
             for use, found in [
                 ("Attached", here.filter(attachments__policy_arn=row.arn)),
                 ("Boundary", here.filter(permission_boundary=row.arn)),

@@ -131,7 +131,7 @@ def test_mails_name_the_account(ask, acme, bob, post, later):
     add_account(acme, ACCOUNTS[0], account_name="Shop")
     api_as(bob).post(f"{ask()}approve/")
     later(minutes=200), reminding.remind()
-    assert [f"Shop {ACCOUNTS[0]}" in each.body for each in post()] == [True] * 4
+    assert [f"Shop ({ACCOUNTS[0]})" in each.body for each in post()] == [True] * 4
 
 
 def test_one_reminder_lists_what_ends_and_is_not_taken_over(api, ann, outsider, post):
@@ -186,7 +186,7 @@ def test_the_mail_of_findings_names_their_accounts(acme, admin, post, later):
     add_account(acme, account_id=account_id, account_name="Production")
     later(seconds=11)
     (sent,) = post()
-    assert f"in Production {account_id}" in sent.body
+    assert f"in Production ({account_id})" in sent.body
 
 
 def test_findings_that_open_and_close_are_published(acme):
