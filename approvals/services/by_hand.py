@@ -1,10 +1,11 @@
 """Requests in accounts that are not provisioned: what syncs show, and what admins must run."""
 
+from uuid import UUID
+
 from django.utils import timezone
 
 from approvals.models import AccessRequest
 from approvals.services import wording
-from iam.models import Identity, PermissionSet, SsoUser
 from mappings.models import UserMapping
 from provisioning.services.mandate import Mandate
 from provisioning.services.statuses import THERE_BEFORE
@@ -13,7 +14,7 @@ from reviews.checks.estate import HELD_BEFORE
 from reviews.grant import Grant
 from reviews.levels import Levels
 from reviews.models.campaigns import Source
-from reviews.services import commands, shell
+from reviews.services import commands, granting, shell
 
 State = AccessRequest.State
 
@@ -74,7 +75,7 @@ def lines(request: AccessRequest, mapping: UserMapping) -> list[str]:
         return []
     removal = commands.removing_level(held(request), request.level)
     if not removal and request.state == State.ENDED:
-        removal = _assignment(request, "delete")
+        removal = granting.assignment("delete", *_subject(request))
     is_unsure = removal and mapping.metadata.get(HELD_BEFORE) is None
     return [_MAY_BE_OLDER, *removal] if is_unsure else removal
 
@@ -98,45 +99,12 @@ def _is_readable(request: AccessRequest) -> bool:
 
 def _granting(request: AccessRequest, mapping: UserMapping) -> list[str]:
     what = f"{shell.inert(request.level)} in {request.account_id} to {shell.inert(request.email)}"
-    steps = _assignment(request, "create") or _joining_group(request)
+    steps = granting.commands(*_subject(request))
     steps = steps or [f"# No sync shows both the person and the level. By hand, give {what}"]
     if mapping.valid_from and mapping.valid_from > timezone.now():
         return [f"# Not before {mapping.valid_from:%Y-%m-%d %H:%M} UTC", *steps]
     return steps
 
 
-def _assignment(request: AccessRequest, verb: str) -> list[str]:
-    """Empty unless exactly one Identity Center user and permission set are meant."""
-    found = [
-        (store, user, permission_set)
-        for store in grants.directories(grants.mirrors([request.client_id])).values()
-        for user in SsoUser.objects.filter(store=store, email=request.email)
-        for permission_set in PermissionSet.objects.filter(store=store, name__iexact=request.level)
-    ]
-    if len(found) != 1:
-        return []
-    store, user, permission_set = found[0]
-    options = {
-        "instance-arn": store.identity_center["instance_arn"],
-        "target-type": "AWS_ACCOUNT",
-        "target-id": request.account_id,
-        "permission-set-arn": permission_set.aws_id,
-        "principal-type": "USER",
-        "principal-id": user.aws_id,
-        "region": store.identity_center["region"],
-    }
-    return shell.script([(store, [shell.aws(f"sso-admin {verb}-account-assignment", options)])])
-
-
-def _joining_group(request: AccessRequest) -> list[str]:
-    """Empty unless the person has one IAM user there, and the level is an IAM group."""
-    theirs = grants.of_client(request.client_id, request.email, [request.account_id])
-    users = [each for each in theirs if each.source == Source.IAM_USER]
-    if len(users) != 1:
-        return []
-    store = users[0].store
-    group = Identity.objects.filter(store=store, kind="group", name__iexact=request.level).first()
-    if not group:
-        return []
-    options = {"group-name": group.name, "user-name": users[0].user_name}
-    return shell.script([(store, [shell.aws("iam add-user-to-group", options)])])
+def _subject(request: AccessRequest) -> tuple[UUID, str, str, str]:
+    return request.client_id, request.email, request.account_id, request.level

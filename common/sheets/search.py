@@ -13,6 +13,8 @@ from common.sheets.workbook import Workbook
 
 HEAD_ROWS = 200
 HEAD_COLUMNS = 256
+# Begins each sheet of ours that shows access, and must never be taken for what is intended.
+ONLY_FOR_READING = "An upload does not read this sheet."
 # The made-up columns: what a heading, title or sheet name gave, and where the sheet has that.
 GIVEN, GIVEN_LEVEL, GIVEN_PERSON, GIVEN_GROUP, SOURCE, PART = range(MADE_UP, MADE_UP + 6)
 
@@ -58,6 +60,11 @@ class Search:
     @property
     def name(self) -> str:
         return self.workbook.sheets[self.sheet][0]
+
+    @property
+    def is_only_for_reading(self) -> bool:
+        first = (cell for _, cells in self.head[:5] for cell in cells.values())
+        return any(shown(cell).startswith(ONLY_FOR_READING) for cell in first)
 
     @property
     def remarks(self) -> Remarks:

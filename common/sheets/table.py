@@ -18,6 +18,10 @@ from common.sheets.workbook import Workbook
 
 MOST_SHEETS = 100
 MOST_ACCOUNT_SHEETS = 1000
+_ONLY_A_PICTURE = (
+    "This sheet of the access matrix also shows access that is not intended, so it is never "
+    "uploaded. Upload the workbook's sheet “Intended access”."
+)
 
 
 class NeedsChoice(SheetError):
@@ -110,8 +114,10 @@ def find_table(
 ) -> Table:
     """`chosen` holds the user's picks by column key."""
     indexes = _sheets_to_try(workbook, sheet, access)
-    searches = (Search(workbook, index, wanted, chosen, access) for index in indexes)
-    parts = [_part_in(search) for search in searches if search.head]
+    searches = [Search(workbook, index, wanted, chosen, access) for index in indexes]
+    parts = [_part_in(each) for each in searches if each.head and not each.is_only_for_reading]
+    if not parts and any(each.head for each in searches):
+        raise NeedsChoice(_ONLY_A_PICTURE, _outline(workbook))
     if not parts:
         raise NeedsChoice(_why_empty(workbook, sheet), _outline(workbook))
     read = _parts_to_read(workbook, parts, access)

@@ -12,6 +12,7 @@ from django.db.models.functions import Cast
 from common.files import NamedFile
 from common.sheets import writing
 from mappings.models import GroupMapping, UserMapping
+from mappings.services.row_levels import as_written
 from tenants.access.actor import Actor
 from tenants.services import audit
 
@@ -25,7 +26,16 @@ WIDTHS = {
 }
 # In an export that spans clients. An upload refuses the rows of any other than its own.
 CLIENT_HEADING = "accountsite_client"
-_GROUP_WIDTHS = {"group": 30, "aws_account_id": 18, "level": 26, "valid_from": 22, "valid_to": 22}
+# The name of a sheet that has only some of a client's mappings. An upload refuses to replace.
+PARTIAL_TITLE = "Intended access (filtered)"
+LEVEL_WIDTH = 26
+_GROUP_WIDTHS = {
+    "group": 30,
+    "aws_account_id": 18,
+    "level": LEVEL_WIDTH,
+    "valid_from": 22,
+    "valid_to": 22,
+}
 # The parameters of a list, in the API and the admin, that leave out none of a client's rows.
 _NOT_FILTERS = {"client", "format", "ordering", "page", "page_size", "o", "p"}
 # A group may be called "#platform", which an upload would take for a row that is commented out.
@@ -62,7 +72,8 @@ class Sheet:
     def rows(self, **filters: Any) -> Iterator[tuple[str, ...]]:
         for row in self.groups.filter(**filters).values(*_GROUP_WIDTHS).iterator(5000):
             dates = {name: _moment(row[name]) for name in ("valid_from", "valid_to")}
-            yield tuple({**row, **dates}.get(name, "") for name in self.widths)
+            written = {**row, **dates, "level": as_written(row["level"])}
+            yield tuple(written.get(name, "") for name in self.widths)
         width = len(self.widths)
         for values in _people_rows(self.people.filter(**filters)):
             yield values[:width]
@@ -85,10 +96,13 @@ def export(
         rows = ((*row, each.name) for each in counts for row in sheet.rows(client=each))
     if file_format == "csv":
         return writing.csv_chunks(widths, rows, _STARTS_COMMENT)
-    # An upload takes one apostrophe off the front of a value.
+    return writing.xlsx_chunks("Mappings", widths, guarded(rows))
+
+
+def guarded(rows: writing.Rows) -> Iterator[list[str]]:
+    """For a workbook. An upload takes one apostrophe off the front of a value."""
     starts = ("'", *_STARTS_COMMENT)
-    guarded = ([f"'{value}" if value.startswith(starts) else value for value in r] for r in rows)
-    return writing.xlsx_chunks("Mappings", widths, guarded)
+    return ([f"'{value}" if value.startswith(starts) else value for value in row] for row in rows)
 
 
 def groups_to_include(actor: Actor, query: Mapping[str, Any]) -> Groups | None:
@@ -112,7 +126,7 @@ def _people_rows(mappings: People) -> Iterator[tuple[str, ...]]:
     rows = mappings.values_list(*fields).iterator(5000)
     for email, account, domain, start, end, metadata, level in rows:
         extra = "" if metadata == "{}" else json.dumps(json.loads(metadata), ensure_ascii=False)
-        yield email, account, domain, _moment(start), _moment(end), extra, level, ""
+        yield email, account, domain, _moment(start), _moment(end), extra, as_written(level), ""
 
 
 def template_file() -> NamedFile:

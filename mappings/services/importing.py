@@ -25,7 +25,7 @@ from mappings.models import (
 )
 from mappings.services import known
 from mappings.services.columns import find_mappings
-from mappings.services.exporting import Sheet
+from mappings.services.exporting import PARTIAL_TITLE, Sheet
 from mappings.services.reading import MappingReader
 from mappings.services.staging import GroupStaging, Staging
 from tenants.access.actor import Actor
@@ -38,6 +38,10 @@ _NOT_REPLACED = {
     UserMapping: "The sheet has no rows for people, so replace keeps people's mappings.",
     GroupMapping: "The sheet has no group column, so replace keeps the group mappings.",
 }
+_ONLY_A_PART = (
+    "This workbook is of a filtered matrix, so replace would remove every mapping that the filters "
+    "left out. Upload it without replace, or export the whole matrix."
+)
 _RESULTS = (
     "created",
     "skipped",
@@ -67,6 +71,8 @@ def import_sheet(actor: Actor, upload: MappingUpload, in_request: bool) -> None:
     upload.reset(*_RESULTS)
     with ExitStack() as stack:
         with open_table(upload, partial(find_mappings, upload=upload), in_request) as table:
+            if upload.replace and table.outline["sheet"] == PARTIAL_TITLE:
+                raise SheetError(_ONLY_A_PART)
             columns = table.layout.columns
             people = stack.enter_context(Staging(upload, columns).tables())
             groups = None

@@ -20,6 +20,23 @@ _NO_ACCESS = word_set(
     brak, 0"""
 )
 _ANY = word_set("any, any level, all, all levels, *, x, yes, true, ✓, ✔") | NOTHING
+_WORDS = _ANY | _NO_ACCESS | UNKNOWN
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?")
+_QUOTED = re.compile(r'"((?:[^"]|"")+)"')
+
+
+@lru_cache(10_000)
+def as_written(level: str) -> str:
+    """For a sheet: in quotation marks, if an upload could take it for anything but this name."""
+    is_misread = (
+        folded(level) in _WORDS
+        or _SEPARATOR.search(level)
+        or _SPREADSHEET_ERROR.fullmatch(level)
+        or level.startswith(("arn:", '"', '="'))
+        or level.endswith("'")
+        or account_cells.level_of(level) != level
+    )
+    return '"{}"'.format(level.replace('"', '""')) if level and is_misread else level
 
 
 class LevelReader:
@@ -32,10 +49,12 @@ class LevelReader:
     def _read(self, cell: Cell) -> list[AccountAndLevel]:
         """Each level, with the account if an ARN gave one. An empty level stands for any."""
         written = values.listed_text(cell)
+        if quoted := _QUOTED.fullmatch(written):
+            return [("", validators.clean_level(quoted[1].replace('""', '"')))]
         parts = [part.strip() for part in _SEPARATOR.split(written) if part.strip()]
         if not parts:
             return [("", "")]
-        is_name = len(parts) == 1 and folded(written) not in _ANY | _NO_ACCESS | UNKNOWN
+        is_name = len(parts) == 1 and folded(written) not in _WORDS
         if not is_name and written.lower() in self._in_use:
             return [("", written)]
         levels = [self._one(part) for part in parts]
@@ -52,7 +71,7 @@ class LevelReader:
                 raise ValidationError("Put a comma between one ARN and the next")
             return role.digits, validators.clean_level(role.level)
         words = folded(written)
-        if words in _NO_ACCESS or words in UNKNOWN or re.fullmatch(r"#[A-Z/0]+[!?]?", written):
+        if words in _NO_ACCESS or words in UNKNOWN or _SPREADSHEET_ERROR.fullmatch(written):
             raise ValidationError(
                 f"“{written}” is no level. Name one, leave the cell empty for any level, or "
                 "delete the row if no access is meant"

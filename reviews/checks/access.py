@@ -136,6 +136,7 @@ def _check_grants(facts: Facts) -> None:
     people = User.objects.filter(client=facts.client_id, status=User.Status.DISABLED)
     disabled = set(people.values_list("email", flat=True))
     revoked = _follow_revocations(facts)
+    facts.revoked.update(revoked)
     unjustified: dict[tuple[str, str, str], list[Grant]] = defaultdict(list)
     for grant in facts.grants:
         pair, is_iam = (grant.email, grant.account_id), grant.source == Source.IAM_USER

@@ -48,6 +48,10 @@ class Facts(Estate):
         self.partly_unknown: dict[str, dict[str, list[str]]] = defaultdict(dict)
         # Those findings, by kind, account, subject and lower-case level.
         self.doubted: set[tuple[str, str, str, str]] = set()
+        # For a finding that a group lacks a level, by account, subject and level: who lacks it.
+        self.members_lacking: dict[tuple[str, str, str], list[str]] = {}
+        # The references of the grants that were revoked, and are still there.
+        self.revoked: set[str] = set()
         # The revocations that a later mapping has overruled.
         self.overruled: list[UUID] = []
         # Revocations whose `seen_in` must change, by its new value. "" means that the grant has

@@ -143,6 +143,7 @@ def _check_group(facts: Facts, held: _Held, intent: Intent, account: str, emails
     evidence = f"The group {intent.group} is not assigned {level or 'any access'} there. {who}"
     subject = f"group {group}"
     if lacking:
+        facts.members_lacking[account, subject, level] = lacking
         held.report(account, subject, evidence, level)
     else:
         # With no members, it does not matter who holds what through an identity provider.

@@ -22,6 +22,7 @@ from reviews.checks import CHECKS, inputs
 from reviews.checks.facts import Facts
 from reviews.models import RefreshRequest, ReviewSettings
 from reviews.services import storing
+from reviews.services.matrix_storing import NewMatrix
 from tenants.access.actor import Actor
 from tenants.models import AuditLog, Client
 
@@ -179,12 +180,14 @@ def _serve(client_id: UUID, request_ids: list[int], only: Collection[str] = ()) 
     for check in CHECKS:
         check(facts)
     levels = {each: sorted(facts.administrator_levels(each)) for each in facts.intended.levels}
+    matrix = NewMatrix(facts)
     requests = RefreshRequest.objects.filter(client=client_id)
     with transaction.atomic():
         lock("findings", client_id)
         # If there is nothing to delete, another worker has already served these requests.
         if sum(requests.filter(pk__in=part).delete()[0] for part in batches(request_ids)):
             storing.store(facts, levels)
+            matrix.store()
             is_planned = requests.filter(account_id="", due_at__lte=facts.next_change).exists()
             if not (only and is_planned):
                 RefreshRequest.objects.create(client_id=client_id, due_at=facts.next_change)

@@ -1,0 +1,127 @@
+"""Arranges what the checks found by person and account.
+
+A cell is a difference only through a finding, so the matrix and the findings cannot disagree.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+from uuid import UUID
+
+from reviews.checks.facts import Facts, Found
+from reviews.grants import Grant
+from reviews.intended import Intent, Pair, gives
+from reviews.levels import OWN_POLICIES
+from reviews.models.matrix import CellState, Comparison, as_lines
+
+NOT_HELD = "mapping_without_access"
+# The gravest comes first, and gives its state to a cell with several findings.
+STATE_OF_KIND = {
+    "disabled_with_access": CellState.HELD_ONLY.value,
+    "revoked_access": CellState.HELD_ONLY.value,
+    "expired_mapping": CellState.HELD_ONLY.value,
+    "unmapped_access": CellState.HELD_ONLY.value,
+    "wrong_level": CellState.WRONG_LEVEL.value,
+    NOT_HELD: CellState.INTENDED_ONLY.value,
+}
+_AGREES, _UNKNOWN = CellState.INTENDED_AND_HELD.value, CellState.UNKNOWN.value
+_UNREGISTERED = "It is neither registered nor mirrored, so its access has not been read in full."
+
+
+class AccountSummary(NamedTuple):
+    unknown: str
+    unlinked_users: int
+    service_accounts: int
+
+
+def cells(facts: Facts) -> dict[Pair, Comparison]:
+    """Call it after the checks."""
+    grants: dict[Pair, list[Grant]] = defaultdict(list)
+    for each in facts.grants:
+        if each.email:
+            grants[each.email, each.account_id].append(each)
+    people, findings = facts.intended.people, _findings(facts)
+    return {
+        pair: _compare(facts, people.get(pair, ()), grants.get(pair, ()), findings.get(pair, {}))
+        for pair in people.keys() | grants.keys()
+    }
+
+
+def _findings(facts: Facts) -> dict[Pair, dict[str, Found]]:
+    """By their keys. A finding about a group is in the cell of each member who lacks the level."""
+    by_pair: dict[Pair, dict[str, Found]] = defaultdict(dict)
+    for key, each in facts.found.items():
+        if each.kind in STATE_OF_KIND:
+            of_group = facts.members_lacking.get((each.account_id, each.subject, each.level), ())
+            for email in [each.email] if each.email else of_group:
+                by_pair[email, each.account_id][key] = each
+    return by_pair
+
+
+def _compare(
+    facts: Facts, intents: Sequence[Intent], grants: Sequence[Grant], findings: dict[str, Found]
+) -> Comparison:
+    held: list[str] = []
+    last_known: list[str] = []
+    for each in grants:
+        levels = facts.levels.held_by(each) or [OWN_POLICIES]
+        (held if each.is_current else last_known).extend(levels)
+    listed = _listed([each.level for each in intents]), _listed(held), _listed(last_known)
+    if not findings:
+        state = _AGREES if _agree(intents, held) and not last_known else _UNKNOWN
+        return Comparison(state, "", *listed, "", "", "")
+    kinds = {each.kind for each in findings.values()}
+    kind = next(each for each in STATE_OF_KIND if each in kinds)
+    missing = [each.level for each in findings.values() if each.kind == NOT_HELD]
+    surplus = [each.level for each in findings.values() if each.kind == "wrong_level"]
+    for each in findings.values():
+        if STATE_OF_KIND[each.kind] == CellState.HELD_ONLY:
+            surplus += _barred(facts, each, grants)
+    differing = _listed(missing), _listed(surplus), as_lines(sorted(findings))
+    return Comparison(STATE_OF_KIND[kind], kind, *listed, *differing)
+
+
+def _barred(facts: Facts, finding: Found, grants: Sequence[Grant]) -> Iterable[str]:
+    """The levels of the grants that the finding is about: all, unless only some were revoked."""
+    for each in grants:
+        is_spared = finding.kind == "revoked_access" and each.reference not in facts.revoked
+        if each.is_current and not is_spared:
+            yield from facts.levels.held_by(each) or [OWN_POLICIES]
+
+
+def _agree(intents: Sequence[Intent], held: list[str]) -> bool:
+    """Having no finding is not enough: a check also stays silent when it cannot tell."""
+    names = {level.lower() for level in held}
+    are_met = all(not each.level or each.level.lower() in names for each in intents)
+    return bool(held) and are_met and all(gives(intents, level) for level in held)
+
+
+def _listed(levels: list[str]) -> str:
+    return _in_order(tuple(levels)) if levels else ""
+
+
+@lru_cache(10_000)
+def _in_order(levels: tuple[str, ...]) -> str:
+    """Each level once, whatever its case."""
+    spelt = {level.lower(): level for level in sorted(levels, reverse=True)}
+    return as_lines(spelt[key] for key in sorted(spelt))
+
+
+def accounts(facts: Facts) -> dict[str, AccountSummary]:
+    """Every account that is known, mapped or held. Call it after the checks."""
+    unlinked: dict[str, set[UUID]] = defaultdict(set)
+    services: dict[str, set[UUID]] = defaultdict(set)
+    for each in facts.grants:
+        if not each.email:
+            (services if each.is_service_account else unlinked)[each.account_id].add(each.user_id)
+    unknown, found = facts.all_unknown, {}
+    with_grants = {each.account_id for each in facts.grants}
+    for account in facts.accounts | facts.intended.counts.keys() | with_grants:
+        reasons = [why for why, kinds in unknown.get(account, {}).items() if NOT_HELD in kinds]
+        if account not in facts.accounts:
+            reasons.insert(0, _UNREGISTERED)
+        found[account] = AccountSummary(
+            as_lines(reasons), len(unlinked[account]), len(services[account])
+        )
+    return found
