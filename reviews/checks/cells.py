@@ -69,7 +69,7 @@ def _compare(
         (held if each.is_current else last_known).extend(levels)
     listed = _listed([each.level for each in intents]), _listed(held), _listed(last_known)
     if not findings:
-        state = _AGREES if _agree(intents, held) and not last_known else _UNKNOWN
+        state = _AGREES if held and not last_known and _agree(facts, intents, grants) else _UNKNOWN
         return Comparison(state, "", *listed, "", "", "")
     kinds = {each.kind for each in findings.values()}
     kind = next(each for each in STATE_OF_KIND if each in kinds)
@@ -90,11 +90,11 @@ def _barred(facts: Facts, finding: Found, grants: Sequence[Grant]) -> Iterable[s
             yield from facts.levels.held_by(each) or [OWN_POLICIES]
 
 
-def _agree(intents: Sequence[Intent], held: list[str]) -> bool:
+def _agree(facts: Facts, intents: Sequence[Intent], grants: Sequence[Grant]) -> bool:
     """Having no finding is not enough: a check also stays silent when it cannot tell."""
-    names = {level.lower() for level in held}
-    are_met = all(not each.level or each.level.lower() in names for each in intents)
-    return bool(held) and are_met and all(gives(intents, level) for level in held)
+    held = {level.lower() for each in grants for level in facts.levels.held_by(each)}
+    are_met = all(not each.level or each.level.lower() in held for each in intents)
+    return bool(intents) and are_met and all(gives(intents, level) for level in held)
 
 
 def _listed(levels: list[str]) -> str:

@@ -16,6 +16,7 @@ from reviews.models import Finding, ReviewSettings, Revocation, UserLink
 from reviews.models.matrix import MatrixCell
 from reviews.services import refreshing
 from tenants.models import User
+from tests.iam import helpers as iam
 from tests.iam.helpers import ACCOUNT
 from tests.people import add_person, api_as, browser_as
 from tests.reviews import matrix_estate
@@ -88,6 +89,11 @@ def test_any_level_several_levels_groups_and_dates(acme, api):
     assert cells(api)[CY, ACCOUNT]["missing"] == ["Billing"]
 
 
+def test_an_iam_user_with_no_group_and_no_policy_holds_no_wrong_level(acme, api):
+    iam.upload(acme, iam.dump([iam.user(ANN)]))
+    assert states(api)[ANN] == "intended_and_held"
+
+
 def test_a_mapping_does_not_excuse_a_disabled_person_or_revoked_access(acme, api, web):
     add_person(acme, ANN, status=User.Status.DISABLED)
     (grant,) = grants.of_client(acme.pk, CY)
@@ -153,9 +159,9 @@ def test_filters_in_the_api_and_on_the_page(acme, api, web):
 
 
 def test_bad_input_is_named(api, web):
-    for name, value in [("state", "x"), ("client", "x"), ("search", "\0"), ("groups", "a")]:
+    for name, value in [("state", "x"), ("client", "x"), ("search", "a" * 301), ("groups", "a")]:
         assert list(api.get("access-matrix/", {name: value}).json()) == [name]
-    assert "Null characters" in web.get(PAGE, {"group": "\0"}).text
+    assert "at most 300 characters" in web.get(PAGE, {"group": "a" * 301}).text
     assert web.get(PAGE, {"page": "x", "across": "-9"}).status_code == 200
     assert web.get(PAGE, {"client": "x"}).status_code == 404
     assert web.get(f"{PAGE}cell/", {"email": "x", "account": ACCOUNT}).status_code == 404
@@ -212,7 +218,6 @@ def test_a_cell_shows_its_evidence_and_its_link_settles_it(api, web):
 
 
 def test_a_missing_level_has_the_command_that_grants_it(acme, web):
-    map_to(acme, BOB, "Readers")
     map_to(acme, CY, "Developer", UNREAD)
     ReviewSettings.objects.update(identity_center_unused=True, iam_users_unused=True)
     refreshing.refresh(acme.pk)
@@ -221,7 +226,7 @@ def test_a_missing_level_has_the_command_that_grants_it(acme, web):
 
 def test_only_admins_see_it_and_only_their_own_clients(acme, other, viewer, outsider, operator):
     map_to(other, ANN, "Theirs")
-    refreshing.refresh(other.pk)
+    refreshing.request(other.pk)
     cell = {"email": ANN, "account": ACCOUNT}
     for path, query in [("", {}), ("export/", {}), ("cell/", cell)]:
         assert browser_as(viewer).get(PAGE + path, query).status_code == 403
