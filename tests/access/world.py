@@ -30,19 +30,27 @@ from notifications.models import Alert, Delivery, Message, Webhook
 from provisioning.models import Change, Plan, ProvisionedAccount, ProvisioningSettings
 from provisioning.services import assignments
 from reviews.models import (
+    AccessFeed,
+    AccessSpan,
+    AuditMention,
     CampaignItem,
+    CampaignRow,
     DirectoryPerson,
     Finding,
+    FindingCount,
+    MatrixAccount,
+    MatrixCell,
     Offboarding,
     PeopleDirectory,
     ProviderAssignment,
     ProviderListing,
+    ReadPeriod,
     RefreshRequest,
     ReviewSettings,
     Revocation,
     UserLink,
 )
-from reviews.services import campaigns, provider_sheets, refreshing
+from reviews.services import campaigns, provider_sheets, refreshing, trends
 from tenants.access.actor import Actor
 from tenants.models import (
     AuditLog,
@@ -183,7 +191,10 @@ def _review_rows(acme, reviewer):
     )
     campaign = campaigns.start(SYSTEM, "acme review", ["111122223333"], [reviewer], acme)
     refreshing.refresh(acme.pk)
-    made = [*SSO_MODELS, Finding, ReviewSettings, RefreshRequest, CampaignItem]
+    trends.count_today()
+    made = [*SSO_MODELS, Finding, ReviewSettings, RefreshRequest, CampaignItem, CampaignRow]
+    made += [MatrixAccount, MatrixCell, FindingCount]
+    made += [AccessFeed, ReadPeriod, AccessSpan, AuditMention]
     revocation = Revocation.objects.create(client=acme, reference="x", reason="acme")
     left = Offboarding.objects.create(client=acme, email="held@example.com", offboarded_by="acme")
     rows = [link, campaign, revocation, left, *(model.objects.first() for model in made)]
