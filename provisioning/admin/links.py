@@ -8,6 +8,7 @@ from django.core.exceptions import ValidationError
 from django.http import HttpRequest, HttpResponse, HttpResponseNotAllowed, HttpResponseRedirect
 from django.template.loader import render_to_string
 from django.utils import timezone
+from django.utils.html import format_html
 from django.utils.timesince import timesince
 
 from common.text import reason_of, some, storable
@@ -16,8 +17,10 @@ from provisioning.models import Assignment, Plan, ProvisionedAccount
 from provisioning.services import origins, planning, sessions
 from provisioning.services.origins import Offer
 from reviews.models import Campaign, Finding
+from reviews.services.known_accounts import KnownAccount
 from tenants.access.actor import Actor
 from tenants.access.requests import actor_of, find_or_404
+from tenants.admin.pages import link
 from tenants.site import admin_url, site_page
 
 # For each kind of origin: its model, if it is a row, and the plans that it leads to.
@@ -123,11 +126,25 @@ def person_panel(request: HttpRequest, email: str) -> str:
     return _panel(request, "person", email, offers, outlasted=outlasted)
 
 
-def account_panel(request: HttpRequest, account_id: str) -> str:
-    actor = actor_of(request)
-    offers = origins.of_account(actor, account_id)
-    outlasted = sessions.of_account(actor, account_id)
+def account_panel(request: HttpRequest, account: KnownAccount) -> str:
+    actor, account_id, client = actor_of(request), account.account_id, account.client
+    offers = [each for each in origins.of_account(actor, account_id) if each.client == client]
+    outlasted = sessions.of_account(actor, account_id).filter(client=client)
     return _panel(request, "account", account_id, offers, outlasted=outlasted)
+
+
+def provisioned_panel(request: HttpRequest, account: KnownAccount) -> str:
+    """Whether the account is provisioned, for the head of its page."""
+    actor, client = actor_of(request), account.client
+    if not actor.can("provisioning.read", client):
+        return ""
+    rows = actor.visible(ProvisionedAccount)
+    if row := rows.filter(client=client, account_id=account.account_id).first():
+        return link(row, "On, and removes unmapped access" if row.remove_unmapped else "On") or ""
+    if not actor.can("provisioning.write", client):
+        return "Off"
+    url = admin_url(ProvisionedAccount, "add", account_id=account.account_id, client=client.pk)
+    return format_html('Off. <a href="{}">Turn it on</a>', url)
 
 
 def home_panel(request: HttpRequest, subject: None) -> str:
@@ -146,5 +163,6 @@ PANELS: dict[str, Callable[[HttpRequest, Any], str]] = {
     "offboarded": offboarded_panel,
     "person": person_panel,
     "account": account_panel,
+    "provisioned": provisioned_panel,
     "home": home_panel,
 }

@@ -1,175 +1,146 @@
-"""The pages about one address or one account."""
+"""One page for a person, with or without a login, and everyone's page of their own access."""
 
-from typing import Any
-
-from django.contrib import messages
 from django.core.exceptions import ValidationError
-from django.core.paginator import Paginator
-from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
+from django.http import Http404, HttpRequest, HttpResponse
 from django.urls import reverse
+from django.utils.http import urlencode
 
-from accounts.models import AwsAccount
 from common import validators
-from common.sheets.values import ungrouped
-from common.text import reason_of, storable
-from iam.models import IamUser, Store
-from reviews.models import Finding, UserLink
-from reviews.services import holdings, offboarding, refreshing, reinstating
+from iam.models import IamUser, SsoUser
+from memberships.models import Membership
+from reviews.admin import person_sections as sections
+from reviews.admin.accounts import account_page, tools_of_account
+from reviews.admin.addresses import account_url, person_url
+from reviews.admin.held import add_access, add_findings
+from reviews.admin.history import person_history_panel
+
+# Imported before `person_page` is registered, as its route would match theirs too.
+from reviews.admin.offboarding import offboard_page, reinstate_page
+from reviews.admin.overview import Overview, Rows, admin_of
+from reviews.admin.search import look_up_page
+from reviews.models import UserLink
+from reviews.services import holdings, refreshing, reinstating
 from tenants.access.actor import Actor
-from tenants.access.requests import actor_of, find_or_404
+from tenants.access.requests import actor_of
 from tenants.admin.pages import Tool, added_panel
 from tenants.models import User
-from tenants.site import admin_url, render_page, site_page
+from tenants.site import admin_url, site_page
 
-
-def person_url(email: str, page: str = "person_page") -> str:
-    return reverse(f"admin:{page}", kwargs={"email": email})
-
-
-def account_url(account_id: str) -> str:
-    return reverse("admin:account_page", kwargs={"account_id": account_id})
-
-
-def _trail() -> list[Tool]:
-    return [Tool("Look up", reverse("admin:look_up_page"))]
-
-
-@site_page("look-up/", "Look up", "review.read")
-def look_up_page(request: HttpRequest) -> HttpResponse:
-    text = request.GET.get("text", "").strip()[:300]
-    if validators.EMAIL.fullmatch(email := validators.lower(text.rpartition("<")[2].rstrip(">"))):
-        return HttpResponseRedirect(person_url(email))
-    if validators.ACCOUNT_ID.fullmatch(ungrouped(text)):
-        return HttpResponseRedirect(account_url(ungrouped(text)))
-    emails, accounts = holdings.search(actor_of(request), text)
-    found = {"text": text, "emails": emails, "accounts": accounts}
-    return render_page(request, "reviews/look_up.html", "Look up a person or an account", **found)
-
-
-def _show(request: HttpRequest, title: str, find: Any, key: str, **context: Any) -> HttpResponse:
-    actor = actor_of(request)
-    refreshing.catch_up(actor)
-    try:
-        held = find(actor, key)
-    except ValidationError:
-        raise Http404 from None
-    may_review = actor.can_somewhere("review.read")
-    query = {"email": held.email} if held.email else {"account_id": held.account_id}
-    return render_page(
-        request,
-        "reviews/holdings.html",
-        title
-        or " ".join([held.account_names.get(held.account_id, ""), held.email or held.account_id]),
-        held=held,
-        added_panel=added_panel(
-            request, "person" if held.email else "account", held.email or held.account_id
-        ),
-        page=Paginator(held.lines(), 100).get_page(request.GET.get("page")),
-        findings=held.findings[:10],
-        findings_url=admin_url(Finding, status="current", **query),
-        linked=may_review,
-        **context,
-    )
+# These were released from this module.
+__all__ = [
+    "account_page",
+    "account_url",
+    "look_up_page",
+    "my_access_page",
+    "offboard_page",
+    "person_page",
+    "person_url",
+    "reinstate_page",
+    "tools_of_account",
+]
 
 
 @site_page("my-access/", "My access")
 def my_access_page(request: HttpRequest) -> HttpResponse:
+    actor, page = actor_of(request), Overview(request, request.path)
+    is_refreshing = refreshing.catch_up(actor)
+    held = holdings.of_person(actor, actor.person.email)
+    if held.findings.exists():
+        add_findings(page, held, is_refreshing)
+    add_access(page, held)
+    page.add_panel("provisioning", "Provisioning", added_panel(request, "person", held.email))
+    if roles := Rows(request, held.roles, "roles"):
+        page.add("roles", "Roles", "overview/own_roles.html", assignments=roles)
+    sections.add_servers(page, held.memberships)
     panels = {f"{name}_panel": added_panel(request, name) for name in ("own", "offers")}
-    return _show(request, "My access", holdings.of_person, actor_of(request).person.email, **panels)
+    return page.render("reviews/my_access.html", "My access", held=held, **panels)
 
 
-@site_page("look-up/people/<path:email>/offboard/", permission="review.write")
-def offboard_page(request: HttpRequest, email: str) -> HttpResponse:
-    actor, back, is_done = actor_of(request), person_url(email), request.method == "POST"
+@site_page("look-up/people/<path:email>/")
+def person_page(request: HttpRequest, email: str) -> HttpResponse:
+    actor = actor_of(request)
+    may_review = actor.can_somewhere("review.read")
+    actor.decide(may_review or actor.can_somewhere("user.read"), "review.read")
     try:
-        plan = (offboarding.offboard_person if is_done else offboarding.preview)(actor, email)
-    except ValidationError as error:
-        messages.error(request, f"Nothing was changed. {reason_of(error)}")
-        return HttpResponseRedirect(back)
-    title = f"{email} is offboarded" if is_done else f"Offboard {email}?"
-    context = {
-        "plan": plan,
-        "added_panel": added_panel(
-            request, "offboarded" if is_done else "offboarding", plan.held.email
-        ),
-        "is_done": is_done,
-        "back": back,
-        "trail": [*_trail(), Tool(email, back)],
-    }
-    return render_page(request, "reviews/offboard.html", title, **context)
+        email = validators.clean_email(email)
+    except ValidationError:
+        raise Http404 from None
+    people = actor.visible(User)
+    user = actor.person if email == actor.person.email else people.filter(email=email).first()
+    if user is None and not may_review:
+        raise Http404
+    page, last = Overview(request, person_url(email)), sections.last_offboarding(actor, email)
+    page.tools = _tools(actor, email, user, page.here)
+    _add_sections(page, email, user)
+    if may_review:
+        sections.add_offboarding(page, email, last)
+    may_list = actor.can_somewhere("user.read")
+    return page.render(
+        "overview/person.html",
+        _name(actor, email, user) or email,
+        email=email,
+        person=user,
+        manager=people.filter(pk=user.manager_id).first() if user else None,
+        sign_in_tools=_sign_in_tools(request, user, page.here) if user else [],
+        offboarding=last if last and not last.reinstated_at else None,
+        shows_client=actor.has_several_clients,
+        sees_logins=may_list,
+        trail=[Tool("People", admin_url(User))] if may_list else [],
+    )
 
 
-@site_page("look-up/people/<path:email>/reinstate/", permission="review.write")
-def reinstate_page(request: HttpRequest, email: str) -> HttpResponse:
-    actor, back, is_done = actor_of(request), person_url(email), request.method == "POST"
-    client = None
-    if "client" in request.GET:
-        client = find_or_404(actor, actor.clients("review.write"), pk=request.GET["client"])
-    try:
-        run = reinstating.reinstate_person if is_done else reinstating.preview
-        outcome = run(actor, email, client)
-    except ValidationError as error:
-        messages.error(request, f"Nothing was changed. {reason_of(error)}")
-        return HttpResponseRedirect(back)
-    title = f"Reinstate {email}?"
-    if is_done:
-        is_partial = any(each.can_retry for each in outcome.not_restored)
-        title = f"{email} is {'partly ' if is_partial else ''}reinstated"
-    trail = [*_trail(), Tool(email, back)]
-    context = {"outcome": outcome, "is_done": is_done, "back": back, "trail": trail}
-    if is_done:
-        context["added_panel"] = added_panel(request, "person", validators.lower(email))
-    return render_page(request, "reviews/reinstate.html", title, **context)
+def _add_sections(page: Overview, email: str, user: User | None) -> None:
+    request, actor, activity = page.request, actor_of(page.request), []
+    if actor.can_somewhere("review.read"):
+        is_refreshing = refreshing.catch_up(actor)
+        held = holdings.of_person(actor, email)
+        add_access(page, held)
+        add_findings(page, held, is_refreshing)
+        activity = held.activity
+    sections.add_groups(page, email)
+    page.add_panel("requests", "Requests", added_panel(request, "requests", email))
+    sections.add_roles(page, email, user)
+    sections.add_servers(page, actor.visible(Membership).filter(user__email=email))
+    history = person_history_panel(request, email) if actor.can_somewhere("review.read") else ""
+    page.add("history", "History", "overview/history.html", history=history, activity=activity)
 
 
-def _reinstate_tools(actor: Actor, email: str) -> list[Tool]:
-    """One for the last offboarding, and one for each client whose own last was an earlier one."""
-    url, last = person_url(email, "reinstate_page"), reinstating.undoable(actor, email)
-    tools = [Tool("Reinstate", url)] if last else []
-    offboarded_in = reinstating.offboardings(actor, email).values("client")
-    for client in actor.clients("review.write").filter(pk__in=offboarded_in):
-        if any(each not in last for each in reinstating.undoable(actor, email, client)):
-            tools.append(Tool(f"Reinstate in {client}", f"{url}?client={client.pk}"))
+def _name(actor: Actor, email: str, user: User | None) -> str:
+    """Their login's, or else Identity Center's."""
+    if user and user.get_full_name():
+        return user.get_full_name()
+    named = actor.visible(SsoUser).filter(email=email).exclude(display_name="").first()
+    return named.display_name if named else ""
+
+
+def _tools(actor: Actor, email: str, user: User | None, here: str) -> list[Tool]:
+    tools = []
+    if actor.can_somewhere("review.read"):
+        matrix, on_day = reverse("admin:matrix_page"), reverse("admin:access_on_day_page")
+        tools += [
+            Tool("Access matrix", f"{matrix}?{urlencode({'search': email})}"),
+            Tool("Access on a day", f"{on_day}?{urlencode({'email': email})}"),
+        ]
+    if user and actor.can("user.read", user):
+        label = "Edit" if actor.can("user.write", user) else "Details"
+        tools.append(Tool(label, admin_url(user)).returning_to(here))
+    elif not user and actor.can_somewhere("user.write") and not sections.roles_of(actor, email):
+        tools.append(Tool("Invite", admin_url(User, "add", email=email)).returning_to(here))
     return tools
 
 
-@site_page("look-up/people/<path:email>/", permission="review.read")
-def person_page(request: HttpRequest, email: str) -> HttpResponse:
-    actor = actor_of(request)
-    tools = []
-    if actor.can_somewhere("review.write") and email.lower() != actor.person.email:
-        offboard = Tool("Offboard", person_url(email, "offboard_page"), "danger")
-        tools = [*_reinstate_tools(actor, storable(validators.lower(email))), offboard]
-    asked = added_panel(request, "requests", storable(validators.lower(email)))
-    context = {"tools": tools, "trail": _trail(), "requests_panel": asked}
-    return _show(request, "", holdings.of_person, email, **context)
-
-
-@site_page("look-up/accounts/<str:account_id>/", permission="review.read")
-def account_page(request: HttpRequest, account_id: str) -> HttpResponse:
-    actor = actor_of(request)
-    rows: list[Any] = [
-        *actor.visible(AwsAccount).filter(account_id=account_id),
-        *actor.visible(Store).filter(account_id=account_id),
-    ]
-    tools = [
-        Tool(f"IAM ({row.mode})" if isinstance(row, Store) else "Connection", admin_url(row))
-        for row in rows
-    ]
-    return _show(request, "", holdings.of_account, account_id, tools=tools, trail=_trail())
+def _sign_in_tools(request: HttpRequest, user: User, here: str) -> list[Tool]:
+    """Those that change something come back here. The rest are lists, which take no `next`."""
+    actions = {admin_url(user, "invite"), admin_url(user, "reset_mfa")}
+    tools = admin_of(User).row_tools(request, user)
+    return [each.returning_to(here) if each.url in actions else each for each in tools]
 
 
 def tools_of_login(actor: Actor, user: User) -> list[Tool]:
-    tools = [Tool("All access", person_url(user.email))] if actor.can("review.read", user) else []
+    tools = [Tool("Person overview", person_url(user.email), "primary")]
     if actor.can("review.write", user) and reinstating.undoable(actor, user.email):
-        url = person_url(user.email, "reinstate_page")
-        tools.append(Tool("Offboarded: reinstate", url, "primary"))
+        tools.append(Tool("Offboarded: reinstate", person_url(user.email, "reinstate_page")))
     return tools
-
-
-def tools_of_account(actor: Actor, row: Any) -> list[Tool]:
-    tool = Tool("Who has access", account_url(row.account_id))
-    return [tool] if actor.can("review.read", row) else []
 
 
 def tools_of_iam_user(actor: Actor, user: IamUser) -> list[Tool]:

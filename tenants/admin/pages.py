@@ -3,20 +3,23 @@
 import functools
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
+from urllib.parse import urlencode
 
 from django import forms
 from django.contrib import admin, messages
+from django.contrib.admin.views.main import ChangeList
 from django.core.exceptions import NON_FIELD_ERRORS, ValidationError
 from django.http import HttpRequest, HttpResponse, HttpResponseNotAllowed, HttpResponseRedirect
 from django.http.response import HttpResponseBase
 from django.template.response import TemplateResponse
-from django.urls import URLPattern, path
+from django.urls import URLPattern, path, reverse
 from django.utils.html import format_html
+from django.utils.http import url_has_allowed_host_and_scheme
 from django.utils.safestring import SafeString
 from django.utils.text import capfirst
 
 from tenants import hooks
-from tenants.access.actor import R
+from tenants.access.actor import Actor, R
 from tenants.access.requests import actor_of, find_or_404, require_list
 from tenants.models import Record
 from tenants.site import admin_url, render_page
@@ -30,6 +33,18 @@ class Tool(NamedTuple):
     label: str
     url: str
     style: str = ""
+
+    def returning_to(self, page: str) -> "Tool":
+        """The same button, which leads back to that page once its work is done."""
+        joint = "&" if "?" in self.url else "?"
+        return self._replace(url=f"{self.url}{joint}{urlencode({'next': page})}")
+
+
+def way_back(request: HttpRequest, otherwise: str) -> str:
+    """The admin page that sent the person here, if it asked for them back."""
+    page = request.GET.get("next", "")
+    is_ours = page.startswith(reverse("admin:index")) and page.isprintable()
+    return page if is_ours and url_has_allowed_host_and_scheme(page, None) else otherwise
 
 
 def row_page(view: V) -> V:
@@ -65,6 +80,21 @@ def add_errors(form: forms.BaseForm, error: ValidationError) -> None:
         form.add_error(name if shown else NON_FIELD_ERRORS, ValidationError(errors))
 
 
+def page_of(actor: Actor, row: Record) -> str:
+    """The page that says everything about the row. Most rows have only their form."""
+    address = hooks.ROW_PAGES.get(type(row))
+    return (address(actor, row) if address else "") or admin_url(row)
+
+
+class RowList(ChangeList):
+    def __init__(self, request: HttpRequest, *args: Any, **kwargs: Any) -> None:
+        self.actor = actor_of(request)
+        super().__init__(request, *args, **kwargs)
+
+    def url_for_result(self, result: Any) -> str:
+        return page_of(self.actor, result)
+
+
 class PagesAdmin(admin.ModelAdmin[R]):
     @property
     def menu_name(self) -> str:
@@ -73,6 +103,20 @@ class PagesAdmin(admin.ModelAdmin[R]):
     def trail(self, request: HttpRequest, row: R | None) -> list[Tool]:
         """The breadcrumbs above a row's page. The last one is its list."""
         return [Tool(self.menu_name, admin_url(self.model))]
+
+    def get_changelist(self, request: HttpRequest, **kwargs: Any) -> type[ChangeList]:
+        return RowList
+
+    def response_post_save_add(self, request: HttpRequest, obj: R) -> HttpResponseRedirect:
+        listed = super().response_post_save_add(request, obj)
+        return HttpResponseRedirect(way_back(request, listed.url))
+
+    def response_post_save_change(self, request: HttpRequest, obj: R) -> HttpResponseRedirect:
+        back = way_back(request, "")
+        if back and self.model in hooks.ROW_PAGES:
+            # The change may have moved its page, as a new email address does.
+            back = page_of(actor_of(request), obj)
+        return HttpResponseRedirect(back or super().response_post_save_change(request, obj).url)
 
     def get_urls(self) -> list[URLPattern]:
         prefix = f"{self.opts.app_label}_{self.opts.model_name}"
@@ -96,7 +140,8 @@ class PagesAdmin(admin.ModelAdmin[R]):
                 return view(request, *rows)
             except ValidationError as error:
                 messages.error(request, " ".join(error.messages))
-                return HttpResponseRedirect(admin_url(rows[0] if rows else self.model))
+                back = way_back(request, admin_url(rows[0] if rows else self.model))
+                return HttpResponseRedirect(back)
 
         return guarded
 
@@ -129,7 +174,7 @@ class PagesAdmin(admin.ModelAdmin[R]):
         `run` gets the form's values, and returns a response or a message of success.
         """
         form = form or forms.Form(posted(request))
-        back = admin_url(row or self.model)
+        back = way_back(request, admin_url(row or self.model))
         if form.is_valid():
             try:
                 result = run(**form.cleaned_data)
@@ -154,11 +199,11 @@ class PagesAdmin(admin.ModelAdmin[R]):
         result = service(actor_of(request), row, **options)
         if success:
             messages.success(request, success.format(result))
-        return HttpResponseRedirect(admin_url(row))
+        return HttpResponseRedirect(way_back(request, admin_url(row)))
 
     def done(self, request: HttpRequest, message: str, url: str) -> HttpResponse:
         messages.success(request, message)
-        return HttpResponseRedirect(url)
+        return HttpResponseRedirect(way_back(request, url))
 
 
 def posted(request: HttpRequest) -> Any:

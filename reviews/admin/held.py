@@ -1,0 +1,69 @@
+"""The access and findings sections, which are the same for a person and for an account."""
+
+from collections import defaultdict
+from typing import Any
+from uuid import UUID
+
+from reviews.admin.overview import FIRST_ROWS, Figure, Overview, Rows
+from reviews.kinds import CRITICAL, HIGH, SEVERITIES
+from reviews.models import Finding
+from reviews.services.held import Holdings, Line
+from tenants.access.requests import actor_of
+from tenants.site import admin_url
+
+
+def add_access(page: Overview, held: Holdings, client_id: UUID | None = None) -> None:
+    lines = held.lines()
+    named = [each for each in lines if each.email]
+    noun = "Accounts" if held.email else "People"
+    holding, intended = sum(e.is_held for e in named), sum(e.is_intended for e in named)
+    page.figures += [
+        Figure(f"{noun} with access", holding, "#access", held.may_be_more),
+        Figure(f"{noun} intended", intended, "#access", held.more_may_be_intended),
+    ]
+    page.add(
+        "access",
+        "Access" if held.email else "Who has access",
+        "overview/access.html",
+        held=held,
+        lines=Rows(page.request, _worst_first(lines, held), "access", "page"),
+        linked=actor_of(page.request).can_somewhere("review.read"),
+        findings_list=admin_url(Finding),
+        client_filter=client_id,
+    )
+
+
+def _worst_first(lines: list[Line], held: Holdings) -> list[tuple[Line, str, int]]:
+    """Each line, with the severity of its worst open finding and how many it has."""
+    ranks = defaultdict(list)
+    found = held.findings.filter(Finding.having_status("open")).exclude(email="").order_by()
+    for email, account_id, rank in found.values_list("email", "account_id", "rank"):
+        ranks[email, account_id].append(rank)
+    marked = [(line, ranks.get((line.email, line.account_id), [])) for line in lines]
+    marked.sort(key=lambda each: min(each[1], default=len(SEVERITIES)))
+    return [(line, SEVERITIES[min(own)] if own else "", len(own)) for line, own in marked]
+
+
+def add_findings(
+    page: Overview, held: Holdings, is_refreshing: bool, client_id: UUID | None = None
+) -> None:
+    query: dict[str, Any] = {"email": held.email} if held.email else {"account_id": held.account_id}
+    if client_id:
+        query["client"] = client_id
+    still_open = held.findings.filter(Finding.having_status("open"))
+    first = list(still_open[:FIRST_ROWS])
+    tone = ""
+    if first:
+        tone = "bad" if first[0].severity in (CRITICAL, HIGH) else "warn"
+    page.figures.append(Figure("Open findings", still_open.count(), "#findings", tone=tone))
+    others = held.findings.exclude(Finding.having_status("open"))
+    page.add(
+        "findings",
+        "Findings",
+        "overview/findings.html",
+        held=held,
+        findings=[*first, *others[: FIRST_ROWS - len(first)]],
+        count=held.findings.count(),
+        findings_url=admin_url(Finding, status="current", **query),
+        is_refreshing=is_refreshing,
+    )
