@@ -15,6 +15,7 @@ from tenants.models import AuditLog
 from tenants.site import admin_url
 
 _RECENT = 5
+_GONE = (Server.TERMINATED, Server.UNTRACKED)
 
 
 def add_connection(page: Overview, account: KnownAccount) -> None:
@@ -81,7 +82,7 @@ def add_servers(page: Overview, account: KnownAccount) -> None:
     if row is None:
         return
     sees_all = actor.can("server.read", account.client)
-    servers = actor.visible(Server).filter(account=row).exclude(state=Server.TERMINATED)
+    servers = actor.visible(Server).filter(account=row).exclude(state__in=_GONE)
     members = actor.visible(Membership).select_related("user").order_by("user__email")
     count = servers.count()
     if not count and not sees_all:

@@ -4,11 +4,13 @@ from collections import defaultdict
 from typing import Any
 from uuid import UUID
 
+from common.text import counted
 from reviews.admin.overview import FIRST_ROWS, Figure, Overview, Rows
 from reviews.kinds import CRITICAL, HIGH, SEVERITIES
 from reviews.models import Finding
 from reviews.services.held import Holdings, Line
 from tenants.access.requests import actor_of
+from tenants.admin.pages import Tool
 from tenants.site import admin_url
 
 
@@ -21,27 +23,46 @@ def add_access(page: Overview, held: Holdings, client_id: UUID | None = None) ->
         Figure(f"{noun} with access", holding, "#access", held.may_be_more),
         Figure(f"{noun} intended", intended, "#access", held.more_may_be_intended),
     ]
+    rows = Rows(page.request, _worst_first(lines, held), "access", "page")
     page.add(
         "access",
         "Access" if held.email else "Who has access",
         "overview/access.html",
         held=held,
-        lines=Rows(page.request, _worst_first(lines, held), "access", "page"),
+        rows=rows,
+        lines=[(line, _badge(line, ranks, client_id)) for line, ranks in rows],
         linked=actor_of(page.request).can_somewhere("review.read"),
-        findings_list=admin_url(Finding),
-        client_filter=client_id,
     )
 
 
-def _worst_first(lines: list[Line], held: Holdings) -> list[tuple[Line, str, int]]:
-    """Each line, with the severity of its worst open finding and how many it has."""
-    ranks = defaultdict(list)
-    found = held.findings.filter(Finding.having_status("open")).exclude(email="").order_by()
-    for email, account_id, rank in found.values_list("email", "account_id", "rank"):
+def _worst_first(lines: list[Line], held: Holdings) -> list[tuple[Line, list[int]]]:
+    """Each line, with the ranks of its open findings."""
+    ranks: dict[Any, list[int]] = defaultdict(list)
+    found = held.findings.filter(Finding.having_status("open")).order_by()
+    for email, account_id, rank in found.exclude(email="").values_list(
+        "email", "account_id", "rank"
+    ):
         ranks[email, account_id].append(rank)
-    marked = [(line, ranks.get((line.email, line.account_id), [])) for line in lines]
-    marked.sort(key=lambda each: min(each[1], default=len(SEVERITIES)))
-    return [(line, SEVERITIES[min(own)] if own else "", len(own)) for line, own in marked]
+    for identity_id, rank in found.filter(email="").values_list("identity_id", "rank"):
+        ranks[identity_id].append(rank)
+
+    def ranks_of(line: Line) -> list[int]:
+        if not line.email and line.iam_users:
+            return ranks[line.iam_users[0][0].user_id]
+        return ranks[line.email, line.account_id]
+
+    marked = [(line, ranks_of(line)) for line in lines]
+    return sorted(marked, key=lambda each: min(each[1], default=len(SEVERITIES)))
+
+
+def _badge(line: Line, ranks: list[int], client_id: UUID | None) -> Tool | None:
+    """Leads to a line's open findings, in the colour of the worst."""
+    if not ranks:
+        return None
+    query: dict[str, Any] = {"client": client_id} if client_id else {}
+    query |= {"email": line.email} if line.email else {"q": line.iam_users[0][0].user_name}
+    url = admin_url(Finding, account_id=line.account_id, **query)
+    return Tool(counted(len(ranks), "finding"), url, SEVERITIES[min(ranks)])
 
 
 def add_findings(

@@ -52,16 +52,9 @@ def last_offboarding(actor: Actor, email: str) -> Offboarding | None:
 def add_offboarding(page: Overview, email: str, last: Offboarding | None) -> None:
     actor = actor_of(page.request)
     page.add_panel("provisioning", "Provisioning", added_panel(page.request, "person", email))
-    may_offboard = actor.can_somewhere("review.write") and email != actor.person.email
-    reinstate = reinstate_tools(actor, email) if may_offboard else []
-    page.tools += reinstate
-    if may_offboard:
-        page.tools.append(Tool("Offboard", person_url(email, "offboard_page"), "danger"))
-    page.add(
-        "offboarding",
-        "Offboarding",
-        "overview/offboarding.html",
-        last=last,
-        may_offboard=may_offboard,
-        may_reinstate=bool(reinstate),
-    )
+    tools = []
+    if actor.can_somewhere("review.write") and email != actor.person.email:
+        offboard = Tool("Offboard", person_url(email, "offboard_page"), "danger")
+        tools = [*reinstate_tools(actor, email), offboard]
+    page.tools += tools
+    page.add("offboarding", "Offboarding", "overview/offboarding.html", last=last, tools=tools)

@@ -44,7 +44,9 @@ class Line:
 
     @property
     def is_held(self) -> bool:
-        return bool(self.iam_users or self.assignments or self.role_holdings)
+        """In AWS: a user in a native store does not count."""
+        has_user = any(not grant.store.is_native for grant, _ in self.iam_users)
+        return has_user or bool(self.assignments or self.role_holdings)
 
     @property
     def is_intended(self) -> bool:

@@ -48,7 +48,7 @@ def production(acme, admin, map_to):
     join(admin, add_server(account, "i-1", name="billing"), "admin")
     map_to("ann@acme.example")
     map_to("cy@acme.example", valid_to="2020-01-01T00:00:00Z")
-    users = [user("ann@acme.example"), user("bob@acme.example")]
+    users = [user("ann@acme.example"), user("bob@acme.example"), user("robot")]
     upload(acme, dump(users, roles=[role("supplier", trust("555566667777"))]))
     return account
 
@@ -66,16 +66,17 @@ def test_an_admin_sees_the_whole_account_with_the_worst_first(web, production):
         "syncs",
     ]
     assert shown["access"].index("bob@") < shown["access"].index("ann@")
+    assert "q=robot" in shown["access"]
     assert "role supplier" in shown["outsiders"] and "admin@acme.example" in shown["servers"]
     counts = figures(page)
     assert (counts["People with access"], counts["People intended"]) == ((2, True), (1, False))
-    assert (counts["IAM users"], counts["IAM roles"]) == ((2, False), (1, False))
+    assert (counts["IAM users"], counts["IAM roles"]) == ((3, False), (1, False))
     assert page.context["owner"] == "admin@acme.example"
     for label in (
         "Access matrix",
         "Who had access on a day",
         "Turn it on",
-        r"All \d+",
+        "Show as a list",
         "All of them",
     ):
         assert web.get(address_of(label, page)).status_code == 200, label
@@ -167,6 +168,6 @@ def test_many_people_are_paged_with_no_more_queries(acme, web, production, map_t
         join(production.owner, add_server(production, f"i-{number}"), "admin")
     assert queries(web, PAGE) == queries(web, f"{PAGE}?page=1") == few
     first = web.get(PAGE)
-    assert address_of("Show all 120", first) == "?page=1#access"
+    assert address_of("Show all 121", first) == "?page=1#access"
     pages = [first, *(web.get(PAGE, {"page": number}) for number in (1, 2, "nonsense"))]
-    assert [sections(e)["access"].count('"Intended"') for e in pages] == [10, 100, 20, 100]
+    assert [sections(e)["access"].count('"Intended"') for e in pages] == [10, 100, 21, 100]
