@@ -21,6 +21,7 @@ def follow(page, name):
 
 
 def test_simulate_with_a_suggested_action_and_ask_who_can(page):
+    page.locator("#menu summary", has_text="Investigate").click()
     follow(page, "Simulator")
     page.fill("[name=principal]", f"{PRODUCTION}:user/kim")
     page.locator("[name=action]").press_sequentially("iam:CreateAcc")
@@ -47,8 +48,8 @@ def test_accept_a_finding_and_offboard_a_person(page):
     press(page, "Accept")
     expect(page.get_by_role("button", name="Withdraw the acceptance")).to_be_visible()
 
-    follow(page, "Look up")
-    page.get_by_role("searchbox").last.fill("cy@example.com")
+    page.keyboard.press("/")
+    page.keyboard.type("cy@example.com")
     page.keyboard.press("Enter")
     follow(page, "Offboard")
     expect(page.get_by_text(re.compile("Left without an admin: billing"))).to_be_visible()

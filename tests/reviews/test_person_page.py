@@ -1,3 +1,4 @@
+# ruff: noqa: F811
 import re
 
 from iam.models import SsoGroup, SsoMember, SsoUser
