@@ -6,6 +6,7 @@ from django.urls import reverse
 
 from accounts.models import AwsAccount
 from common import validators
+from common.caching.garbage import collector_paused
 from common.sheets.values import ungrouped
 from iam.models import Store
 from reviews.admin import account_sections as sections
@@ -57,6 +58,7 @@ def _chosen(actor: Actor, knowing: list[Client], asked: str) -> Client:
     return client
 
 
+@collector_paused()
 def _overview(request: HttpRequest, account: KnownAccount) -> Overview:
     actor, held = actor_of(request), None
     named_client = account.client.pk if actor.has_several_clients else None

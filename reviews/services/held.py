@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.db.models import QuerySet
 
@@ -18,6 +18,17 @@ from reviews.models.campaigns import Source
 from reviews.providers import UnknownHolders
 from reviews.services.group_access import MappedGroup
 from tenants.models import AuditLog, User
+
+
+class LineKey(NamedTuple):
+    email: str
+    account_id: str
+    # Only of a user that is linked to nobody.
+    user_name: str = ""
+
+
+def key_of(grant: Grant) -> LineKey:
+    return LineKey(grant.email, grant.account_id, "" if grant.email else grant.user_name)
 
 
 @dataclass
@@ -42,21 +53,10 @@ class Line:
     # Roles there that they may hold through an identity provider.
     unknown_roles: list[str] = field(default_factory=list)
 
-    @property
-    def is_held(self) -> bool:
-        """In AWS: a user in a native store does not count."""
-        has_user = any(not grant.store.is_native for grant, _ in self.iam_users)
-        return has_user or bool(self.assignments or self.role_holdings)
-
-    @property
-    def is_intended(self) -> bool:
-        rows: list[BaseMapping] = [*self.mappings, *self.group_mappings]
-        return any(each.state == "active" for each in rows)
-
 
 @dataclass
 class Holdings:
-    mappings: list[UserMapping]
+    mappings: QuerySet[UserMapping]
     grants: list[Grant]
     memberships: QuerySet[Membership]
     findings: QuerySet[Finding]
@@ -173,29 +173,33 @@ class Holdings:
         }
 
     def lines(self) -> list[Line]:
-        found = {(False, *key, ""): each for key, each in self._intended_lines().items()}
+        found = self.lines_by_key()
+        return [found[key] for key in sorted(found, key=lambda key: (not key.email, key))]
 
-        def line(email: str, account: str, name: str = "") -> Line:
-            key = not email, email, account, "" if email else name
-            return found.setdefault(key, Line(email, account, self.account_names.get(account, "")))
+    def lines_by_key(self) -> dict[LineKey, Line]:
+        found = {LineKey(*key): each for key, each in self._intended_lines().items()}
+
+        def line(grant: Grant) -> Line:
+            name = self.account_names.get(grant.account_id, "")
+            return found.setdefault(key_of(grant), Line(grant.email, grant.account_id, name))
 
         for grant, held in self.iam_users:
-            theirs = line(grant.email, grant.account_id, grant.user_name)
+            theirs = line(grant)
             theirs.iam_users.append((grant, held))
             theirs.levels.append((grant.user_id, self.levels_of(grant)))
         for use in self.uses:
-            theirs = line(use.grant.email, use.grant.account_id, use.grant.user_name)
+            theirs = line(use.grant)
             theirs.assignments.append(use.grant)
             theirs.uses.append(use)
         for grant in self.role_holdings:
-            line(grant.email, grant.account_id, grant.user_name).role_holdings.append(grant)
+            line(grant).role_holdings.append(grant)
         unknown = _with_unknown_members(self.groups)
         for each in found.values():
             each.may_be_covered = each.account_id in unknown
             if each.email and (holders := self.unknown_holders.get(each.account_id)):
                 listed = {grant.permission_set.lower() for grant in each.role_holdings}
                 each.unknown_roles = [name for name in holders.roles if name.lower() not in listed]
-        return [found[key] for key in sorted(found)]
+        return found
 
 
 def _with_unknown_members(groups: list[MappedGroup]) -> set[str]:

@@ -54,7 +54,7 @@ def of_person(actor: Actor, email: str) -> Holdings:
         actions = ["person.offboarded", "person.reinstated"]
         activity.append(entries.filter(action__in=actions, metadata__email=email))
         activity += [entries.filter(entity_id=str(user.pk))] if user else []
-    mappings = list(seen(UserMapping).filter(email=email, deleted_at=None))
+    mappings = seen(UserMapping).filter(email=email, deleted_at=None)
     own_client = [actor.person.client_id] if is_own else []
     held = grants.actual(seen(Store), email, client_ids=[*clients, *own_client])
     accounts = {each.aws_account_id for each in mappings} | {each.account_id for each in held}
@@ -103,10 +103,8 @@ def of_account(actor: Actor, account_id: str, client_id: UUID | None = None) -> 
     rows = [str(each.pk) for each in (*accounts, *mirrors)]
     members = actor.visible(Membership).filter(server__account__in=accounts)
     return Holdings(
-        list(
-            actor.visible(UserMapping).filter(
-                client__in=clients, aws_account_id=account_id, deleted_at=None
-            )
+        actor.visible(UserMapping).filter(
+            client__in=clients, aws_account_id=account_id, deleted_at=None
         ),
         grants.actual(stores, accounts=[account_id], client_ids=clients),
         members.select_related("user", "server__account").order_by("server", "user__email"),
