@@ -102,6 +102,7 @@ class AwsAccountAdmin(ScopedAdmin[AwsAccount]):
                         "client",
                         "account_id",
                         "account_name",
+                        "owner",
                         "region",
                         "role_arn",
                         "server_tag",

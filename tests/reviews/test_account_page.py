@@ -133,7 +133,7 @@ def test_two_clients_with_one_account_are_shown_apart(acme, other, production, o
     assert "<h1>Theirs</h1>" in second.text and "supplier" not in second.text
 
 
-def test_lists_and_forms_lead_to_the_page_and_actions_come_back(api, web, production):
+def test_lists_and_forms_lead_to_the_page_and_actions_come_back(api, web, viewer, production):
     mirror, native = Store.objects.get(), api.create("iam/stores/", account_id=ACCOUNT)
     assert address_of("Production", web.get(admin_url(type(production)))) == PAGE
     stores = web.get(admin_url(Store)).text
@@ -143,7 +143,8 @@ def test_lists_and_forms_lead_to_the_page_and_actions_come_back(api, web, produc
 
     page = web.get(PAGE)
     edit = address_of("Edit", page)
-    assert web.post(edit, {**form_in(web.get(edit)), "account_name": "Live"}).url == PAGE
+    assert web.post(edit, {**form_in(web.get(edit)), "owner": viewer.email}).url == PAGE
+    assert web.get(PAGE).context["owner"] == viewer.email
     assert web.post(address_of("Sync now", page)).url == PAGE
     assert "data-job" in web.get(PAGE).text
     SyncRun.objects.update(status="failed", detail="The role has gone.")
