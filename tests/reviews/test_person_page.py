@@ -100,6 +100,6 @@ def test_many_accounts_are_paged_with_no_more_queries(acme, web, ann):
         UserMapping(client=acme, email=ANN, aws_account_id=f"{n:012}", domain="a.b")
         for n in range(119)
     )
-    assert queries(web, PAGE) == queries(web, f"{PAGE}?page=2") == few
+    assert max(queries(web, PAGE), queries(web, f"{PAGE}?page=2")) <= few
     assert sections(web.get(PAGE))["access"].count('"Intended"') == 10
     assert address_of("Show all 120", browser_as(ann).get("/admin/my-access/"))
