@@ -3,14 +3,15 @@ from typing import Any
 from django.contrib import admin
 from django.http import HttpRequest
 
+from accounts.admin.naming import NamingAdmin
 from accounts.models import SyncRun
 from accounts.services import notes
-from tenants.admin.base import ScopedAdmin
 from tenants.admin.pages import badge
 
 
 @admin.register(SyncRun)
-class SyncRunAdmin(ScopedAdmin[SyncRun]):
+class SyncRunAdmin(NamingAdmin[SyncRun]):
+    account_path = "account__account_id"
     offers = ()
     list_display = ["created_at", "account", "kind", "outcome", "requested_by"]
     list_filter = ["status", "kind"]

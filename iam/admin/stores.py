@@ -4,10 +4,9 @@ from typing import Any
 from django import forms
 from django.contrib import admin
 from django.core.paginator import Paginator
-from django.db.models import OuterRef, Subquery
 from django.http import HttpRequest, HttpResponse
 
-from accounts.models import AwsAccount
+from accounts.admin.naming import NamingAdmin
 from common.text import counted
 from iam import models
 from iam.models import PARTS, Store
@@ -15,7 +14,6 @@ from iam.quotas import QUOTAS
 from iam.services import comparison, copies, root_credentials, stores
 from iam.services.native import require_native
 from tenants.access.requests import actor_of, find_or_404
-from tenants.admin.base import ScopedAdmin
 from tenants.admin.edits import EditForm
 from tenants.admin.pages import Tool, badge, list_page, posted, row_page
 from tenants.services import records
@@ -36,46 +34,18 @@ class QuotaForm(EditForm, forms.Form):
 
 
 @admin.register(Store)
-class StoreAdmin(ScopedAdmin[Store]):
+class StoreAdmin(NamingAdmin[Store]):
     menu_name = "IAM"
     change_list_template = "iam/stores.html"
-    list_display = ["account_id", "account_name", "kind", "read_at", "client"]
+    list_display = ["account_id", "alias", "kind", "read_at", "client"]
     list_filter = ["mode"]
     list_select_related = ["client"]
-    search_fields = ["account_id", "alias", "account_name"]
+    search_fields = ["account_id", "alias"]
     fields = ["client", "account_id", "mode", "partition", "alias"]
     fixed_fields = ("client", "account_id", "mode", "partition")
     empty_text = (
         "No IAM yet. Deploy monitoring in an AWS account, import a dump, or add a native store."
     )
-
-    def get_queryset(self, request: HttpRequest) -> Any:
-        accounts = actor_of(request).visible(AwsAccount)
-        same = accounts.filter(client=OuterRef("client"), account_id=OuterRef("account_id"))
-        return (
-            super()
-            .get_queryset(request)
-            .annotate(account_name=Subquery(same.values("account_name")))
-        )
-
-    def get_changelist_instance(self, request: HttpRequest) -> Any:
-        """An account that is not registered goes by the name that its organisation gives it."""
-        changelist = super().get_changelist_instance(request)
-        readers = actor_of(request).visible(Store).filter(organization__has_key="names")
-        names = {
-            (client, account_id): name
-            for client, organization in readers.values_list("client", "organization")
-            for account_id, name in organization["names"].items()
-        }
-        for store in changelist.result_list:
-            store.account_name = store.account_name or names.get(
-                (store.client_id, store.account_id)
-            )
-        return changelist
-
-    @admin.display(description="name", ordering="account_name")
-    def account_name(self, store: Any) -> str | None:
-        return store.account_name or store.alias or None
 
     @admin.display(description="mode", ordering="mode")
     def kind(self, store: Store) -> str:

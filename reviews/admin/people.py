@@ -101,7 +101,7 @@ def _add_sections(page: Overview, email: str, user: User | None) -> None:
     page.add_panel("requests", "Requests", added_panel(request, "requests", email))
     sections.add_roles(page, email, user)
     sections.add_servers(page, actor.visible(Membership).filter(user__email=email))
-    history = person_history_panel(request, email) if actor.can_somewhere("review.read") else ""
+    history = person_history_panel(request, email)
     page.add("history", "History", "overview/history.html", history=history, activity=activity)
 
 
