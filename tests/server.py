@@ -25,11 +25,17 @@ MANAGE = (sys.executable, ROOT / "manage.py")
 
 
 class Server:
-    """On SQLite it starts from a copy of a migrated database, unless `first_run` is set."""
+    """On SQLite it starts from a copy of a migrated database, unless `first_run` is set.
 
-    def __init__(self, folder, *flags, program=MANAGE, first_run=False, **variables):
+    `--demo` serves the static sample from such a copy, unless `live_demo` is set.
+    """
+
+    def __init__(
+        self, folder, *flags, program=MANAGE, first_run=False, live_demo=False, **variables
+    ):
+        self.database = "blank.sqlite3" if live_demo else "db.sqlite3"
         self.folder, self.flags, self.program, self.first_run = folder, flags, program, first_run
-        self.environment = {
+        given = {
             **os.environ,
             **ISOLATED,
             "DATA_DIR": str(folder / "data"),
@@ -37,9 +43,10 @@ class Server:
             "PYTHONPATH": "",
             **variables,
         }
+        self.environment = {name: value for name, value in given.items() if value is not None}
 
     def __enter__(self):
-        if not (self.first_run or self.environment["DATABASE_URL"]):
+        if not (self.first_run or self.environment.get("DATABASE_URL")):
             self._copy_database()
         log = self.folder / "serve.log"
         with log.open("w") as output:
@@ -66,9 +73,9 @@ class Server:
 
     def _copy_database(self):
         data = Path(self.environment["DATA_DIR"], "demo" if "--demo" in self.flags else "")
-        if not (data / "db.sqlite3").exists():
+        if not (data / self.database).exists():
             data.mkdir(mode=0o700, parents=True, exist_ok=True)
-            shutil.copy(migrated_database(), data / "db.sqlite3")
+            shutil.copy(migrated_database(), data / self.database)
 
     def kill(self):
         with contextlib.suppress(ProcessLookupError):
