@@ -18,7 +18,7 @@ from approvals.services import asking
 from mappings.models import UserMapping
 from provisioning.services import applying, planning, sending
 from reviews.models import Finding
-from reviews.services import campaigns, findings, refreshing
+from reviews.services import campaigns, findings, refreshing, trends
 from tenants.access.actor import Actor
 from tenants.models import Client
 from tenants.services import records
@@ -32,19 +32,22 @@ class Story:
         self.client = Client.objects.get()
 
     def play(self, say: Callable[[str], None]) -> None:
-        events: list[tuple[int, str, Callable[[], None]]] = [
-            (company.AGE_IN_DAYS, "12 accounts are connected and synced", self.begin),
-            (36, "what is meant to be shared is accepted", self.accept_findings),
-            (29, "a plan revokes what nobody had mapped", self.clean_up),
-            (18, "a contractor's mapping has run out", lambda: None),
-            (11, "someone leaves, and others are given access by hand", self.drift),
-            (0, "a sync, a review and a request", self.reach_today),
-        ]
-        for days, what, event in events:
-            say(f"  {f'{days} days ago' if days else 'Today'}: {what}")
+        events: dict[int, tuple[str, Callable[[], None]]] = {
+            company.AGE_IN_DAYS: ("the accounts are connected and synced", self.begin),
+            36: ("what is meant to be shared is accepted", self.accept_findings),
+            29: ("a plan revokes what nobody had mapped", self.clean_up),
+            18: ("a contractor's mapping has run out", lambda: None),
+            11: ("someone leaves, and others are given access by hand", self.drift),
+            0: ("a sync, a review and a request", self.reach_today),
+        }
+        for days in range(company.AGE_IN_DAYS, -1, -1):
             with clock.days_ago(days):
-                event()
-                refreshing.refresh(self.client.pk)
+                if days in events:
+                    what, event = events[days]
+                    say(f"  {f'{days} days ago' if days else 'Today'}: {what}")
+                    event()
+                    refreshing.refresh(self.client.pk)
+                trends.count_today()
 
     def begin(self) -> None:
         self.people = setting_up.add_people(self.client)
@@ -78,7 +81,9 @@ class Story:
             plan.refresh_from_db()
 
     def drift(self) -> None:
-        records.update(self.admin, self.people[company.LEAVER], status="disabled")
+        # ADMIN_EMAIL may name anyone, and must keep working.
+        if not (leaver := self.people[company.LEAVER]).is_superuser:
+            records.update(self.admin, leaver, status="disabled")
         self.aws.ask("delete_user", company.LEAVER)
         self.aws.ask("assign", "gus", "Payments production", "Administrator")
         self.aws.ask("assign", "hal", "Shop production", "ReadOnly")
