@@ -15,7 +15,7 @@ class ReviewsConfig(AppConfig):
         from notifications.hooks import STILL_TROUBLE
         from notifications.services import alerts
         from reviews import permissions, rules  # noqa: F401
-        from reviews.admin import people
+        from reviews.admin import addresses, people
         from reviews.models import ProviderSheet
         from reviews.services import (
             announcing,
@@ -27,7 +27,7 @@ class ReviewsConfig(AppConfig):
             rehearsals,
         )
         from tenants import catalogue
-        from tenants.hooks import AFTER_AUDIT, ROW_TOOLS
+        from tenants.hooks import AFTER_AUDIT, ROW_PAGES, ROW_TOOLS
         from tenants.models import User
 
         catalogue.declare(permissions.BY_MODULE)
@@ -38,6 +38,8 @@ class ReviewsConfig(AppConfig):
         KNOWN_NAMES.append(known_names.of_client)
         STILL_TROUBLE[alerts.FINDINGS.name] = announcing.still_critical
         JOB_RUNNERS[ProviderSheet] = provider_sheets.run
+        ROW_PAGES[User] = addresses.page_of_login
+        ROW_PAGES[AwsAccount] = ROW_PAGES[Store] = addresses.page_of_account
         ROW_TOOLS[User] = people.tools_of_login
         ROW_TOOLS[AwsAccount] = ROW_TOOLS[Store] = people.tools_of_account
         ROW_TOOLS[IamUser] = people.tools_of_iam_user
