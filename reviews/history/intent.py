@@ -57,13 +57,13 @@ class IntentOnDay:
         self._add(UserMapping, "email", in_account or Q(email=email))
         self._add(GroupMapping, "group", in_account)
 
-    def judge(self, span: AccessSpan, groups: set[str]) -> tuple[Verdict, str]:
-        """`groups` are those that the holder is known to have been in, case-folded."""
+    def judge(self, span: AccessSpan, groups: set[str], not_in: set[str]) -> tuple[Verdict, str]:
+        """With the groups that the holder is known to have been in and not in, case-folded."""
         if span.is_service_account:
             return Verdict.SERVICE_ACCOUNT, ""
         place = span.feed.client_id, span.account_id
         own = self._mapped.get((*place, span.email), []) if span.email else []
-        shared = self._mapped.get((*place, ""), [])
+        shared = [e for e in self._mapped.get((*place, ""), []) if e.group.casefold() not in not_in]
         theirs = own + [each for each in shared if each.group.casefold() in groups]
         level = span.level.lower()
         giving = [each for each in theirs + shared if each.level.lower() in ("", level)]

@@ -37,23 +37,6 @@ class Line(NamedTuple):
     def is_certain(self) -> bool:
         return not self.doubt
 
-    @property
-    def began(self) -> str:
-        span = self.span
-        if not span.absent_at:
-            return f"{written(span.first_seen_at)} or earlier"
-        return _between(span.absent_at, span.first_seen_at)
-
-    @property
-    def ended(self) -> str:
-        if not self.span.gone_at:
-            return f"Not seen to end. Last seen {written(self.last_seen_at)}"
-        return _between(self.last_seen_at, self.span.gone_at)
-
-
-def _between(first: datetime, last: datetime) -> str:
-    return written(last) if first == last else f"Between {written(first)} and {written(last)}"
-
 
 def ask(
     actor: Actor,
@@ -89,6 +72,9 @@ class Answer:
     @cached_property
     def spans(self) -> QuerySet[AccessSpan]:
         about = Q(email=self.email) if self.email else Q(account_id=self.account_id)
+        return self._on_the_day(about)
+
+    def _on_the_day(self, about: Q) -> QuerySet[AccessSpan]:
         day = self.day
         rows = AccessSpan.objects.filter(
             about,
@@ -122,12 +108,21 @@ class Answer:
         fields = ("feed__client", "email", "user_name", "group")
         for client, email, user_name, group in through.values_list(*fields):
             groups[client, email or user_name].add(group.casefold())
+        # A group that gave access has a span for each member, so who was not in it is known too.
+        giving = self._on_the_day(Q(account_id__in={each.account_id for each in spans}))
+        listed = defaultdict(set)
+        places = (
+            giving.exclude(group="").order_by().values_list("feed__client", "account_id", "group")
+        )
+        for client, account, group in places.distinct():
+            listed[client, account].add(group.casefold())
         found = []
         for span in spans:
             client = span.feed.client_id
             seen = span.last_seen_at if span.gone_at else span.feed.last_read_at
             seen = max(span.first_seen_at, seen or span.first_seen_at)
-            verdict = intent.judge(span, groups[client, span.email or span.user_name])
+            theirs = groups[client, span.email or span.user_name]
+            verdict = intent.judge(span, theirs, listed[client, span.account_id] - theirs)
             name = self.names.of(span.account_id, client)
             found.append(Line(span, name, seen, self._doubt(span, seen), *verdict))
         return found

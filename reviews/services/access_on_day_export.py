@@ -1,6 +1,7 @@
 """Who had access on a day, as a workbook. Its second sheet says what is and is not known."""
 
 from collections.abc import Iterator
+from datetime import datetime
 
 from django.utils import timezone
 
@@ -41,9 +42,31 @@ def _row(line: Line) -> list[str]:
     span = line.span
     return [
         *(span.email, span.account_id, line.account_name, span.level_name, span.how),
-        *("Perhaps" if line.doubt else "Held", line.began, line.ended, str(line.intended.label)),
+        *(
+            "Perhaps" if line.doubt else "Held",
+            _began(line),
+            _ended(line),
+            str(line.intended.label),
+        ),
         f"{line.doubt} {line.intended_detail}".strip(),
     ]
+
+
+def _began(line: Line) -> str:
+    span = line.span
+    if not span.absent_at:
+        return f"{written(span.first_seen_at)} or earlier"
+    return _between(span.absent_at, span.first_seen_at)
+
+
+def _ended(line: Line) -> str:
+    if not line.span.gone_at:
+        return f"Not seen to end. Last seen {written(line.last_seen_at)}"
+    return _between(line.last_seen_at, line.span.gone_at)
+
+
+def _between(first: datetime, last: datetime) -> str:
+    return written(last) if first == last else f"Between {written(first)} and {written(last)}"
 
 
 def _about(answer: Answer) -> Iterator[list[str]]:

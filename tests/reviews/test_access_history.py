@@ -6,6 +6,7 @@ import pytest
 from django.core.files.base import ContentFile
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
+from django.utils.html import strip_tags
 
 from accountsite.standin import MANAGEMENT
 from iam.models import IamUser, SsoAssignment, Store
@@ -81,7 +82,7 @@ def test_a_day_has_what_was_held_for_any_part_of_it_and_says_what_is_in_doubt(
     assert states == ["not_known", "read", "read", "not_read", "read", "not_read"]
     assert source(on(3), "identity_center")["state"] == "not_known"
     page = web.get(PAGE, {"account": ACCOUNT, "day": "2025-03-04"}).text
-    assert "Between 2025-03-03 12:00:01 and 2025-03-06 12:00:00" in page
+    assert "after 2025-03-03 12:00:01by 2025-03-06 12:00:00" in strip_tags(page)
 
 
 def test_a_partial_reading_ends_nothing_and_is_owned_up_to(read, on):
@@ -182,8 +183,8 @@ def test_intent_is_as_the_mappings_stood_on_the_day(acme, api, read, on, travel,
     days = {1: "no", 3: "yes", 5: "other_level", 7: "yes", 9: "no", 11: "yes", 13: "no"}
     days |= {15: "no", 17: "yes", 18: "no", 21: "unknown"}
     assert {day: on(day, email=ANN)["results"][0]["intended"] for day in days} == days
-    identity_center(acme, {"ann": ANN})
-    assert held(on(22), "intended") == [(ANN, "Developer", "yes"), (ANN, "Admins", "yes")]
+    identity_center(acme, {"cy": CY})
+    assert held(on(22), "intended") == [(ANN, "Admins", "no"), (CY, "Developer", "yes")]
 
 
 def test_history_outlives_the_mirror_until_retention(api, read, on, travel, settings):
@@ -258,9 +259,20 @@ def test_it_is_scoped_and_its_queries_do_not_grow(api, acme, viewer, outsider, r
     queries()
     few, _ = queries()
     read(march(2) + timedelta(seconds=1), *(user(f"u{n}@acme.example") for n in range(30)))
-    assert queries()[0] <= few + 1
+    assert queries() == (few + 1, 20)  # A full page needs a count.
     for about in ({"account_id": ACCOUNT}, {"email": ANN}):
         theirs = api_as(outsider).get("access-history/", about).json()
         assert (theirs["results"], theirs["coverage"]) == (None, [])
         assert api_as(viewer).get("access-history/", about).status_code == 403
     assert browser_as(add_person(acme, CY)).get(PAGE).status_code == 403
+
+
+def test_a_sync_that_fails_outright_is_owned_up_to(acme, api, standin, connect, work):
+    upload(acme, dump([user(ANN, account=MANAGEMENT)]))
+    account = connect()
+    standin.fail("sts", "AssumeRole", "AccessDenied")
+    api.post(f"aws-accounts/{account.pk}/sync/")
+    work()
+    answer = api.get("access-history/", {"account_id": MANAGEMENT}).json()
+    assert held(answer, "gone_at") == [(ANN, "", None)]
+    assert source(answer)["notes"][-1].endswith("A sync failed.")
