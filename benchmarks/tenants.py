@@ -78,6 +78,8 @@ def audit_list(entries: str) -> dict[str, Any]:
         "admin, by action": getter(web, f"{page}?action=thing.7"),
         "admin, by severity": getter(web, f"{page}?severity__exact=critical"),
         "admin, by date": getter(web, f"{page}?until={now.date() - timedelta(days=100)}"),
+        "a person's History": getter(web, f"/admin/tenants/user/{admin.pk}/history/"),
+        "their access on a day": getter(web, f"/admin/access-history/?email={admin.email}"),
     }
     return {"ms": {label: median_ms(get, 9) for label, get in pages.items()}}
 
