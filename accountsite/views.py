@@ -8,13 +8,12 @@ from rest_framework.response import Response
 from rest_framework.reverse import reverse
 from rest_framework.routers import APIRootView
 
+from accountsite.home import page
 from common.monitoring import logs
 from common.web.middleware import error_response, outage_response
 from notifications.services import inbox
 from reviews.admin.people import my_access_page
-from reviews.services import dashboard
 from tenants.access.requests import actor_of
-from tenants.admin.pages import added_panel
 from tenants.site import render_page
 
 
@@ -22,8 +21,7 @@ def home(request: HttpRequest) -> HttpResponse:
     actor = actor_of(request)
     if not actor.is_operator and not actor.grants:
         return my_access_page(request)
-    panels = {"own_panel": added_panel(request, "own"), "added_panel": added_panel(request, "home")}
-    return render_page(request, "home.html", "Home", **panels, **dashboard.figures(actor))
+    return render_page(request, "home.html", "Home", **page.context_of(request))
 
 
 @require_POST

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from django.db.models import Count, OuterRef, Subquery
+from django.db.models import Count, OuterRef, QuerySet, Subquery
 from django.utils import timezone
 
 from accounts.models import AwsAccount, SyncRun
@@ -11,7 +11,7 @@ from iam.models import Reading, Store
 from mappings.models import MappingUpload, UserMapping
 from memberships.services import members
 from reviews.kinds import KINDS, SEVERITIES
-from reviews.models import CampaignItem, Finding, ReviewSettings
+from reviews.models import Finding, ReviewSettings
 from reviews.services import refreshing
 from tenants.access.actor import Actor
 from tenants.models import RoleAssignment
@@ -54,10 +54,11 @@ def figures(actor: Actor) -> dict[str, Any]:
     }
 
 
-def to_review(actor: Actor) -> int:
-    """How many of the campaigns' grants wait for this reviewer."""
-    mine = actor.visible(CampaignItem).filter(reviewer=actor.user)
-    return mine.filter(decision="pending", campaign__applied_at=None).count()
+def failing_to_sync(accounts: QuerySet[AwsAccount]) -> QuerySet[AwsAccount]:
+    """The active ones whose last sync failed."""
+    finished = SyncRun.objects.filter(account=OuterRef("pk")).exclude(status__in=SyncRun.UNFINISHED)
+    latest = accounts.filter(status="active").alias(last=Subquery(finished.values("status")[:1]))
+    return latest.filter(last="failed")
 
 
 def _accounts(actor: Actor) -> list[tuple[str, int, str]]:
@@ -66,9 +67,7 @@ def _accounts(actor: Actor) -> list[tuple[str, int, str]]:
     found = [
         (status, count, admin_url(AwsAccount, status__exact=status)) for status, count in counts
     ]
-    finished = SyncRun.objects.filter(account=OuterRef("pk")).exclude(status__in=SyncRun.UNFINISHED)
-    latest = accounts.filter(status="active").alias(last=Subquery(finished.values("status")[:1]))
-    if failing := latest.filter(last="failed").count():
+    if failing := failing_to_sync(accounts).count():
         found.append(("failing to sync", failing, admin_url(SyncRun, status__exact="failed")))
     return found
 

@@ -58,7 +58,7 @@ def home(person):
 def test_with_no_role_the_home_page_is_my_access_with_what_may_be_asked_for(ann, rule):
     page = home(ann)
     assert page.context["title"] == "My access"
-    assert f"Production {PROD}" in page.text
+    assert f"Production ({PROD})" in page.text
     assert "Skunkworks" not in page.text
     form = admin_url(AccessRequest, "add", rule=rule.pk)
     assert form in page.text
