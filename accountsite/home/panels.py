@@ -53,7 +53,8 @@ def offers(request: HttpRequest, subject: object = None) -> str:
     names, client_id = names_for(request), actor.person.client_id
     context = {
         "offers": [
-            (each, [names.label(account, client_id) for account in each.account_ids]) for each in found.offers
+            (each, [names.label(account, client_id) for account in each.account_ids])
+            for each in found.offers
         ],
         "offers_unknown": found.unknown,
     }
@@ -87,9 +88,7 @@ def _batches(rows: Iterable[AccessRequest], names: AccountNames) -> list[tuple[A
     together = defaultdict(list)
     for each in rows:
         together[each.batch].append(each)
-    return [
-        (batch[0], [_account_of(each, names) for each in batch]) for batch in together.values()
-    ]
+    return [(batch[0], [_account_of(each, names) for each in batch]) for batch in together.values()]
 
 
 def _with_requests(

@@ -120,7 +120,9 @@ def _failed_syncs(actor: Actor) -> Iterator[Task]:
     labels = [names.label(each.account_id, each.client_id) for each in failing]
     if len(failing) > _MOST:
         title = f"The syncs of {len(failing):,} accounts"
-        yield Task(title, some(labels), "See why", admin_url(SyncRun, status__exact="failed"), "Failed")
+        yield Task(
+            title, some(labels), "See why", admin_url(SyncRun, status__exact="failed"), "Failed"
+        )
         return
     for account, label in zip(failing, labels, strict=True):
         detail = "What is known of this account is out of date."
