@@ -99,8 +99,9 @@ def test_results_are_bounded_and_lead_to_more(acme, web):
 
 
 def test_odd_text_is_harmless(web, server):
-    for text in ("", "\x00", "%", "d_ploy", "🙂", "\\", "<script>", "arn:::::", "z " * 50):
+    for text in ("", "\x01", "%", "d_ploy", "🙂", "\\", "<script>", "arn:::::", "z " * 50):
         page = web.get(PATH, {"text": text, "kind": "nonsense"})
         assert (page.context["sections"], "<script>" in page.text) == ([], False)
+    assert web.get(PATH, {"text": "\x00"}).status_code == 400
     assert "at most 2,048 characters" in web.get(PATH, {"text": "x" * 10_000}).text
     assert "at most 50 words" in web.get(PATH, {"text": "x " * 51}).text
