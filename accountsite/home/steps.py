@@ -68,7 +68,7 @@ _STEPS = [
         "colleagues",
         "user.write",
         "Invite your colleagues",
-        "With a login, they can see their access, ask for more, and review others'.",
+        "With a login, they can see their access, ask for more, and be reviewers.",
         {"Invite someone": "tenants_user_add", "Upload a list": "tenants_peoplesheet_add"},
         is_optional=True,
     ),
