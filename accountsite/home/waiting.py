@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from django.core.cache import cache
 from django.db.models import Count, Exists, F, OuterRef, Q
 from django.utils import timezone
+from django.utils.formats import date_format
 
 from accounts.models import AccountImport, AwsAccount, SyncRun
 from accounts.services.names import AccountNames
@@ -48,7 +49,7 @@ def _reviews(actor: Actor) -> Iterator[Task]:
     counts = dict(rows.values_list("campaign").annotate(count=Count("*")))
     soonest_first = F("due_on").asc(nulls_last=True)
     for campaign in Campaign.objects.filter(pk__in=counts).order_by(soonest_first, "name"):
-        due = f" Due on {campaign.due_on}." if campaign.due_on else ""
+        due = f" Due on {date_format(campaign.due_on, 'F j')}." if campaign.due_on else ""
         yield Task(
             campaign.name,
             f"{counted(counts[campaign.pk], 'decision')} to make.{due}",

@@ -99,7 +99,7 @@ def test_a_review_waits_with_its_due_date_for_a_reviewer_with_no_role(acme, admi
     map_ann(acme)
     bob, due = add_person(acme, "bob@acme.example"), today() + timedelta(1)
     campaign = campaigns.start(Actor(admin), "Autumn", [ACCOUNT], [bob], due_on=due)
-    assert f"1 decision to make. Due on {due}." in home(bob).text
+    assert f"1 decision to make. Due on {due:%B} {due.day}." in home(bob).text
     assert (waiting(bob), waiting(admin)) == ([admin_url(campaign)], [])
     clock(timezone.now() + timedelta(3))
     assert ">Overdue<" in home(bob).text

@@ -11,7 +11,7 @@ def press(page, name):
 
 
 def test_upload_preview_confirm_and_find_the_mappings(page):
-    page.get_by_role("link", name="Upload a sheet").first.click()
+    page.get_by_role("link", name="Upload a sheet").click()
     page.set_input_files("[type=file]", SHEETS / "lost-zero.xlsx")
     press(page, "Preview")
     expect(page.get_by_text("may have dropped a leading zero")).to_be_visible()

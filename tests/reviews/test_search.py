@@ -98,7 +98,8 @@ def test_results_are_bounded_and_lead_to_more(acme, web):
     assert len(found(web, "many.ex", kind="people")["people"]) == 12
 
 
-def test_odd_text_is_harmless(web, server):
+def test_odd_text_is_harmless(acme, web):
+    map_to(acme, "deploy@acme.example")
     for text in ("", "\x01", "%", "d_ploy", "🙂", "\\", "<script>", "arn:::::", "z " * 50):
         page = web.get(PATH, {"text": text, "kind": "nonsense"})
         assert (page.context["sections"], "<script>" in page.text) == ([], False)
