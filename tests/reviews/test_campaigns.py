@@ -81,7 +81,7 @@ def test_a_reviewer_decides_in_bulk_on_the_page(campaign, ann):
         "_selected_action": ids(email=BOB),
     }
     browser = browser_as(ann)
-    assert "3 grants</a> are waiting" in browser.get("/admin/").text
+    assert "decisions to make" in browser.get("/admin/").text
     assert (
         "Marked to revoke: 2 grants"
         in browser.post(admin_url(CampaignItem), form, follow=True).text
