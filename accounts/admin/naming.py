@@ -67,8 +67,8 @@ class NamingAdmin(ScopedAdmin[R]):
     def get_search_results(self, request: HttpRequest, queryset: Any, search_term: str) -> Any:
         rows, has_duplicates = queryset, False
         for word in smart_split(search_term):
-            found, may_repeat = super().get_search_results(request, rows, word)
-            rows = found | self.with_account_named(request, rows, word.strip("\"'"))
+            found, may_repeat = super().get_search_results(request, queryset, word)
+            rows &= found | self.with_account_named(request, queryset, word.strip("\"'"))
             has_duplicates |= may_repeat
         return rows, has_duplicates
 

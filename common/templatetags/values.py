@@ -6,7 +6,6 @@ from typing import Any
 
 from django import template
 from django.utils import timezone
-from django.utils.html import format_html
 from django.utils.timesince import timeuntil
 
 from common.text import some
@@ -24,14 +23,6 @@ def plain(value: Any) -> str:
     if value is None or value == "":
         return "—"
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
-
-
-@register.filter
-def named(value: Any, names: dict[str, str]) -> str:
-    """As `plain`, with a name in place of an ID. The ID shows on hovering."""
-    if isinstance(value, str) and value in names:
-        return format_html('<span title="{}">{}</span>', value, names[value])
-    return plain(value)
 
 
 @register.filter

@@ -25,7 +25,7 @@ from tenants.admin.pages import PagesAdmin, Tool
 from tenants.models import Client, User
 from tenants.scope import Scope
 from tenants.services import audit, records
-from tenants.services.audit_names import names_in
+from tenants.services.audit_wording import events_of
 from tenants.site import admin_url
 
 _CLOSED_MEANWHILE = "Nothing was saved: this was deleted or closed after you opened the page."
@@ -278,5 +278,5 @@ class ScopedAdmin(PagesAdmin[R]):
         row, actor = self.get_object(request, object_id), actor_of(request)
         actor.require("audit_log.read", Scope(row.scope.client))
         page = Paginator(audit.history(actor, row), 50).get_page(request.GET.get("page"))
-        names = names_in(actor, page)
-        return self.render(request, "admin/history.html", "History", row, page=page, names=names)
+        shown = {"page": page, "events": events_of(actor, page)}
+        return self.render(request, "tenants/history.html", "History", row, **shown)

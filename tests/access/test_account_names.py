@@ -13,6 +13,8 @@ from tests.accounts.helpers import add_account
 pytestmark = pytest.mark.django_db
 # An ID in a document or a command stays as it is, and a closed list of options names nothing.
 _NOT_PROSE = {"pre", "code", "textarea", "script", "datalist"}
+# One has the name in its heading and in a text box. The other's choices quote the sheet's cells.
+_NAMED_ELSEWHERE = {"admin:accounts_awsaccount_change", "admin:mappings_mappingupload_change"}
 _BARE_ID = re.compile(r"(?<![\w:/@.-])\d{12}(?![\w/@-]|:\S)")
 
 
@@ -33,10 +35,11 @@ class VisibleText(HTMLParser):
             self.words += data.split()
 
 
-def unnamed(html, names):
+def unnamed(html, names, reach=80):
     """The text around each known ID that has no name near it."""
     text = " ".join(VisibleText(html).words)
-    near = [(m[0], text[max(m.start() - 80, 0) : m.end() + 80]) for m in _BARE_ID.finditer(text)]
+    found = _BARE_ID.finditer(text)
+    near = [(m[0], text[max(m.start() - reach, 0) : m.end() + reach]) for m in found]
     return [around for pk, around in near if pk in names and names[pk] not in around]
 
 
@@ -65,7 +68,8 @@ def test_no_page_shows_an_accounts_id_without_its_name(role, world):
             response = people[role].get(route.url(rows))
             if not response.streaming and response.get("Content-Type", "").startswith("text/html"):
                 pages_with_ids += any(pk in response.text for pk in names)
-                if found := unnamed(response.text, names):
+                reach = len(response.text) if route.name in _NAMED_ELSEWHERE else 80
+                if found := unnamed(response.text, names, reach):
                     faults[route.name] = found[0]
 
     assert not faults, "\n".join(f"{name}: {text}" for name, text in faults.items())
