@@ -1,5 +1,6 @@
 """A cell of the matrix, in the words and shapes that the page and the workbook share."""
 
+import re
 from typing import NamedTuple
 from uuid import UUID
 
@@ -66,6 +67,11 @@ class Cell(NamedTuple):
         if says.state == CellState.INTENDED_ONLY:
             return as_intended(says.missing)
         return as_held(says.surplus or says.held or says.last_known) or as_intended(says.intended)
+
+    @property
+    def levels_in_words(self) -> list[list[str]]:
+        """So that a narrow column can break AdministratorAccess between its words."""
+        return [re.split("(?<=[a-z_])(?=[A-Z])", each) for each in self.levels]
 
     @property
     def note(self) -> str:
