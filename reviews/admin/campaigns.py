@@ -1,86 +1,70 @@
 from typing import Any
 
-from django import forms
-from django.contrib import admin, messages
+from django.contrib import admin
 from django.core.exceptions import ValidationError
-from django.db import transaction
-from django.db.models import Count, Q
+from django.db.models import Count, Q, QuerySet
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect, StreamingHttpResponse
+from django.urls import URLPattern, path
+from django.utils import timezone
+from django.utils.html import format_html
 
-from common.text import counted, reason_of
-from common.validators import lower
 from common.web.downloads import download
-from mappings.models import GroupMapping, UserMapping
-from reviews.grant import SOURCES
-from reviews.models import Campaign, CampaignItem
-from reviews.models.campaigns import Source
+from reviews.admin import campaign_page, reviewing
+from reviews.admin.campaign_forms import CampaignForm, ScheduleForm
+from reviews.models import Campaign
 from reviews.rules import KEPT
-from reviews.services import campaigns, holdings
-from tenants.access.actor import Actor, Refused
+from reviews.services import campaigns
 from tenants.access.requests import actor_of
 from tenants.admin.base import ScopedAdmin
-from tenants.admin.filters import typed_filter
-from tenants.admin.forms import PersonField
-from tenants.admin.pages import Tool, added_panel, badge, posted, row_page
-from tenants.models import User
+from tenants.admin.pages import Tool, badge, posted, row_page
 from tenants.site import admin_url
 
 
-class CampaignForm(forms.Form):
-    name = forms.CharField(max_length=200)
-    account_ids = forms.MultipleChoiceField(
-        label="Accounts", widget=forms.CheckboxSelectMultiple({"class": "ticks"})
-    )
-    reviewers = forms.CharField(
-        widget=forms.Textarea({"rows": 3}),
-        help_text="Email addresses. People are shared out among them, and nobody gets their own.",
-    )
+class StatusFilter(admin.SimpleListFilter):
+    title = parameter_name = "status"
 
-    def __init__(self, actor: Actor, data: Any) -> None:
-        super().__init__(data)
-        self.actor = actor
-        mapped = actor.visible(UserMapping).filter(deleted_at=None).order_by("aws_account_id")
-        of_groups = actor.visible(GroupMapping).filter(deleted_at=None)
-        names = {
-            **dict.fromkeys(of_groups.values_list("aws_account_id", flat=True), ""),
-            **dict.fromkeys(mapped.values_list("aws_account_id", flat=True).distinct(), ""),
-            **holdings.search(actor, "")[1],
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [(each, each.capitalize()) for each in ("open", "overdue", "applied")]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet) -> QuerySet:
+        having = {
+            "open": Q(applied_at=None),
+            "overdue": Q(applied_at=None, due_on__lt=timezone.localdate()),
+            "applied": ~Q(applied_at=None),
         }
-        choices = sorted(names.items(), key=lambda each: (not each[1], each[1], each[0]))
-        self.fields["account_ids"].choices = [(pk, f"{name} {pk}") for pk, name in choices]  # type: ignore[attr-defined]
-        if len(clients := actor.clients("review.write")) > 1:
-            self.fields["client"] = forms.ModelChoiceField(clients)
-
-    def clean_reviewers(self) -> list[User]:
-        emails = dict.fromkeys(
-            map(lower, self.cleaned_data["reviewers"].replace(",", " ").replace(";", " ").split())
-        )
-        found = {each.email: each for each in self.actor.visible(User).filter(email__in=emails)}
-        if unknown := [each for each in emails if each not in found]:
-            raise ValidationError(f"Add these under People first: {', '.join(unknown)}.")
-        return [found[each] for each in emails]
-
-
-def _what_follows(source: str) -> str:
-    if source == Source.IDENTITY_PROVIDER:
-        return "listed for you to remove there."
-    if source == Source.IDENTITY_CENTER:
-        return "to revoke from here where the account is provisioned, and listed as commands."
-    return "listed as commands for you to run in AWS." if source in SOURCES else "to remove."
+        return queryset.filter(having.get(self.value() or "", Q()))
 
 
 @admin.register(Campaign)
 class CampaignAdmin(ScopedAdmin[Campaign]):
     offers = ("add", "delete")
-    list_display = ["name", "state", "decided", "created_at", "client"]
+    change_form_template = "reviews/campaign.html"
+    list_display = ["name", "state", "due", "decided", "created_at", "client"]
+    list_filter = [StatusFilter, "repeats"]
     list_select_related = ["client"]
     search_fields = ["name"]
-    fields = ["accounts", "created_at", "started_by", "applied_at", "applied_by"]
+    fields = ["name"]
     fixed_fields = ()
-    empty_text = "No campaigns yet. Start one to have reviewers keep or revoke each grant."
+    empty_text = "No campaigns yet. Start one to have reviewers keep or revoke each person's access."
+
+    class Media:
+        css = {"all": ["accountsite/reviewing.css"]}
 
     def get_queryset(self, request: HttpRequest) -> Any:
-        return campaigns.with_counts(super().get_queryset(request))
+        """A reviewer's counts cover only their own rows."""
+        actor = actor_of(request)
+        seen = Q(client__in=actor.clients("review.read")) | Q(rows__reviewer=actor.person)
+        counts = {
+            "rows_seen": Count("rows", filter=seen),
+            "rows_left": Count("rows", filter=seen & Q(rows__decision="pending")),
+        }
+        return super().get_queryset(request).annotate(**counts).order_by("-created_at")
+
+    def get_urls(self) -> list[URLPattern]:
+        # Not a `row_page`: a reviewer whose rows were all reassigned needs more than "not found".
+        view = self.admin_site.admin_view(reviewing.review_page)
+        review = path("<str:object_id>/review/", view, name="reviews_campaign_review")
+        return [review, *super().get_urls()]
 
     def has_module_permission(self, request: HttpRequest) -> bool:
         actor = actor_of(request)
@@ -97,14 +81,31 @@ class CampaignAdmin(ScopedAdmin[Campaign]):
 
     @admin.display(description="status")
     def state(self, campaign: Campaign) -> str:
-        return badge(campaign.status)
+        return badge("overdue" if campaign.is_overdue else campaign.status)
+
+    @admin.display(ordering="due_on")
+    def due(self, campaign: Campaign) -> str:
+        if not campaign.due_on:
+            return "No due date"
+        return f"Due {campaign.due_on}" + (", repeats" if campaign.repeats else "")
 
     def decided(self, campaign: Any) -> str:
-        decided = campaign.keep + campaign.revoke
-        return f"{decided:,} of {decided + campaign.pending:,}"
+        done, total = campaign.rows_seen - campaign.rows_left, campaign.rows_seen
+        bar = format_html('<progress value="{}" max="{}" aria-hidden="true"></progress>', done, total)
+        return format_html("{}{}", bar, f"{done:,} of {total:,}")
 
-    def accounts(self, campaign: Campaign) -> str:
-        return ", ".join(campaign.account_ids)
+    def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
+        if self.may_write(request, None):
+            return super().changelist_view(request, extra_context)
+        return super().changelist_view(request, {"empty_text": "You have nothing to review."})
+
+    def change_view(
+        self, request: HttpRequest, object_id: str, form_url: str = "", extra_context: Any = None
+    ) -> HttpResponse:
+        campaign = self.get_object(request, object_id)
+        if request.method != "POST" and not actor_of(request).can("review.read", campaign):
+            return HttpResponseRedirect(admin_url(campaign, "review"))
+        return super().change_view(request, object_id, form_url, extra_context)
 
     def add_view(
         self, request: HttpRequest, form_url: str = "", extra_context: Any = None
@@ -115,134 +116,58 @@ class CampaignAdmin(ScopedAdmin[Campaign]):
             "Start a campaign",
             None,
             button="Start the campaign",
-            intro="It takes these accounts' mappings, server memberships, IAM users, "
-            "Identity Center assignments and held roles as they are now.",
+            template="reviews/campaigns/start.html",
             form=CampaignForm(actor, posted(request)),
             run=lambda **given: HttpResponseRedirect(admin_url(campaigns.start(actor, **given))),
         )
 
     def row_tools(self, request: HttpRequest, row: Campaign) -> list[Tool]:
-        tools = []
-        if actor_of(request).can("review.read", row):
-            tools.append(Tool("Export the evidence", admin_url(row, "export")))
-        if self.may_write(request, row) and not row.applied_at:
-            tools.append(Tool("Apply", admin_url(row, "apply"), "primary"))
+        tools = [Tool("Export the evidence", admin_url(row, "export"))]
+        if self.may_write(request, row):
+            if not row.applied_at:
+                tools.append(Tool("Due date and repetition", admin_url(row, "schedule")))
+                tools.append(Tool("Apply…", admin_url(row, "apply"), "primary"))
+                tools.append(Tool("Delete…", admin_url(row, "delete")))
+            elif row.repeats:
+                tools.append(Tool("Stop repeating…", admin_url(row, "schedule")))
         return tools
 
     def row_context(self, request: HttpRequest, row: Campaign) -> dict[str, Any]:
-        actor = actor_of(request)
-        items = actor.visible(CampaignItem).filter(campaign=row)
-        progress = items.order_by("reviewer__email").values("reviewer", "reviewer__email")
-        return {
-            "leads": ["reviews/campaign.html"],
-            "added_panel": added_panel(request, "campaign", row),
-            "items_url": admin_url(CampaignItem, campaign=row.pk),
-            "reviewers": progress.annotate(
-                total=Count("*"), done=Count("id", filter=~Q(decision="pending"))
-            ),
-            "failures": items.filter(outcome__startswith="Not "),
-            "commands": campaigns.commands_for(actor, row) if actor.can("review.read", row) else [],
-        }
+        actor_of(request).require("review.read", row)
+        return campaign_page.page_context(request, row)
 
     @row_page
-    def apply(self, request: HttpRequest, campaign: Any) -> HttpResponse:
+    def schedule(self, request: HttpRequest, campaign: Campaign) -> HttpResponse:
         (actor := actor_of(request)).require("review.write", campaign)
-        revoked = (
-            campaign.items.filter(decision="revoke")
-            .order_by("source")
-            .values_list("source")
-            .annotate(count=Count("*"))
+        form = ScheduleForm(campaign, posted(request))
+
+        def run(**given: Any) -> str:
+            if not form.has_changed():
+                return "Nothing was changed."
+            campaigns.reschedule(actor, campaign, **form.changes())
+            return "The schedule is saved."
+
+        return self.ask(
+            request, "Due date and repetition", campaign, button="Save", form=form, run=run
         )
-        effects = [
-            f"{Source(source).label}: {count:,} {_what_follows(source)}"
-            for source, count in revoked
-        ]
-        effects += campaigns.obstacles(campaign)
-        if campaign.pending:
-            effects.append(
-                f"Undecided, and left as they are: {counted(campaign.pending, 'grant')}."
-            )
+
+    @row_page
+    def apply(self, request: HttpRequest, campaign: Campaign) -> HttpResponse:
+        (actor := actor_of(request)).require("review.write", campaign)
+        if campaign.applied_at:
+            raise ValidationError("This campaign has been applied, and can no longer change.")
         return self.ask(
             request,
             f"Apply {campaign}?",
             campaign,
             button="Apply and close",
             intro="After this, no decision can change.",
-            effects=effects,
             destructive=True,
+            template="reviews/campaigns/apply.html",
             run=lambda: f"{campaigns.apply(actor, campaign)} is applied.",
+            **campaign_page.preview(campaign),
         )
 
     @row_page
     def export(self, request: HttpRequest, campaign: Campaign) -> StreamingHttpResponse:
         return download(*campaigns.export_file(actor_of(request), campaign))
-
-
-@admin.register(CampaignItem)
-class ItemAdmin(ScopedAdmin[CampaignItem]):
-    offers = ()
-    change_list_template = "reviews/items.html"
-    list_display = ["email", "account_id", "grant", "reviewer", "verdict", "comment"]
-    list_display_links = ["grant"]
-    list_filter = [
-        "decision",
-        "source",
-        "is_intended_administrator",
-        typed_filter("account ID", "account_id"),
-    ]
-    list_select_related = ["reviewer"]
-    link_filters = ("campaign", "reviewer", "campaign__applied_at")
-    search_fields = ["email", "grant", "reviewer__email"]
-    fields = [
-        "campaign",
-        "email",
-        "account_id",
-        "grant",
-        "source",
-        "decision",
-        "comment",
-        "decided_by",
-        "decided_at",
-        "outcome",
-    ]
-    fixed_fields = ()
-    actions = ["decide"]
-    empty_text = "There is nothing for you to review."
-
-    @admin.display(description="decision", ordering="decision")
-    def verdict(self, item: CampaignItem) -> str:
-        return badge(
-            item.decision if item.decision != "pending" else "", item.get_decision_display()
-        )
-
-    def trail(self, request: HttpRequest, row: Any) -> list[Tool]:
-        query = {"campaign": row.campaign_id} if row else {}
-        return [
-            Tool("Campaigns", admin_url(Campaign)),
-            Tool(self.menu_name, admin_url(CampaignItem, **query)),
-        ]
-
-    def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
-        return super().changelist_view(request, {"may_assign": self.may_write(request, None)})
-
-    def decide(self, request: HttpRequest, items: Any) -> None:
-        """Keeps, revokes or assigns, by the button that was pressed."""
-        actor, choice = actor_of(request), request.POST.get("do", "")
-        try:
-            with transaction.atomic():
-                chosen = actor.visible(Campaign).filter(pk__in=items.values("campaign"))
-                count = sum(self._do(request, choice, campaign, items) for campaign in chosen)
-        except (ValidationError, Refused) as error:
-            return messages.error(request, f"Nothing was changed. {reason_of(error)}")
-        done = {"keep": "Kept", "revoke": "Marked to revoke"}.get(choice, "Assigned")
-        return messages.success(request, f"{done}: {counted(count, 'grant')}.")
-
-    def _do(self, request: HttpRequest, choice: str, campaign: Campaign, items: Any) -> int:
-        actor = actor_of(request)
-        if choice == "assign":
-            reviewer = PersonField(actor.visible(User)).clean(request.POST.get("reviewer"))
-            return campaigns.assign(actor, campaign, items, reviewer)
-        comment = forms.CharField(required=False, max_length=2000).clean(
-            request.POST.get("comment")
-        )
-        return campaigns.decide(actor, campaign, items, choice, comment)
