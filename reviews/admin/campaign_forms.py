@@ -14,7 +14,7 @@ from common.validators import lower
 from iam.models import Store
 from mappings.models import GroupMapping, UserMapping
 from reviews.models import Campaign
-from reviews.models.campaigns import ReviewerRule
+from reviews.models.campaign_choices import ReviewerRule
 from tenants.access.actor import Actor
 from tenants.models import User
 

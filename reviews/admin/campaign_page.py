@@ -9,7 +9,8 @@ from django.http import HttpRequest
 from common.text import counted
 from reviews.grant import SOURCES
 from reviews.models import Campaign
-from reviews.models.campaigns import CampaignRow, Confirmation, RowVerdict, Source, Verdict
+from reviews.models.campaign_choices import Confirmation, RowVerdict
+from reviews.models.campaigns import CampaignRow, Source, Verdict
 from reviews.services import campaigns
 from tenants.access.requests import actor_of
 from tenants.admin.pages import added_panel
@@ -28,7 +29,7 @@ def tally(rows: QuerySet[CampaignRow], **more: Count) -> dict[str, int]:
 
 def page_context(request: HttpRequest, campaign: Campaign) -> dict[str, Any]:
     actor, rows = actor_of(request), campaign.rows.all()
-    series = actor.visible(Campaign).filter(series=campaign.series).exclude(series=None)
+    series = actor.visible(Campaign).filter(series=campaign.series)
     unassigned = Q(reviewer=None) | Q(reviewer__is_active=False)
     context = {
         "rows_url": admin_url(campaign, "review", reviewer="all"),

@@ -5,7 +5,6 @@ from django.core.exceptions import ValidationError
 from django.db.models import Count, Q, QuerySet
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect, StreamingHttpResponse
 from django.urls import URLPattern, path
-from django.utils import timezone
 from django.utils.html import format_html
 
 from common.web.downloads import download
@@ -27,11 +26,11 @@ class StatusFilter(admin.SimpleListFilter):
         return [(each, each.capitalize()) for each in ("open", "overdue", "applied")]
 
     def queryset(self, request: HttpRequest, queryset: QuerySet) -> QuerySet:
-        having = {
-            "open": Q(applied_at=None),
-            "overdue": Q(applied_at=None, due_on__lt=timezone.localdate()),
-            "applied": ~Q(applied_at=None),
-        }
+        if self.value() == "overdue":
+            # Each client has its own today.
+            dated = queryset.filter(applied_at=None).exclude(due_on=None).select_related("client")
+            return queryset.filter(pk__in=[each.pk for each in dated if each.is_overdue])
+        having = {"open": Q(applied_at=None), "applied": ~Q(applied_at=None)}
         return queryset.filter(having.get(self.value() or "", Q()))
 
 
@@ -45,7 +44,9 @@ class CampaignAdmin(ScopedAdmin[Campaign]):
     search_fields = ["name"]
     fields = ["name"]
     fixed_fields = ()
-    empty_text = "No campaigns yet. Start one to have reviewers keep or revoke each person's access."
+    empty_text = (
+        "No campaigns yet. Start one to have reviewers keep or revoke each person's access."
+    )
 
     class Media:
         css = {"all": ["accountsite/reviewing.css"]}
@@ -91,7 +92,9 @@ class CampaignAdmin(ScopedAdmin[Campaign]):
 
     def decided(self, campaign: Any) -> str:
         done, total = campaign.rows_seen - campaign.rows_left, campaign.rows_seen
-        bar = format_html('<progress value="{}" max="{}" aria-hidden="true"></progress>', done, total)
+        bar = format_html(
+            '<progress value="{}" max="{}" aria-hidden="true"></progress>', done, total
+        )
         return format_html("{}{}", bar, f"{done:,} of {total:,}")
 
     def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:

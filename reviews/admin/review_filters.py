@@ -9,7 +9,8 @@ from django.http import QueryDict
 
 from common.validators import validate_search
 from reviews.models import Campaign
-from reviews.models.campaigns import CampaignRow, Confirmation, Novelty, Suggestion
+from reviews.models.campaign_choices import Confirmation, Novelty, Suggestion
+from reviews.models.campaigns import CampaignRow
 from tenants.access.actor import Actor
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
