@@ -21,7 +21,6 @@ from tenants.models import User
 from tenants.site import admin_url
 
 
-@admin.register(CampaignItem)
 class ItemAdmin(ScopedAdmin[CampaignItem]):
     offers = ()
     change_list_template = "reviews/items.html"

@@ -10,13 +10,16 @@ from django.utils.html import format_html
 from common.web.downloads import download
 from reviews.admin import campaign_page, reviewing
 from reviews.admin.campaign_forms import CampaignForm, ScheduleForm
-from reviews.models import Campaign
+from reviews.admin.campaign_items import ItemAdmin
+from reviews.models import Campaign, CampaignItem
 from reviews.rules import KEPT
 from reviews.services import campaigns
 from tenants.access.requests import actor_of
 from tenants.admin.base import ScopedAdmin
 from tenants.admin.pages import Tool, badge, posted, row_page
 from tenants.site import admin_url
+
+admin.site.register(CampaignItem, ItemAdmin)
 
 
 class StatusFilter(admin.SimpleListFilter):
