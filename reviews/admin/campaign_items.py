@@ -8,37 +8,37 @@ from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.http import HttpRequest, HttpResponse
 
+from accounts.admin.inputs import account_filter
+from accounts.admin.naming import NamingAdmin
 from common.text import counted, reason_of
 from reviews.models import Campaign, CampaignItem
 from reviews.services import campaigns
 from tenants.access.actor import Refused
 from tenants.access.requests import actor_of
-from tenants.admin.base import ScopedAdmin
-from tenants.admin.filters import typed_filter
 from tenants.admin.forms import PersonField
 from tenants.admin.pages import Tool, badge
 from tenants.models import User
 from tenants.site import admin_url
 
 
-class ItemAdmin(ScopedAdmin[CampaignItem]):
+class ItemAdmin(NamingAdmin[CampaignItem]):
     offers = ()
     change_list_template = "reviews/items.html"
-    list_display = ["email", "account", "grant", "reviewer", "verdict", "comment"]
+    list_display = ["email", "account_id", "grant", "reviewer", "verdict", "comment"]
     list_display_links = ["grant"]
     list_filter = [
         "decision",
         "source",
         "is_intended_administrator",
-        typed_filter("account ID", "account_id"),
+        account_filter(),
     ]
-    list_select_related = ["reviewer", "row"]
+    list_select_related = ["reviewer", "campaign"]
     link_filters = ("campaign", "reviewer", "campaign__applied_at")
     search_fields = ["email", "grant", "reviewer__email"]
     fields = [
         "campaign",
         "email",
-        "account",
+        "account_id",
         "grant",
         "source",
         "decision",
@@ -53,10 +53,6 @@ class ItemAdmin(ScopedAdmin[CampaignItem]):
 
     class Media:
         css = {"all": ["accountsite/reviewing.css"]}
-
-    @admin.display(ordering="account_id")
-    def account(self, item: CampaignItem) -> str:
-        return f"{item.row.account_name} {item.account_id}" if item.row else item.account_id
 
     @admin.display(description="decision", ordering="decision")
     def verdict(self, item: CampaignItem) -> str:

@@ -7,6 +7,7 @@ from django.db.models import Case, Count, F, Q, QuerySet, When
 from django.http import HttpRequest
 
 from common.text import counted
+from reviews.admin.review_filters import NO_REVIEWER
 from reviews.grant import SOURCES
 from reviews.models import Campaign
 from reviews.models.campaign_choices import Confirmation, RowVerdict
@@ -30,10 +31,9 @@ def tally(rows: QuerySet[CampaignRow], **more: Count) -> dict[str, int]:
 def page_context(request: HttpRequest, campaign: Campaign) -> dict[str, Any]:
     actor, rows = actor_of(request), campaign.rows.all()
     series = actor.visible(Campaign).filter(series=campaign.series)
-    unassigned = Q(reviewer=None) | Q(reviewer__is_active=False)
     context = {
         "rows_url": admin_url(campaign, "review", reviewer="all"),
-        "counts": tally(rows, unassigned=Count("pk", filter=unassigned & Q(decision="pending"))),
+        "counts": tally(rows, unassigned=Count("pk", filter=NO_REVIEWER & Q(decision="pending"))),
         "mine": campaigns.waiting_for(actor).filter(campaign=campaign).count(),
         "page": Paginator(_by_reviewer(rows), MOST_LISTED).get_page(request.GET.get("page")),
         "may_assign": not campaign.applied_at and actor.can("review.write", campaign),
@@ -50,7 +50,7 @@ def page_context(request: HttpRequest, campaign: Campaign) -> dict[str, Any]:
 def _by_reviewer(rows: QuerySet[CampaignRow]) -> QuerySet:
     """Those with the most left to do come first."""
     return (
-        rows.values("reviewer", "reviewer__email", "reviewer__is_active")
+        rows.values("reviewer", "reviewer__email", "reviewer__status")
         .annotate(total=Count("pk"), left=Count("pk", filter=Q(decision="pending")))
         .annotate(done=F("total") - F("left"))
         .order_by("-left", "reviewer__email")

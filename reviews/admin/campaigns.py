@@ -7,6 +7,7 @@ from django.http import HttpRequest, HttpResponse, HttpResponseRedirect, Streami
 from django.urls import URLPattern, path
 from django.utils.html import format_html
 
+from accounts.admin.naming import NamingAdmin
 from common.web.downloads import download
 from reviews.admin import campaign_page, reviewing
 from reviews.admin.campaign_forms import CampaignForm, ScheduleForm
@@ -15,7 +16,6 @@ from reviews.models import Campaign, CampaignItem
 from reviews.rules import KEPT
 from reviews.services import campaigns
 from tenants.access.requests import actor_of
-from tenants.admin.base import ScopedAdmin
 from tenants.admin.pages import Tool, badge, posted, row_page
 from tenants.site import admin_url
 
@@ -38,13 +38,14 @@ class StatusFilter(admin.SimpleListFilter):
 
 
 @admin.register(Campaign)
-class CampaignAdmin(ScopedAdmin[Campaign]):
+class CampaignAdmin(NamingAdmin[Campaign]):
     offers = ("add", "delete")
     change_form_template = "reviews/campaign.html"
     list_display = ["name", "state", "due", "decided", "created_at", "client"]
     list_filter = [StatusFilter, "repeats"]
     list_select_related = ["client"]
     search_fields = ["name"]
+    account_path = ""
     fields = ["name"]
     fixed_fields = ()
     empty_text = (

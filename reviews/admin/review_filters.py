@@ -12,9 +12,11 @@ from reviews.models import Campaign
 from reviews.models.campaign_choices import Confirmation, Novelty, Suggestion
 from reviews.models.campaigns import CampaignRow
 from tenants.access.actor import Actor
+from tenants.models.people import UserStatus
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SEARCHED = ("subject", "person_name", "account_name", "account_id", "levels")
+NO_REVIEWER = ~Q(reviewer__status=UserStatus.ACTIVE) | Q(reviewer=None)
 VIEWS = {
     "pending": Q(decision="pending"),
     "new": Q(novelty__in=[Novelty.NEW, Novelty.NEW_LEVEL]),
@@ -92,7 +94,7 @@ class RowFilters(forms.Form):
         """The chosen reviewer's rows, by which progress is measured."""
         reviewer = self.given("reviewer")
         if reviewer == "none":
-            return self.visible.filter(Q(reviewer=None) | Q(reviewer__is_active=False))
+            return self.visible.filter(NO_REVIEWER)
         if reviewer and reviewer != "all":
             return self.visible.filter(reviewer=reviewer)
         return self.visible

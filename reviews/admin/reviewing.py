@@ -103,7 +103,7 @@ def _screen(
     return render_page(
         request,
         "reviews/campaigns/review.html",
-        f"Review {campaign}",
+        f"Review “{campaign}”",
         trail=trail,
         campaign=campaign,
         filters=filters,

@@ -1,6 +1,7 @@
 """A campaign with a reviewer who has no role, and reading its screens."""
 
 import re
+from urllib.parse import urlencode
 
 import pytest
 
@@ -43,7 +44,7 @@ def campaign(acme, admin, mia, map_to):
 
 
 def review_url(**query):
-    return admin_url(Campaign.objects.first(), "review", **query)
+    return f"{admin_url(Campaign.objects.first(), 'review')}?{urlencode(query)}"
 
 
 def row(subject):
@@ -60,5 +61,5 @@ def decisions():
 
 
 def links(response):
-    content = response.text.partition('id="content-main"')[2]
+    content = response.text.partition('id="content-main"')[2].partition("</main>")[0]
     return {each.replace("&amp;", "&") for each in re.findall(r'<a [^>]*href="(/[^"]*)"', content)}

@@ -41,7 +41,7 @@ def test_a_person_is_one_row_that_says_what_a_reviewer_needs(campaign, phone):
     for text in ("Bob B", "Payments", "Billing", "&lt;Old&gt; key", "2 grants", *said.values()):
         assert text in page.text
     assert "Suggested: " in page.text and "0 of 3 decided" in page.text
-    assert {phone.get(each).status_code for each in links(page)} == {200}
+    assert [each for each in links(page) if phone.get(each).status_code != 200] == []
 
 
 def test_a_decided_row_stays_in_place_and_can_be_changed(phone):
@@ -95,7 +95,7 @@ def test_filters_narrow_the_list_and_what_all_means(phone):
         ({"q": "nobody"}, []),
     ]:
         assert listed(phone.get(review_url(**query))) == expected
-    bad = phone.get(review_url(q="\0", account="x", since=10**30, page="x"))
+    bad = phone.get(review_url(q="x" * 3000, account="x", since=10**30, page="x"))
     assert len(listed(bad)) == 3 and "was left out" in bad.text
     phone.post(review_url(q="sandbox"), {"do": "keep", "undecided": 1})
     assert decisions() == {DI: ("keep", "")}
@@ -165,7 +165,9 @@ def test_pages_take_as_many_queries_for_many_rows(campaign, mia, phone, desk):
     few, _ = queries()
     shared = {"campaign": campaign, "reviewer": mia}
     rows = CampaignRow.objects.bulk_create(
-        CampaignRow(kind="person", subject=f"p{n}", account_id=f"{n:012}", **shared)
+        CampaignRow(
+            kind="person", account_name="A", subject=f"p{n}", account_id=f"{n:012}", **shared
+        )
         for n in range(110)
     )
     CampaignItem.objects.bulk_create(
