@@ -288,6 +288,8 @@ ROUTES = {
     "admin:reviews_userlink_sheet": {"GET": ADMIN, "POST": ADMIN},
     "admin:reviews_userlink_link_chosen": {"POST": ADMIN},
     "admin:reviews_campaign_apply": {"GET": ADMIN, "POST": ADMIN},
+    "admin:reviews_campaign_review": {"GET": ADMIN, "POST": ADMIN},
+    "admin:reviews_campaign_schedule": {"GET": ADMIN, "POST": ADMIN},
     "admin:reviews_campaign_export": {"GET": ADMIN},
     "admin:reviews_peopledirectory_disable": {"GET": ADMIN, "POST": ADMIN},
     "admin:reviews_peopledirectory_keep": {"GET": ADMIN, "POST": ADMIN},
