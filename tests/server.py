@@ -16,6 +16,7 @@ from pathlib import Path
 
 import requests
 
+from accountsite.livedemo.folder import blank_name
 from tests.environment import ISOLATED, PASSWORD
 
 ROOT = Path(__file__).parents[1]
@@ -33,7 +34,7 @@ class Server:
     def __init__(
         self, folder, *flags, program=MANAGE, first_run=False, live_demo=False, **variables
     ):
-        self.database = "blank.sqlite3" if live_demo else "db.sqlite3"
+        self.database = blank_name() if live_demo else "db.sqlite3"
         self.folder, self.flags, self.program, self.first_run = folder, flags, program, first_run
         given = {
             **os.environ,

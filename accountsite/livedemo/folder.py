@@ -1,6 +1,7 @@
 """The demo's folder, and whether it holds the live demo or the static sample."""
 
 import fcntl
+import hashlib
 import os
 import shutil
 from importlib.util import find_spec
@@ -11,8 +12,6 @@ from django.core.exceptions import ImproperlyConfigured
 from accountsite.livedemo.isolation import NOWHERE
 
 DATABASE = "db.sqlite3"
-# A migrated database with nothing in it, which spares later starts the migrations.
-BLANK = "blank.sqlite3"
 LINKS = "links"
 # Marks the data as the live demo's, and so as disposable. It holds the stand-in's port.
 _MARK = "stand-in-port"
@@ -47,8 +46,18 @@ def prepare(folder: Path) -> None:
         (folder / _MARK).unlink()
         return
     (folder / _MARK).write_text("")
-    if (folder / BLANK).exists():
-        shutil.copy(folder / BLANK, folder / DATABASE)
+    for each in folder.glob("blank-*.sqlite3"):
+        if each.name == blank_name():
+            shutil.copy(each, folder / DATABASE)
+        else:
+            each.unlink()
+
+
+def blank_name() -> str:
+    """The name of an empty database with these migrations, which spares later starts the wait."""
+    migrations = sorted(Path(__file__).parents[2].glob("*/migrations/*.py"))
+    digest = hashlib.sha256(b"".join(each.read_bytes() for each in migrations))
+    return f"blank-{digest.hexdigest()[:16]}.sqlite3"
 
 
 def note_stand_in(folder: Path, url: str) -> None:

@@ -72,6 +72,7 @@ def register_accounts(admin: Actor, people: People, aws: StandInProcess) -> list
             account_name=name,
             region=company.REGION,
             role_arn=f"arn:aws:iam::{each.id}:role/{policy.DEFAULT_ROLE_NAME}",
+            owner=people[each.owner],
         )
         accounts.append(records.create(admin, account))
     return accounts

@@ -2,8 +2,8 @@
 
 import logging
 import sqlite3
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 
 from django.conf import settings
 from django.db import connection
@@ -15,13 +15,13 @@ from accountsite.livedemo.story import Story
 
 def keep_blank_database() -> None:
     """Call it between migrating and storing anything."""
-    draft = settings.DATA_DIR / f"{folder.BLANK}.draft"
+    draft = settings.DATA_DIR / "blank.draft"
     draft.unlink(missing_ok=True)
     draft.touch(mode=0o600)
     connection.ensure_connection()
     with closing(sqlite3.connect(draft)) as copy:
         connection.connection.backup(copy)
-    draft.replace(settings.DATA_DIR / folder.BLANK)
+    draft.replace(settings.DATA_DIR / folder.blank_name())
 
 
 def fill(aws: StandInProcess, say: Callable[[str], None]) -> None:
@@ -29,9 +29,15 @@ def fill(aws: StandInProcess, say: Callable[[str], None]) -> None:
     folder.note_stand_in(settings.DATA_DIR, url)
     isolation.cut_off(url)
     say(f"Playing six weeks at {company.NAME} against the stand-in for AWS")
+    Story(aws).play(say)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Otherwise each decision of the story would be logged, and bury the progress."""
     logging.disable(logging.INFO)
     try:
-        Story(aws).play(say)
+        yield
     finally:
         logging.disable(logging.NOTSET)
 

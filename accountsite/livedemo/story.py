@@ -119,6 +119,10 @@ class Story:
             [id_of(each) for each in [*PRODUCTION, "Data"]],
             [self.people["ann"], self.people["ben"]],
             self.client,
+            due_on=self.today + timedelta(14),
+            repeats=True,
+            reviewer_rule="manager",
+            include_roles=True,
         )
 
     def _sync(self, accounts: Iterable[AwsAccount]) -> None:

@@ -91,6 +91,7 @@ def test_starting_again_clears_only_what_the_live_demo_made(tmp_path, monkeypatc
     (own / "uploads").symlink_to(real)
     for each in (real / "sheet", tmp_path / "db.sqlite3", own / "db.sqlite3", own / "notes.txt"):
         each.write_text("kept")
+    (own / "blank-of-another-version.sqlite3").touch()
     folder.prepare(own)
     assert sorted(each.name for each in own.iterdir()) == ["notes.txt", "stand-in-port"]
     assert (real / "sheet").exists() and (tmp_path / "db.sqlite3").exists()

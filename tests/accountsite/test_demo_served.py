@@ -11,6 +11,7 @@ import pytest
 import requests
 
 from accountsite.livedemo.company import id_of
+from reviews.models.matrix import CellState
 from tests.accountsite.surroundings import RealServices, furnish
 from tests.server import UNATTENDED, Server, wait_for
 
@@ -70,6 +71,8 @@ def check_the_organisation(ann):
     kinds = [each["kind"] for each in ann.get("findings/", status="open")]
     assert {"wrong_level", "unmapped_access", "expired_mapping", "unused_access"} <= set(kinds)
     assert len(kinds) < 20
+    rows = ann.get("access-matrix/", page_size=100)
+    assert {cell["state"] for row in rows for cell in row["cells"]} == set(CellState.values)
 
 
 def plan_and_apply(ann):

@@ -56,8 +56,9 @@ class Command(BaseCommand):
         began = time.monotonic()
         self._say("Starting the stand-in for AWS, and preparing the database")
         with StandInProcess(_environment(self.host)) as aws:
-            _set_up(after_migrating=starting.keep_blank_database)
-            starting.fill(aws, self._say)
+            with starting.quietly():
+                _set_up(after_migrating=starting.keep_blank_database)
+                starting.fill(aws, self._say)
             self._say(f"That took {time.monotonic() - began:.0f} seconds.")
             self._serve(starting.welcome(self.url), aws)
 
