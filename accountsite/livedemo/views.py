@@ -1,9 +1,6 @@
 """Signing in to the live demo, and becoming someone else in it. Only it has these routes."""
 
-from typing import Any
-
 from allauth.account.utils import perform_login
-from django.conf import settings
 from django.contrib.auth import logout
 from django.http import HttpRequest, HttpResponse
 from django.urls import path
@@ -33,25 +30,18 @@ def follow_link(request: HttpRequest, key: str) -> HttpResponse:
 
 @require_POST
 def switch(request: HttpRequest) -> HttpResponse:
-    if not _may_switch(request):
+    if not personas_for(request):
         return error_response(request, 403, "Sign in with a link that the demo printed.")
     if (email := request.POST.get("email", "")) not in _PERSONAS:
         return error_response(request, 400, "Choose one of the people in the list.")
     return _become(request, email)
 
 
-def banner(request: HttpRequest) -> dict[str, Any]:
-    """A context processor, for demo/banner.html."""
-    if not settings.IS_LIVE_DEMO:
+def personas_for(request: HttpRequest | None) -> dict[str, str]:
+    """Whom this person may become, by address."""
+    if not (request and request.user.is_authenticated):
         return {}
-    return {"live_demo": {"personas": _PERSONAS if _may_switch(request) else {}}}
-
-
-def _may_switch(request: HttpRequest) -> bool:
-    user = getattr(request, "user", None)
-    if not (user and user.is_authenticated):
-        return False
-    return user.is_superuser or _IS_VISITOR in request.session
+    return _PERSONAS if request.user.is_superuser or _IS_VISITOR in request.session else {}
 
 
 def _become(request: HttpRequest, email: str) -> HttpResponse:

@@ -77,8 +77,9 @@ def test_only_a_visitor_switches_and_only_to_a_persona_who_is_enabled(demo):
 
 def test_every_page_says_that_it_is_a_demo(demo):
     visitor = Client()
-    page = visitor.get("/accounts/login/").text
-    assert "never reaches AWS" in page and "/demo/switch/" not in page
+    for address in ("/accounts/login/", "/nothing/"):
+        page = visitor.get(address).text
+        assert "never reaches AWS" in page and "/demo/switch/" not in page
     page = visitor.get(links.issue("eli@example.com"), follow=True).text
     assert "never reaches AWS" in page and "/demo/switch/" in page
 
