@@ -75,7 +75,7 @@ def upload(
     client = client or actor.only_client("review.write")
     actor.require("review.write", client)
     with _table_in(file, picks) as table:
-        outcome = _Reader(table, _users_by_name(actor, client)).read()
+        outcome = _Reader(table, _users_by_name(actor, client), client.pk).read()
     if not dry_run:
         links = [
             {"user": each.user, "email": each.email, "is_service_account": each.is_service_account}
@@ -120,7 +120,8 @@ class _Invalid(Exception):
 
 
 class _Reader:
-    def __init__(self, table: Table, users: dict[str, list[_User]]) -> None:
+    def __init__(self, table: Table, users: dict[str, list[_User]], client_id: UUID) -> None:
+        self.client_id = client_id
         self.table, self.users, self.outcome = table, users, Outcome()
         accounts = {each.account_id for named in users.values() for each in named}
         self.ids = AccountIdReader(False, accounts.__contains__)
@@ -145,7 +146,8 @@ class _Reader:
                 self._refuse(row, _EMAIL, "Another row gives this user a different owner")
             elif unlinked := [each for each in users if each.owner is None]:
                 for pk, name, account, _ in unlinked:
-                    links[pk] = Proposal(pk, name, account, email, f"Row {row[0]}")
+                    why = f"Row {row[0]}"
+                    links[pk] = Proposal(pk, name, account, email, why, client_id=self.client_id)
             else:
                 self.outcome.unchanged += 1
         linking.check_count(len(links))

@@ -37,7 +37,7 @@ def _in(actor: Actor, client: Client) -> Iterator[Proposal]:
             if emails := {email for _, owners in tier for email in owners}:
                 if len(emails) == 1:
                     reason = next(reason for reason, owners in tier if owners)
-                    yield Proposal(pk, name, account, emails.pop(), reason, tier is weak)
+                    yield Proposal(pk, name, account, emails.pop(), reason, tier is weak, client.pk)
                 break
 
 

@@ -28,6 +28,7 @@ class Proposal(NamedTuple):
     reason: str
     # Whether it rests only on a tag, or on a part of a name.
     is_weak: bool = False
+    client_id: UUID | None = None
 
     @property
     def is_service_account(self) -> bool:
