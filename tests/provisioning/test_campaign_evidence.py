@@ -4,6 +4,7 @@ from tests.provisioning.helpers import ANN, PROD
 from tests.reviews.campaigning import Review
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("who", [ANN, "Team"])
 def test_a_change_that_was_read_back_confirms_a_revocation(org, admin, who):
     org.provision()

@@ -2,9 +2,14 @@ import io
 
 import openpyxl
 
-from tests.iam.helpers import ACCOUNT
+from tests.iam.helpers import ACCOUNT, identity_center
 
 ANN, BOB, CAT = "ann@acme.example", "bob@acme.example", "cat@acme.example"
+
+
+def developers(client, *emails, **options):
+    """They hold Developer through the group devs."""
+    identity_center(client, {each: each for each in emails}, **options)
 
 
 class Review:

@@ -3,9 +3,9 @@ import shlex
 
 from iam.models import Store
 from tests.accounts.helpers import add_account
-from tests.iam.helpers import ACCOUNT, arn, dump, identity_center, role, trust, upload, user
+from tests.iam.helpers import ACCOUNT, arn, dump, role, trust, upload, user
 from tests.people import add_person, audited
-from tests.reviews.campaigning import ANN, BOB, Review
+from tests.reviews.campaigning import ANN, BOB, Review, developers
 
 STRANGER = "999999999999"
 LAMBDA = {"Service": "lambda.amazonaws.com"}
@@ -101,7 +101,7 @@ def test_only_a_later_complete_reading_confirms(acme, api, admin, map_to):
 
 
 def test_the_outcome_says_what_a_group_still_gives(acme, api, admin):
-    identity_center(acme, [ANN, BOB])
+    developers(acme, ANN, BOB)
     api.create("group-mappings/", group="devs", aws_account_id=ACCOUNT)
     (review := Review(api, admin)).revoke(BOB)
     outcome, confirmation = review.rows("outcome", "confirmation")[BOB]
@@ -110,3 +110,12 @@ def test_the_outcome_says_what_a_group_still_gives(acme, api, admin):
     (review := Review(api, admin, name="Q2")).revoke("devs")
     outcome, confirmation = review.rows("outcome", "confirmation")["devs"]
     assert ("until its assignment is removed" in outcome, confirmation) == (True, "still_there")
+
+
+def test_a_level_that_is_held_in_a_new_way_is_not_confirmed_gone(acme, api, admin):
+    developers(acme, ANN, BOB)
+    (review := Review(api, admin)).revoke(BOB)
+    developers(acme, ANN, BOB, group="others")
+    assert review.rows("confirmation")[BOB] == "still_there"
+    developers(acme, ANN)
+    assert review.rows("confirmation")[BOB] == "confirmed"

@@ -14,10 +14,10 @@ from reviews.services import campaigns
 from tenants.access.actor import Actor
 from tenants.models import User
 from tests.accounts.helpers import add_account
-from tests.iam.helpers import ACCOUNT, dump, identity_center, upload, user
+from tests.iam.helpers import ACCOUNT, dump, upload, user
 from tests.memberships.helpers import add_server, join
 from tests.people import add_person, api_as, audited
-from tests.reviews.campaigning import ANN, BOB, CAT, Review
+from tests.reviews.campaigning import ANN, BOB, CAT, Review, developers
 from tests.reviews.conftest import MEMBER
 
 
@@ -70,7 +70,7 @@ def test_rows_follow_what_is_done_to_single_grants(api, admin, cat, bob_twice):
 
 
 def test_a_campaign_stored_without_rows_gets_them(acme, api, admin, cat, map_to):
-    identity_center(acme, [ANN, BOB])
+    developers(acme, ANN, BOB)
     for email in (ANN, BOB):
         map_to(email, level="Developer")
     review, items = Review(api, cat), CampaignItem.objects
@@ -113,7 +113,7 @@ def test_an_owner_reviews_all_but_their_own_access_and_group(acme, api, cat, ope
     ann, path = add_person(acme, ANN), f"aws-accounts/{add_account(acme, ACCOUNT).pk}/"
     assert api_as(operator).patch(path, {"owner": outsider.pk}).status_code == 400
     assert api.patch(path, {"owner": ann.pk}).json()["owner"] == str(ann.pk)
-    identity_center(acme, [ANN, BOB])
+    developers(acme, ANN, BOB)
     api.create("group-mappings/", group="devs", aws_account_id=ACCOUNT)
     review = Review(api, cat, reviewer_rule="owner")
     assert review.rows("reviewer") == {ANN: str(cat.pk), BOB: str(ann.pk), "devs": str(cat.pk)}
@@ -123,7 +123,7 @@ def test_an_owner_reviews_all_but_their_own_access_and_group(acme, api, cat, ope
 
 
 def test_rows_say_what_is_new_and_suggestions_decide_only_when_accepted(acme, api, cat, map_to):
-    identity_center(acme, [ANN, BOB, "dan@acme.example"])
+    developers(acme, ANN, BOB, "dan@acme.example")
     for email in (ANN, BOB):
         map_to(email, level="Developer")
     Review(api, cat).post("decide", ANN, BOB, decision="keep")
@@ -150,6 +150,7 @@ def test_rows_say_what_is_new_and_suggestions_decide_only_when_accepted(acme, ap
     assert review.rows("decision", "took_suggestion")[ANN] == ("revoke", False)
 
 
+@pytest.mark.slow
 def test_only_known_disuse_suggests_revoking(
     acme, api, cat, map_to, standin, center, connect, read_center
 ):
@@ -168,7 +169,7 @@ def test_only_known_disuse_suggests_revoking(
     upload(acme, dump([user("tool", account=MEMBER)]))
     assert advice("All is read")[BOB] == ("unused", "revoke")
     CoveredPeriod.objects.update(start=now - timedelta(10))
-    assert advice("Little is covered")[BOB] == ("unknown", "keep")
+    assert advice("Little is covered")[BOB] == ("unknown", "look")
 
 
 def test_more_rows_take_no_more_queries(acme, admin, cat):

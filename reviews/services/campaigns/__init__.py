@@ -19,7 +19,7 @@ from reviews.services.campaigns.deciding import (
 )
 from reviews.services.campaigns.evidence import export, export_file, summary
 from reviews.services.campaigns.outcomes import what_remains
-from reviews.services.campaigns.reminding import remind
+from reviews.services.campaigns.reminding import remind, withdraw_messages
 from reviews.services.campaigns.repeating import reschedule, start_due
 from reviews.services.campaigns.starting import start
 
@@ -48,4 +48,5 @@ __all__ = [
     "what_remains",
     "with_counts",
     "with_row_counts",
+    "withdraw_messages",
 ]

@@ -54,7 +54,7 @@ def apply(actor: Actor, campaign: Campaign) -> Campaign:
     campaign.save()
     outcomes.record(campaign)
     confirming.follow(campaign)
-    reminding.withdraw_from_idle(campaign)
+    reminding.withdraw_messages(campaign)
     audit.record(
         actor,
         "campaign.applied",

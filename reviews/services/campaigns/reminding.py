@@ -78,14 +78,18 @@ def tell(people: list[User], campaign: Campaign, topic: str, subject: str, body:
 
 def withdraw_from_idle(campaign: Campaign) -> None:
     """Take its messages off the home pages of those for whom nothing waits."""
-    shown = Message.objects.filter(client=campaign.client_id, dismissed_at=None)
-    if campaign.applied_at:
-        stale = shown.filter(path__startswith=_page(campaign).removesuffix("change/"))
-        stale = stale.exclude(topic="campaign.not_started")
-    else:
-        busy = _pending(campaign).exclude(reviewer=None).values("reviewer")
-        stale = shown.filter(path=_page(campaign, "review")).exclude(user__in=busy)
-    stale.update(dismissed_at=timezone.now())
+    busy = _pending(campaign).exclude(reviewer=None).values("reviewer")
+    _shown(campaign, "review").exclude(user__in=busy).update(dismissed_at=timezone.now())
+
+
+def withdraw_messages(campaign: Campaign) -> None:
+    """For when it is applied or deleted."""
+    _shown(campaign, "review", "change").update(dismissed_at=timezone.now())
+
+
+def _shown(campaign: Campaign, *pages: str) -> QuerySet[Message]:
+    paths = [_page(campaign, each) for each in pages]
+    return Message.objects.filter(client=campaign.client_id, path__in=paths, dismissed_at=None)
 
 
 def _page(campaign: Campaign, name: str = "change") -> str:

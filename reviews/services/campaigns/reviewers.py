@@ -44,19 +44,22 @@ class Interests:
         self._holders: dict[str, set[str]] = defaultdict(set)
         self._role_holders: dict[tuple[str, str], set[str]] = defaultdict(set)
         # An IAM user may have been linked to someone since the campaign started.
-        held = [each for each in grants.of_client(campaign.client_id, email) if each.email]
+        held = grants.of_client(campaign.client_id, email, campaign.account_ids)
         for each in held:
             self._holders[each.reference].add(each.email)
             if each.is_role:
                 self._role_holders[each.account_id, each.permission_set.lower()].add(each.email)
         self._references = References(self._holders)
         if any(each.source == Source.ROLE for each in items):
-            self._add_trusted_users(campaign, held)
+            self._add_trusted_users(campaign, email)
 
-    def _add_trusted_users(self, campaign: Campaign, held: list[grants.Grant]) -> None:
+    def _add_trusted_users(self, campaign: Campaign, email: str) -> None:
+        stores = list(grants.mirrors([campaign.client_id]))
+        held = grants.outside_identity_center(stores, campaign.client_id, email, ())
         owners = {each.arn: each.email for each in held if each.source == Source.IAM_USER}
         roles = IamRole.objects.filter(
-            store__in=grants.mirrors([campaign.client_id]),
+            store__in=stores,
+            store__account_id__in=campaign.account_ids,
             assume_role_policy_document__contains=":user/",
         )
         fields = ("store__account_id", "name", "assume_role_policy_document")
