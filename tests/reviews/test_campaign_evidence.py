@@ -115,7 +115,7 @@ def test_the_outcome_says_what_a_group_still_gives(acme, api, admin):
 def test_a_level_that_is_held_in_a_new_way_is_not_confirmed_gone(acme, api, admin):
     developers(acme, ANN, BOB)
     (review := Review(api, admin)).revoke(BOB)
-    developers(acme, ANN, BOB, group="others")
+    developers(acme, ANN, BOB, direct=[BOB])
     assert review.rows("confirmation")[BOB] == "still_there"
     developers(acme, ANN)
     assert review.rows("confirmation")[BOB] == "confirmed"
