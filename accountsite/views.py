@@ -39,7 +39,8 @@ class ApiRootView(APIRootView):
 
     def get(self, request: Request, *args: object, **kwargs: object) -> Response:
         response = super().get(request, *args, **kwargs)
-        for name in ("me", "who-can", "iam-simulate", "docs", "schema"):
+        views = ("me", "access-matrix", "access-history", "who-can", "iam-simulate")
+        for name in (*views, "docs", "schema"):
             response.data[name] = reverse(f"api:{name}", request=request)
         return response
 
