@@ -4,6 +4,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from django import forms
+from django.core.exceptions import ValidationError
 from django.db.models import Case, Q, QuerySet, When
 from django.http import QueryDict
 
@@ -31,10 +32,7 @@ def microseconds(moment: datetime) -> int:
 
 class RowFilters(forms.Form):
     q = forms.CharField(
-        label="Person, account or level",
-        required=False,
-        validators=[validate_search],
-        widget=forms.SearchInput,
+        label="Person, account or level", required=False, max_length=300, widget=forms.SearchInput
     )
     account = forms.ChoiceField(required=False)
     suggestion = forms.ChoiceField(required=False, choices=[("", "Any"), *Suggestion.choices])
@@ -65,6 +63,13 @@ class RowFilters(forms.Form):
         else:
             del self.fields["reviewer"]
         self.is_valid()
+
+    def clean_q(self) -> str:
+        try:
+            validate_search(self.cleaned_data["q"])
+        except ValidationError as error:
+            raise ValidationError(error.messages) from None
+        return self.cleaned_data["q"]
 
     def _offer(self, name: str, choices: dict[str, str]) -> None:
         self.fields[name].choices = choices  # type: ignore[attr-defined]

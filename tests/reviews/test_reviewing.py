@@ -95,7 +95,7 @@ def test_filters_narrow_the_list_and_what_all_means(phone):
         ({"q": "nobody"}, []),
     ]:
         assert listed(phone.get(review_url(**query))) == expected
-    bad = phone.get(review_url(q="x " * 300, account="x", since=10**30, page="x"))
+    bad = phone.get(review_url(q="x " * 100, account="x", since=10**30, page="x"))
     assert len(listed(bad)) == 3 and "was left out" in bad.text
     phone.post(review_url(q="sandbox"), {"do": "keep", "undecided": 1})
     assert decisions() == {DI: ("keep", "")}
