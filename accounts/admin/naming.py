@@ -22,9 +22,9 @@ from common.fields import AccountIdField
 from common.validators import ACCOUNT_ID
 from tenants.access.actor import R
 from tenants.admin.base import ScopedAdmin
+from tenants.admin.pages import link
 from tenants.models import Record
 from tenants.scope import id_at
-from tenants.site import admin_url
 
 _ID_FIELDS = ("account_id", "aws_account_id")
 
@@ -59,10 +59,13 @@ class NamingAdmin(ScopedAdmin[R]):
         names = super().get_list_display(request)
         # A link cannot stand inside the link to the row.
         links = self.list_display_links or names[:1]
-        return [self._shown(request, name, link=name not in links) for name in names]
+        return [
+            self._shown(name, partial(self._cell, request, name not in links)) for name in names
+        ]
 
     def get_sortable_by(self, request: HttpRequest) -> Any:
-        return self.list_display if self.sortable_by is None else self.sortable_by
+        """None is every column. Django would list them anew, and not know our functions again."""
+        return self.sortable_by
 
     def get_search_results(self, request: HttpRequest, queryset: Any, search_term: str) -> Any:
         rows, has_duplicates = queryset, False
@@ -106,7 +109,9 @@ class NamingAdmin(ScopedAdmin[R]):
         self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
     ) -> HttpResponse:
         page = context["adminform"]
-        shown = {name: self._shown(request, name) for name in page.readonly_fields}
+        shown = {
+            name: self._shown(name, partial(self._field, request)) for name in page.readonly_fields
+        }
         page.readonly_fields = list(shown.values())
         page.fieldsets = [
             (title, {**options, "fields": [shown.get(name, name) for name in options["fields"]]})
@@ -139,25 +144,31 @@ class NamingAdmin(ScopedAdmin[R]):
             context["effects"] = [self.named(request, each, row) for each in context["effects"]]
         return response
 
-    def _shown(self, request: HttpRequest, name: str, link: bool = True) -> str | Callable:
+    def _shown(self, name: str, show: Callable[[Any, Any], str]) -> str | Callable:
+        """Django takes a function in place of a field's name. Only that can know the reader."""
         if name not in self.named_fields:
             return name
 
-        def shown(row: Any) -> str | None:
-            value, client_id = lookup_field(name, row, self)[2], client_of(row)
-            if isinstance(value, list):
-                value = ", ".join(value)
-            if not value:
-                return self.get_empty_value_display()
-            if isinstance(value, Record):
-                text = with_names(request, str(value), client_id, link=False)
-                return format_html('<a href="{}">{}</a>', admin_url(value), text) if link else text
-            label = account_label if ACCOUNT_ID.fullmatch(value) else with_names
-            return label(request, value, client_id, link)
+        def shown(row: Any) -> str:
+            value = lookup_field(name, row, self)[2]
+            value = ", ".join(value) if isinstance(value, list) else value
+            return show(value, row) if value else self.get_empty_value_display()
 
-        heading, method = label_for_field(name, self.model, self, return_attr=True)
         shown.__name__ = name
-        return admin.display(
-            description="account" if name in _ID_FIELDS else heading,
-            ordering=getattr(method, "admin_order_field", None) if method else name,
-        )(shown)
+        heading = "account" if name in _ID_FIELDS else label_for_field(name, self.model, self)
+        method = getattr(self, name, None)
+        order = getattr(method, "admin_order_field", None) if method else name
+        return admin.display(shown, description=heading, ordering=order)
+
+    def _cell(self, request: HttpRequest, may_link: bool, value: Any, row: Any) -> str:
+        if isinstance(value, Record):
+            return format_html('<span class="nowrap">{}</span>', self.named(request, value, row))
+        if ACCOUNT_ID.fullmatch(value):
+            return account_label(request, value, client_of(row), may_link)
+        return self.named(request, value, row)
+
+    def _field(self, request: HttpRequest, value: Any, row: Any) -> str:
+        if isinstance(value, Record):
+            return link(value, self.named(request, value, row)) or ""
+        label = account_label if ACCOUNT_ID.fullmatch(value) else with_names
+        return label(request, value, client_of(row))

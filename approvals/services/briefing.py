@@ -1,13 +1,11 @@
 """What an approver is told about a request. Approvers hold no role, so this reads for them."""
 
-from collections.abc import Iterable
 from datetime import datetime
 from typing import Any, NamedTuple
 from uuid import UUID
 
 from django.db.models import QuerySet
 
-from accounts.models import AwsAccount
 from accounts.services.names import AccountNames
 from approvals.models import AccessRequest, Decision
 from approvals.models.requests import approved_by
@@ -18,7 +16,7 @@ from reviews.grant import Grant
 from reviews.intended import intended_access
 from reviews.levels import permission_set_of
 from reviews.models import Finding, ReviewSettings
-from reviews.services import account_names, refreshing
+from reviews.services import refreshing
 from tenants.access.actor import Actor
 
 OPEN = (AccessRequest.State.PENDING, AccessRequest.State.APPROVED, AccessRequest.State.ACTIVE)
@@ -48,12 +46,6 @@ class Briefing(NamedTuple):
     # Why the access or the findings may be incomplete.
     unknown: list[str]
     is_refreshing: bool
-
-
-def names_of(client_id: UUID, account_ids: Iterable[str]) -> dict[str, str]:
-    """For accounts that the caller may show."""
-    registered = AwsAccount.objects.filter(client=client_id)
-    return account_names.known(registered, grants.mirrors([client_id]), set(account_ids))
 
 
 def decisions_on(actor: Actor, request: AccessRequest) -> QuerySet[Decision]:

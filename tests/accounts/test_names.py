@@ -171,3 +171,10 @@ def test_slack_is_told_the_name(acme, monkeypatch):
     assert sending.send(Webhook.objects.get(), "msg_1", event).ok
     assert f"Admin in Payroll &lt;b&gt; ({ID})".encode() in bodies[0]
     assert f"Account: Payroll &lt;b&gt; ({ID})".encode() in bodies[0]
+
+
+def test_the_account_column_still_sorts(acme, admin):
+    add_mapping(acme), add_mapping(acme, SECOND)
+    page = admin.get(admin_url(UserMapping, o="-2"))
+    assert [each.aws_account_id for each in page.context["cl"].queryset] == [SECOND, ID]
+    assert "sortable column-aws_account_id sorted descending" in page.text
