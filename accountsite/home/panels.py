@@ -29,7 +29,7 @@ def own(request: HttpRequest, subject: object = None, says_if_nothing: bool = Tr
     actor = actor_of(request)
     person = actor.person
     recent = Q(state__in=_OPEN) | Q(updated_at__gte=timezone.now() - SOON)
-    asked = list(actor.visible(AccessRequest).filter(recent, requester=person))
+    asked = list(AccessRequest.objects.filter(recent, requester=person))
     asked.sort(key=lambda each: each.state not in _OPEN)
     names = names_for(request)
     undecided = _batches(deciding.waiting_for(actor), names)
