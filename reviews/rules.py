@@ -1,7 +1,7 @@
 from django.core.exceptions import ValidationError
 
 from reviews.models import Campaign, PeopleDirectory, UserLink
-from reviews.services import directory_people
+from reviews.services import campaigns, directory_people
 from tenants.rules.base import AccessRules
 from tenants.services import audit
 from tenants.services.records import Change, Rules, rules_for
@@ -15,6 +15,11 @@ class CampaignRules(Rules[Campaign]):
         change.action = f"campaign.{change.verb}"
         if change.row.applied_at:
             raise ValidationError(KEPT)
+
+    def write(self, change: Change[Campaign]) -> None:
+        if not change.after:
+            campaigns.withdraw_messages(change.row)
+        super().write(change)
 
 
 @rules_for(UserLink)

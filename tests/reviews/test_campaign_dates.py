@@ -126,3 +126,11 @@ def test_two_workers_start_one_campaign_and_send_one_reminder(on):
     at_once(campaigns.start_due, campaigns.start_due, campaigns.remind, campaigns.remind)
     assert (Campaign.objects.count(), audited("campaign.overdue").count()) == (2, 1)
     assert Message.objects.filter(topic="review.overdue").count() == 1
+
+
+def test_a_message_leaves_the_home_page_when_nothing_waits(api, reviewers):
+    review, shown = Review(api, *reviewers), Message.objects.filter(dismissed_at=None)
+    review.post("decide", BOB, decision="keep")
+    assert shown.get().user == reviewers[0]
+    api.delete(review.path)
+    assert not shown.exists()
