@@ -19,6 +19,7 @@ from tests.people import add_person, browser_as
 from tests.server import Server
 
 urlpatterns = [path("demo/", include("accountsite.livedemo.views")), *urls.urlpatterns]
+handler404 = urls.handler404
 
 
 @pytest.fixture
@@ -108,6 +109,12 @@ def test_a_released_demos_folder_is_kept_and_a_running_demo_is_not_cleared(tmp_p
     with pytest.raises(ImproperlyConfigured, match="A demo is running"):
         folder.prepare(running)
     assert (running / "db.sqlite3").read_text() == "in use"
+
+
+def test_without_the_packages_a_new_folder_is_for_the_static_sample(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "flask", None)
+    folder.prepare(tmp_path / "demo")
+    assert not folder.is_live(tmp_path / "demo")
 
 
 _ENDPOINTS = """
