@@ -32,13 +32,13 @@ def fill(client: Any, people: int, accounts: int) -> None:
     """One in a hundred of each kind of difference."""
     from django.db import transaction
 
-    from accounts.models import AwsAccount
     from iam.services import mirrors
     from iam.sync import identity_center as sso
     from iam.sync.snapshot import SSO_MODELS, Snapshot
     from mappings.models import UserMapping
     from reviews.models import ReviewSettings
     from tenants.models import User
+    from tests.accounts.helpers import add_account
     from tests.people import SYSTEM
 
     chance, ids = random.Random(0), [f"{number + 1:012}" for number in range(accounts)]
@@ -67,10 +67,8 @@ def fill(client: Any, people: int, accounts: int) -> None:
         sso.add_permission_set(snapshot, {"PermissionSetArn": arn, "Name": level}, assignments)
     with transaction.atomic():
         mirrors.store(SYSTEM, client.pk, snapshot, "Sync")
-    AwsAccount.objects.bulk_create(
-        AwsAccount(client=client, account_id=each, account_name=f"service-{int(each)}")
-        for each in ids
-    )
+    for each in ids:
+        add_account(client, each, account_name=f"service-{int(each)}")
     User.objects.bulk_create(logins)
     UserMapping.objects.bulk_create(mappings)
     ReviewSettings.objects.update_or_create(client=client, defaults={"iam_users_unused": True})
