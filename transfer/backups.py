@@ -7,36 +7,28 @@ then migrates, so an earlier version's backup is upgraded just as its database w
 import contextlib
 import json
 import os
-import shutil
 import tempfile
 import zlib
 from collections.abc import Iterator
-from datetime import date, datetime
-from itertools import islice
+from datetime import datetime
 from pathlib import Path
-from typing import IO, Any
-from uuid import UUID
+from typing import Any
 from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 
-from django.apps import apps
 from django.core.exceptions import FieldDoesNotExist, SuspiciousFileOperation, ValidationError
-from django.core.files import File
-from django.core.files.storage import default_storage
 from django.core.management import call_command
-from django.core.management.color import no_style
-from django.db import DataError, IntegrityError, connection, connections, models, transaction
+from django.db import DataError, IntegrityError, connection, transaction
 from django.db.migrations.loader import MigrationLoader
 from django.utils import timezone
 
 from approvals.services import granting
-from common.database.bulk import insert_rows
 from common.secrets import encryption
 from common.text import printable
 from provisioning.services import restoring
 from tenants.access.actor import Actor
 from tenants.models import AuditLog, User
 from tenants.services import audit
-from transfer import rebuilding
+from transfer import contents, rebuilding
 from transfer.revivals import AccessSnapshot
 
 FORMAT = 1
@@ -52,27 +44,6 @@ _DAMAGE = (
 )
 
 
-def _as_json(value: object) -> str:
-    if isinstance(value, date | UUID):
-        return value.isoformat() if isinstance(value, date) else str(value)
-    raise TypeError(f"A {type(value).__name__} cannot be backed up.")
-
-
-@contextlib.contextmanager
-def _one_moment() -> Iterator[None]:
-    """Every query inside the block sees the same snapshot, and writers are not blocked."""
-    if connection.in_atomic_block:
-        yield
-        return
-    begin = "BEGIN" if connection.vendor == "sqlite" else "BEGIN ISOLATION LEVEL REPEATABLE READ"
-    with connection.cursor() as cursor:
-        cursor.execute(begin)
-        try:
-            yield
-        finally:
-            cursor.execute("ROLLBACK")
-
-
 def back_up(actor: Actor, path: Path) -> dict[str, Any]:
     """Returns the manifest. The file appears only once it is whole."""
     actor.require_operator("Only an operator can make a backup.")
@@ -81,32 +52,14 @@ def back_up(actor: Actor, path: Path) -> dict[str, Any]:
         "format": FORMAT,
         "made_at": timezone.now().isoformat(),
         "migrations": MigrationLoader(None).graph.leaf_nodes(),
-        "rows": {},
-        "files": [],
-        "missing_files": [],
         "key_check": "",
     }
     with contextlib.suppress(encryption.KeyProblem):
         manifest["key_check"] = encryption.encrypt("backup") if has_secrets else ""
     with tempfile.NamedTemporaryFile(dir=path.parent, prefix=f".{path.name}.") as draft:
         with ZipFile(draft, "w", ZIP_DEFLATED, compresslevel=3) as archive:
-            names: set[str] = set()
-            with _one_moment():
-                for model in rebuilding.tables(apps):
-                    with archive.open(
-                        f"tables/{model._meta.db_table}.jsonl", "w", force_zip64=True
-                    ) as table:
-                        manifest["rows"][model._meta.db_table] = _write_table(model, table, names)
-            for name in sorted(names):
-                try:
-                    with (
-                        default_storage.open(name) as stored,
-                        archive.open(f"files/{name}", "w", force_zip64=True) as copy,
-                    ):
-                        shutil.copyfileobj(stored, copy)
-                    manifest["files"].append(name)
-                except FileNotFoundError:
-                    manifest["missing_files"].append(name)
+            manifest["rows"], names = contents.write_rows(archive)
+            manifest["files"], manifest["missing_files"] = contents.write_files(archive, names)
             archive.writestr(_MANIFEST, json.dumps(manifest, indent=2))
         draft.flush()
         os.fsync(draft.fileno())
@@ -114,20 +67,6 @@ def back_up(actor: Actor, path: Path) -> dict[str, Any]:
         os.link(draft.name, path)
     audit.record(actor, "backup.made", severity=audit.WARNING, file=path.name)
     return manifest
-
-
-def _write_table(model: Any, table: IO[bytes], file_names: set[str]) -> int:
-    """A line of column names, then a line for each row."""
-    fields = model._meta.concrete_fields
-    columns = [field.attname for field in fields]
-    files = [index for index, field in enumerate(fields) if isinstance(field, models.FileField)]
-    table.write(json.dumps(columns).encode() + b"\n")
-    count, rows = 0, model._base_manager.order_by().values_list(*columns).iterator(2000)
-    while batch := list(islice(rows, 2000)):
-        table.write("".join(json.dumps(row, default=_as_json) + "\n" for row in batch).encode())
-        file_names.update(row[index] for row in batch for index in files if row[index])
-        count += len(batch)
-    return count
 
 
 def restore(actor: Actor, path: Path, replace: bool = False) -> dict[str, Any]:
@@ -146,9 +85,9 @@ def restore(actor: Actor, path: Path, replace: bool = False) -> dict[str, Any]:
         with _explaining("The database could not be prepared for the backup"):
             tables = rebuilding.build([tuple(step) for step in manifest["migrations"]])
         try:
-            _load_rows(archive, tables, manifest["rows"])
+            contents.load_rows(archive, tables, manifest["rows"])
             # Before migrating, because a migration may read them.
-            _load_files(archive, manifest["files"])
+            contents.load_files(archive, manifest["files"])
         except _DAMAGE:
             raise _damaged(path) from None
         with _explaining("The backup could not be upgraded to this version"):
@@ -258,48 +197,3 @@ def _audit_restore(actor: Actor, manifest: dict[str, Any]) -> None:
     audit.record(
         actor, "backup.restored", severity=audit.CRITICAL, made_at=made_at, revived=revived
     )
-
-
-def _load_rows(archive: ZipFile, tables: list[Any], counts: dict[str, int]) -> None:
-    database = connections["default"]
-    names, style = [model._meta.db_table for model in tables], no_style()
-    if set(names) != set(counts):
-        raise ValueError("The backup's tables are not those of its migrations.")
-    database.ops.execute_sql_flush(database.ops.sql_flush(style, names))
-    for name, model in zip(names, tables, strict=True):
-        with archive.open(f"tables/{name}.jsonl") as table:
-            if _load_table(model, table) != counts[name]:
-                raise ValueError(f"Rows of {name} are missing.")
-    with database.cursor() as cursor:
-        for sql in database.ops.sequence_reset_sql(style, tables):
-            cursor.execute(sql)
-    database.check_constraints()
-
-
-def _load_table(model: Any, table: IO[bytes]) -> int:
-    database = connections["default"]
-    quote, count = database.ops.quote_name, 0
-    fields = [model._meta.get_field(name) for name in json.loads(next(table))]
-    columns = ", ".join(quote(field.column) for field in fields)
-    while lines := list(islice(table, 2000)):
-        rows = [
-            [
-                f.get_db_prep_save(f.to_python(v), database)
-                for f, v in zip(fields, json.loads(line), strict=True)
-            ]
-            for line in lines
-        ]
-        insert_rows(quote(model._meta.db_table), columns, rows)
-        count += len(rows)
-    return count
-
-
-def _load_files(archive: ZipFile, names: list[str]) -> None:
-    """Files already in storage are skipped: a name is never reused for other content."""
-    for name in names:
-        if default_storage.exists(name):
-            if default_storage.size(name) == archive.getinfo(f"files/{name}").file_size:
-                continue
-            default_storage.delete(name)
-        with archive.open(f"files/{name}") as content:
-            default_storage.save(name, File(content))
