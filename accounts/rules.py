@@ -32,10 +32,8 @@ class AccountRules(Rules[AwsAccount]):
         elif None in (key_id, secret) or change.options.get("remove_keys"):
             row.access_key_id = row.secret_access_key = row.masked_key_id = ""
         else:
-            row.access_key_id, row.secret_access_key = (
-                stored.access_key_id,
-                stored.secret_access_key,
-            )
+            row.access_key_id = stored.access_key_id
+            row.secret_access_key = stored.secret_access_key
 
     def write(self, change: Change[AwsAccount]) -> None:
         if change.touches("account_id"):

@@ -126,7 +126,7 @@ class RoleQuery(ClientQuery):
 
 class RegionsSerializer(ClientQuery):
     regions = serializers.ListField(
-        child=serializers.CharField(), max_length=200, help_text="None means all enabled ones."
+        child=serializers.CharField(), max_length=200, help_text="Empty for all enabled ones."
     )
 
 

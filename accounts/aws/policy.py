@@ -90,8 +90,13 @@ def cloudformation(
         {"Action": sorted(READ_ACTIONS), "Resource": "*"},
         _DECRYPT_IDENTITY_CENTER,
     ]
-    statements += [*CONTROL_STATEMENTS, _ATTACH_ENCRYPTED_DISKS] if server_control else []
-    statements += _provisioning(provisioned_accounts) if provisioning else []
+    description = "Lets Accountsite read this account"
+    if server_control:
+        statements += [*CONTROL_STATEMENTS, _ATTACH_ENCRYPTED_DISKS]
+        description += " and control its servers"
+    if provisioning:
+        statements += _provisioning(provisioned_accounts)
+        description += " and change Identity Center's assignments"
     role = {
         "RoleName": {"Ref": "RoleName"},
         "AssumeRolePolicyDocument": _allow([trust, tags]),
@@ -99,9 +104,7 @@ def cloudformation(
     }
     return {
         "AWSTemplateFormatVersion": "2010-09-09",
-        "Description": "Lets Accountsite read this account"
-        + (" and control its servers" if server_control else "")
-        + (" and change Identity Center's assignments" if provisioning else ""),
+        "Description": description,
         "Parameters": {
             "AccountsitePrincipal": principal,
             "RoleName": {"Type": "String", "Default": DEFAULT_ROLE_NAME},

@@ -18,7 +18,7 @@ def chosen(actor: Actor, client: Client) -> list[str]:
 
 @transaction.atomic
 def choose(actor: Actor, client: Client, regions: list[str]) -> list[str]:
-    """None means every enabled region. It takes effect at each account's next sync."""
+    """An empty list means every enabled region. It takes effect at each account's next sync."""
     actor.require("aws_account.write", client)
     choice = RegionChoice.objects.get_or_create(client=client)[0]
     return records.update(actor, choice, regions=sorted(set(regions))).regions

@@ -7,7 +7,6 @@ from tenants.access.requests import actor_of
 from tenants.admin.base import ScopedAdmin
 from tenants.admin.pages import Tool, badge
 from tenants.models import Building, Device, Project, Record, RoleAssignment, Zone
-from tenants.scope import Scope
 from tenants.site import admin_url
 
 _RECORD = ["id", "created_at", "updated_at"]
@@ -18,18 +17,17 @@ class PlaceAdmin(ScopedAdmin[Any]):
     fixed_fields: tuple[str, ...] = ()
     # The models beneath this one, each with its field that points here.
     beneath: dict[type[Record], str] = {}
+    # Where a role must be to add one. A role on a project can edit it, and not add another.
+    added_from: tuple[str, ...] = ("client", "project", "building")
 
     @admin.display(description="status", ordering="status")
     def condition(self, row: Any) -> str:
         return badge(row.status, row.get_status_display())
 
     def has_add_permission(self, request: HttpRequest) -> bool:
-        """A role on a project can edit it, but only one above it can add another."""
         actor, code = actor_of(request), self.model.access.code("write")
-        above = {Project: 1, Building: 2}.get(self.model, 3)
         return actor.is_operator or any(
-            grant.gives(code) and grant.scope_type in Scope._fields[:above]
-            for grant in actor.grants
+            grant.gives(code) and grant.scope_type in self.added_from for grant in actor.grants
         )
 
     def row_tools(self, request: HttpRequest, row: Any) -> list[Tool]:
@@ -60,6 +58,7 @@ class ProjectAdmin(PlaceAdmin):
         *_RECORD,
     ]
     fixed_fields = ("client",)
+    added_from = ("client",)
     beneath = {Building: "project", RoleAssignment: "scope_id"}
     empty_text = "No projects yet. Add one to group buildings, and to give roles on them alone."
 
@@ -90,6 +89,7 @@ class BuildingAdmin(PlaceAdmin):
         ),
         ("Record", {"fields": _RECORD}),
     ]
+    added_from = ("client", "project")
     beneath = {Zone: "building", Device: "building", RoleAssignment: "scope_id"}
     empty_text = "No buildings yet. Add a project first, then its buildings."
 

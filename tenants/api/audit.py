@@ -60,8 +60,6 @@ class AuditLogViewSet(ScopedReadViewSet):
     @action(detail=False, pagination_class=None, content_negotiation_class=FileNegotiation)
     def export(self, request: Request) -> StreamingHttpResponse:
         """The entries that match the filters, as CSV or JSON Lines."""
-        kind, entries = (
-            file_format(request, "csv", "jsonl"),
-            self.filter_queryset(self.get_queryset()),
-        )
+        kind = file_format(request, "csv", "jsonl")
+        entries = self.filter_queryset(self.get_queryset())
         return download(f"audit-log.{kind}", audit_export.export(self.actor, entries, kind))

@@ -111,7 +111,9 @@ class AuthToken(Record):
 
 
 def _state(revoked: bool, end: datetime) -> str:
-    return "revoked" if revoked else "expired" if end <= timezone.now() else "active"
+    if revoked:
+        return "revoked"
+    return "expired" if end <= timezone.now() else "active"
 
 
 def _having_state(state: str, end: str) -> models.Q:

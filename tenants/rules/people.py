@@ -44,8 +44,9 @@ class UserRules(AccessRules[User]):
             actor.decide(False, "self", before, "You cannot disable, demote or delete yourself.")
         if before == actor.user and change.touches("password"):
             actor.decide(False, "self", before, "Change your own password under “Password”.")
-        for check in hooks.BEFORE_DELETING_PERSON if after is None else ():
-            check(before)
+        if after is None:
+            for check in hooks.BEFORE_DELETING_PERSON:
+                check(before)
         if after is None or change.touches("email", "password", "status"):
             require_authority_over(actor, before)
 

@@ -48,8 +48,8 @@ def _targets() -> dict[str, set[type[Record]]]:
     found: dict[str, set[type[Record]]] = defaultdict(set)
     # These hold IDs without being foreign keys.
     found.update(scope_id={Client, Project, Building}, approvers={User})
-    for model in apps.get_models():
-        for field in model._meta.concrete_fields if issubclass(model, Record) else ():
+    for model in (each for each in apps.get_models() if issubclass(each, Record)):
+        for field in model._meta.concrete_fields:
             if isinstance(target := field.related_model, type) and issubclass(target, Record):
                 found[field.name].add(target)
     return found

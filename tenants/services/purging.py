@@ -193,8 +193,9 @@ def _release(actor: Actor, client: Client, rows: QuerySet[Any]) -> None:
     """Delete or empty whatever refers to these rows from outside the client."""
     for field, others in _references(client, rows):
         if field.remote_field.on_delete is models.CASCADE:
-            for row in others if _path(field.model) else ():
-                _audit_loss(actor, row)
+            if _path(field.model):
+                for row in others:
+                    _audit_loss(actor, row)
             others.delete()
         elif field.remote_field.on_delete is models.SET_NULL:
             others.update(**{field.name: None})

@@ -20,10 +20,9 @@ def enforce_session(get_response: View) -> View:
         if not user.is_authenticated:
             return get_response(request)
         session = user.sessions.filter(pk__in=[request.session.get(SESSION_KEY)]).first()
-        is_live = (
-            session and session.status == "active" and session.mfa_verified >= user.mfa_enabled
-        )
-        if not is_live or _must_sign_in_again(request):
+        is_live = session and session.status == "active"
+        lacks_second_factor = session and user.mfa_enabled and not session.mfa_verified
+        if not is_live or lacks_second_factor or _must_sign_in_again(request):
             auth.logout(request)
         elif (
             not user.mfa_enabled

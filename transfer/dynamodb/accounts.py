@@ -54,8 +54,7 @@ def _keys(run: Run, item: Item) -> dict[str, str]:
         raise ValidationError(
             "Its keys are malformed, or encrypted with another key. Register it by hand."
         )
-    notice = "Accounts imported with only their role, as their keys cannot be decrypted."
-    run.report.notices[notice] += 1
+    run.report.note("Accounts imported with only their role, as their keys cannot be decrypted.")
     return {}
 
 

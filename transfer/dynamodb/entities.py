@@ -35,13 +35,7 @@ def take(run: Run, item: Item, kind: str) -> bool:
         return False
     if model is models.Permission:
         raise ValidationError("Accountsite has no such permission, so it gives nothing here.")
-    fixed = {field.attname for field in model._meta.concrete_fields if not field.editable} - {
-        "id",
-        "client_id",
-    }
-    later = {
-        name: given.pop(name) for name in list(given) if name in fixed | {"custom_template_id"}
-    }
+    later = {name: given.pop(name) for name in given.keys() & _set_afterwards(model)}
     row = model(**given)
     _prepare(run, row, item)
     _check_references(row)
@@ -56,6 +50,12 @@ def take(run: Run, item: Item, kind: str) -> bool:
     return True
 
 
+def _set_afterwards(model: Any) -> set[str]:
+    """The fields that creating a row would overwrite, or would act on again."""
+    fixed = {field.attname for field in model._meta.concrete_fields if not field.editable}
+    return (fixed - {"id", "client_id"}) | {"custom_template_id"}
+
+
 def _twin(run: Run, model: Any, given: dict[str, Any]) -> Any:
     """The row that we already have for this item under another ID, if there is one."""
     if model is models.Permission:
@@ -66,9 +66,9 @@ def _twin(run: Run, model: Any, given: dict[str, Any]) -> Any:
         if twin := Role.objects.filter(is_system=True, name__iexact=given.get("name")).first():
             return twin
         given.update(is_system=False, client_id=given.get("client_id") or run.owner().pk)
-        run.report.notices[
+        run.report.note(
             f"Imported as a custom role, as no system role has its name: {given.get('name')}."
-        ] += 1
+        )
     if model is User:
         return User.objects.filter(
             email=lower(given.get("email", "")), client=given.get("client_id")
@@ -76,7 +76,7 @@ def _twin(run: Run, model: Any, given: dict[str, Any]) -> Any:
     if model is not Client:
         return None
     if client := Client.objects.filter(name__iexact=given.get("name")).first():
-        run.report.notices[f"Matched by name to a client that is already here: {client}."] += 1
+        run.report.note(f"Matched by name to a client that is already here: {client}.")
     return client
 
 
@@ -98,31 +98,25 @@ def _prepare(run: Run, row: Any, item: Item) -> None:
         ]
         row.permissions = [code for code in codes if code in catalogue.ENTRIES]
         for code in set(codes) - set(row.permissions):
-            run.report.notices[
-                f"Left out of roles, as we have no such permission: {code[:100]}."
-            ] += 1
+            run.report.note(f"Left out of roles, as we have no such permission: {code[:100]}.")
     elif isinstance(row, models.Subscription):
         row.is_trial = item.get("status") == "trial"
         name = str(item.get("module_name") or item.get("module_id"))
         module = models.Module.objects.filter(Q(pk=row.module_id) | Q(name__iexact=name)).first()
         row.module = module or records.create(run.actor, models.Module(pk=row.module_id, name=name))
         if item.get("status") == "expired" and row.status != "expired":
-            row.auto_renew, row.end_date = (
-                False,
-                min(row.end_date or timezone.now(), timezone.now()),
-            )
+            row.auto_renew = False
+            row.end_date = min(row.end_date or timezone.now(), timezone.now())
     elif isinstance(row, models.LoginSession):
-        row.revoked, row.session_end = (
-            item.get("status") == "revoked",
-            row.session_end or timezone.now(),
-        )
+        row.revoked = item.get("status") == "revoked"
+        row.session_end = row.session_end or timezone.now()
 
 
 def _add_history(run: Run, row: Any, later: dict[str, Any]) -> None:
     if isinstance(row, models.AuthToken):
         # Nobody knows the token itself, so it can never be used here.
         row.digest, later["revoked"] = secrets.token_hex(32), True
-        run.report.notices["Tokens are imported as revoked, and cannot be used."] += 1
+        run.report.note("Tokens are imported as revoked, and cannot be used.")
     optional = {
         f.name for f in row._meta.concrete_fields if f.is_relation or f.null or f.has_default()
     }
@@ -141,10 +135,8 @@ def _add_history(run: Run, row: Any, later: dict[str, Any]) -> None:
 
 def _add_sign_in(run: Run, user: User, item: Item) -> None:
     """A password comes only with its second factor."""
-    hashed, has_mfa = (
-        str(item.get("password_hash") or ""),
-        str(item.get("mfa_enabled")).lower() == "true",
-    )
+    hashed = str(item.get("password_hash") or "")
+    has_mfa = str(item.get("mfa_enabled")).lower() == "true"
     try:
         is_usable = len(hashed) <= 128 and bool(identify_hasher(hashed).decode(hashed))
     except (ValueError, AssertionError):
@@ -158,6 +150,4 @@ def _add_sign_in(run: Run, user: User, item: Item) -> None:
     if is_usable:
         User.objects.filter(pk=user.pk).update(password=hashed)
     elif hashed or has_mfa:
-        run.report.notices[
-            f"Needs an invitation, as the password or MFA cannot be used: {user}."
-        ] += 1
+        run.report.note(f"Needs an invitation, as the password or MFA cannot be used: {user}.")

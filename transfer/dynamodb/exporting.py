@@ -40,9 +40,9 @@ def _rows(model: Any, client: Client | None) -> QuerySet:
     if client and path:
         rows = rows.filter(Q(**{path: client.pk}) | (Q(is_system=True) if model is Role else Q()))
     # If two rows have the same DynamoDB key, the one that expires later is written.
-    return (
-        rows.order_by(F("expires_at").desc(nulls_first=True)) if model is RoleAssignment else rows
-    )
+    if model is RoleAssignment:
+        return rows.order_by(F("expires_at").desc(nulls_first=True))
+    return rows
 
 
 def tenants(client: Client | None) -> Iterator[Item]:

@@ -36,9 +36,7 @@ def import_items(
         run.take(MEMBERSHIP, by_kind.pop(MEMBERSHIP, []), accounts.take_membership)
         for item in by_kind[""]:
             if item.get("pk") == "CONFIG":
-                run.report.notices[
-                    "Configuration items that are not AWS accounts were left out."
-                ] += 1
+                run.report.note("Configuration items that are not AWS accounts were left out.")
             else:
                 run.report.invalid(
                     "Unknown",

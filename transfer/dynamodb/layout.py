@@ -11,6 +11,7 @@ class TableLayout(NamedTuple):
     usual_name: str
     key: tuple[str, str]
     indexes: dict[str, tuple[str, str]]
+    has_ttl: bool = False
 
 
 TABLES = {
@@ -18,6 +19,7 @@ TABLES = {
         "AccountManagement",
         ("PK", "SK"),
         {f"GSI{n}": (f"GSI{n}PK", f"GSI{n}SK") for n in range(1, 6)},
+        has_ttl=True,
     ),
     "accounts": TableLayout("AwsAccounts", ("pk", "sk"), {"GSI1": ("account_pk", "account_sk")}),
     "memberships": TableLayout(

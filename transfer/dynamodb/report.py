@@ -12,6 +12,9 @@ class Report:
     errors: list[dict[str, str]] = field(default_factory=list)
     notices: Counter[str] = field(default_factory=Counter)
 
+    def note(self, text: str) -> None:
+        self.notices[text] += 1
+
     def invalid(self, kind: str, item: dict[str, Any], message: str) -> None:
         key = " ".join(
             str(item[name])

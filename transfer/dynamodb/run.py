@@ -52,13 +52,7 @@ class Run:
                 except MissingReference as error:
                     waiting.append((item, error.messages[0]))
                 except ValidationError as error:
-                    by_field = error.update_error_dict({}).items()
-                    said = (
-                        f"{name}: {e.messages[0]}".removeprefix("__all__: ")
-                        for name, each in by_field
-                        for e in each
-                    )
-                    self.report.invalid(kind, item, " ".join(said))
+                    self.report.invalid(kind, item, _with_field_names(error))
                 except (Refused, ObjectDoesNotExist, IntegrityError, DataError) as error:
                     self.report.invalid(kind, item, str(error).partition("\n")[0])
             if len(waiting) == len(items):
@@ -83,3 +77,11 @@ class Run:
                 value = values.read(model._meta.get_field(field), name, item[name])
                 found[field] = self.same.get(value, value) if isinstance(value, UUID) else value
         return found
+
+
+def _with_field_names(error: ValidationError) -> str:
+    return " ".join(
+        f"{name}: {each.messages[0]}".removeprefix("__all__: ")
+        for name, errors in error.update_error_dict({}).items()
+        for each in errors
+    )

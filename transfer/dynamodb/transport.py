@@ -16,7 +16,7 @@ from botocore.exceptions import BotoCoreError, ClientError
 from django.core.exceptions import ValidationError
 
 from accounts.aws.connection import PATIENT
-from common.sheets.formats.text import encoding_of
+from common.sheets.formats.text import LEGACY_ENCODING, encoding_of
 from transfer.dynamodb.layout import Item, TableLayout
 
 LARGEST_ITEM = 400 * 1024
@@ -42,46 +42,42 @@ def scan(name: str) -> Iterator[Item]:
 
 def prepare(name: str, layout: TableLayout, overwrite: bool) -> None:
     """Create the table, unless it is there."""
-
-    def schema(key: tuple[str, str]) -> list[dict[str, str]]:
-        return [
-            {"AttributeName": n, "KeyType": t} for n, t in zip(key, ("HASH", "RANGE"), strict=True)
-        ]
-
     with _table(name) as table:
-        client = table.meta.client
         try:
             has_items = table.scan(Limit=1)["Count"]
-        except client.exceptions.ResourceNotFoundException:
-            attributes = dict.fromkeys(
-                n for key in (layout.key, *layout.indexes.values()) for n in key
-            )
-            client.create_table(
-                TableName=name,
-                BillingMode="PAY_PER_REQUEST",
-                KeySchema=schema(layout.key),
-                AttributeDefinitions=[
-                    {"AttributeName": n, "AttributeType": "S"} for n in attributes
-                ],
-                GlobalSecondaryIndexes=[
-                    {
-                        "IndexName": index,
-                        "KeySchema": schema(key),
-                        "Projection": {"ProjectionType": "ALL"},
-                    }
-                    for index, key in layout.indexes.items()
-                ],
-            )
-            table.wait_until_exists()
-            if layout.key[0] == "PK":
-                ttl = {"Enabled": True, "AttributeName": "TTL"}
-                client.update_time_to_live(TableName=name, TimeToLiveSpecification=ttl)
+        except table.meta.client.exceptions.ResourceNotFoundException:
+            _create(table, layout)
             return
-        if has_items and not overwrite:
-            raise ValidationError(
-                f"The table {name} has items. Name another, or add --overwrite to replace "
-                "those that have the same keys."
-            )
+    if has_items and not overwrite:
+        raise ValidationError(
+            f"The table {name} has items. Name another, or add --overwrite to replace "
+            "those that have the same keys."
+        )
+
+
+def _create(table: Any, layout: TableLayout) -> None:
+    attributes = dict.fromkeys(n for key in (layout.key, *layout.indexes.values()) for n in key)
+    table.meta.client.create_table(
+        TableName=table.name,
+        BillingMode="PAY_PER_REQUEST",
+        KeySchema=_schema(*layout.key),
+        AttributeDefinitions=[{"AttributeName": n, "AttributeType": "S"} for n in attributes],
+        GlobalSecondaryIndexes=[
+            {"IndexName": name, "KeySchema": _schema(*key), "Projection": {"ProjectionType": "ALL"}}
+            for name, key in layout.indexes.items()
+        ],
+    )
+    table.wait_until_exists()
+    if layout.has_ttl:
+        ttl = {"Enabled": True, "AttributeName": "TTL"}
+        table.meta.client.update_time_to_live(TableName=table.name, TimeToLiveSpecification=ttl)
+
+
+def _schema(partition_key: str, sort_key: str) -> list[dict[str, str]]:
+    return [
+        {"AttributeName": partition_key, "KeyType": "HASH"},
+        {"AttributeName": sort_key, "KeyType": "RANGE"},
+    ]
 
 
 def storable(items: Iterable[Item], layout: TableLayout, problems: list[str]) -> Iterator[Item]:
@@ -131,7 +127,7 @@ def read_file(path: Path) -> list[Item]:
     try:
         content = path.read_bytes()
         content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
-        if (encoding := encoding_of(content)) == "cp1252":
+        if (encoding := encoding_of(content)) == LEGACY_ENCODING:
             raise ValueError("it is not in UTF-8")
         items = [item for value in _values(content.decode(encoding)) for item in _items(value)]
     except json.JSONDecodeError as error:

@@ -27,12 +27,10 @@ def as_id(value: Any) -> uuid.UUID:
 def as_moment(value: Any) -> datetime:
     """From ISO 8601, or from Unix seconds."""
     try:
-        is_number = isinstance(value, int | Decimal)
-        found = (
-            datetime.fromtimestamp(float(value), UTC)
-            if is_number
-            else datetime.fromisoformat(value)
-        )
+        if isinstance(value, int | Decimal):
+            found = datetime.fromtimestamp(float(value), UTC)
+        else:
+            found = datetime.fromisoformat(value)
     except (ValueError, TypeError, OverflowError, OSError):
         raise ValidationError(
             f"{str(value)[:50]!r} is neither an ISO time nor Unix seconds."
@@ -44,11 +42,8 @@ def as_moment(value: Any) -> datetime:
 def as_json(value: Any) -> Any:
     match value:
         case Decimal():
-            return (
-                int(value)
-                if value == value.to_integral_value() and value.adjusted() < 40
-                else float(value)
-            )
+            is_whole = value == value.to_integral_value() and value.adjusted() < 40
+            return int(value) if is_whole else float(value)
         case dict():
             return {key: as_json(item) for key, item in value.items()}
         case list() | set():

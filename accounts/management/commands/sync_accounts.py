@@ -22,9 +22,10 @@ class Command(SystemCommand):
         accounts = AwsAccount.objects.filter(client__status="active")
         if client:
             accounts = accounts.filter(client=self.find_client(client))
-        accounts = accounts.filter(
-            **{"account_id__in": account_ids} if account_ids else {"status": "active"}
-        )
+        if account_ids:
+            accounts = accounts.filter(account_id__in=account_ids)
+        else:
+            accounts = accounts.filter(status="active")
         if unknown := set(account_ids) - {account.account_id for account in accounts}:
             raise CommandError(f"Not registered: {', '.join(sorted(unknown))}.")
         if not accounts:

@@ -31,15 +31,15 @@ class Command(SystemCommand):
         try:
             if folder:
                 folder.mkdir(parents=True, exist_ok=True)
-            for kind in () if folder else TABLES:
-                transport.prepare(names[kind], TABLES[kind], options["overwrite"])
+            else:
+                for kind, name in names.items():
+                    transport.prepare(name, TABLES[kind], options["overwrite"])
             for kind, name in names.items():
                 items = transport.storable(exporting.ITEMS[kind](client), TABLES[kind], problems)
-                count = (
-                    transport.write_file(folder / f"{name}.json", items)
-                    if folder
-                    else transport.put(name, items)
-                )
+                if folder:
+                    count = transport.write_file(folder / f"{name}.json", items)
+                else:
+                    count = transport.put(name, items)
                 self.stdout.write(f"{name}: {counted(count, 'item')}.")
         except OSError as error:
             raise self.refusal(error) from None
