@@ -90,6 +90,14 @@ def _operators(now: datetime) -> Iterator[AccessEntry]:
         yield AccessEntry(user.pk, user.email)
 
 
+def _managers_and_owners(now: datetime) -> Iterator[AccessEntry]:
+    """Campaigns ask them to review access."""
+    for user in User.objects.exclude(manager=None).select_related("manager").iterator():
+        yield AccessEntry((user.pk, user.manager_id), f"{user.manager} as manager of {user}")
+    for each in AwsAccount.objects.exclude(owner=None).select_related("owner"):
+        yield AccessEntry((each.pk, each.owner_id), f"{each.owner} as owner of {each}")
+
+
 def _passwords(now: datetime) -> Iterator[AccessEntry]:
     for user in User.objects.iterator():
         if user.password and user.has_usable_password():
@@ -239,6 +247,7 @@ _KINDS = [
     AccessKind("Clients suspended or deleted", _clients),
     AccessKind("People disabled, deleted or given another address", _people),
     AccessKind("Operators removed", _operators),
+    AccessKind("Managers and account owners removed or replaced", _managers_and_owners),
     AccessKind("Passwords changed or removed", _passwords),
     AccessKind("Invitations used or withdrawn", _invitations),
     AccessKind("Single sign-on links removed", _single_sign_on),

@@ -92,7 +92,8 @@ class PersonField(forms.ModelChoiceField):
     default_error_messages = {"invalid_choice": "Nobody that you manage has this email address."}
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        options = {"to_field_name": "email", "help_text": "Their email address."}
+        help_text = f"Their email address. {kwargs.get('help_text', '')}".strip()
+        options = {"to_field_name": "email", "help_text": help_text}
         super().__init__(*args, **{**kwargs, **options})
 
     def prepare_value(self, value: Any) -> Any:

@@ -19,7 +19,7 @@ from tenants.models import (
     User,
 )
 from tenants.scope import Scope
-from tenants.services import invitations, mfa
+from tenants.services import duties, invitations, mfa
 from tenants.services.explanations import explain
 from tenants.signin.views import password_field
 from tenants.site import admin_url
@@ -100,6 +100,10 @@ class UserAdmin(ScopedAdmin[User]):
             "may_assign": actor_of(request).can_somewhere("role_assignment.write"),
             "assignments": assignments.select_related("role", "client", "project", "building"),
         }
+
+    def deletion_effects(self, request: HttpRequest, row: User) -> list[str]:
+        lost = [f"They are {each}, and nobody takes their place." for each in duties.of(row)]
+        return [*lost, *super().deletion_effects(request, row)]
 
     def response_add(
         self, request: HttpRequest, obj: User, *args: Any, **kwargs: Any

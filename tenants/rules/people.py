@@ -7,7 +7,7 @@ from tenants import hooks
 from tenants.access.escalation import require_authority_over
 from tenants.models import User
 from tenants.rules.base import AccessRules
-from tenants.services import audit, domains, sessions
+from tenants.services import audit, domains, duties, sessions
 from tenants.services.admins import keeping_an_admin
 from tenants.services.records import Change, rules_for
 
@@ -53,6 +53,8 @@ class UserRules(AccessRules[User]):
     def write(self, change: Change[User]) -> None:
         user = change.row
         clients = set(user.assignments.values_list("client", flat=True)) if change.before else set()
+        if change.after is None and (held := duties.of(user)):
+            change.details["was"] = held
         with keeping_an_admin(clients):
             super().write(change)
         if change.touches("password"):

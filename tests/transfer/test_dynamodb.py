@@ -166,6 +166,35 @@ def test_export_files_are_read_back_gzipped_too(db, tmp_path, capsys):
     assert AwsAccount.objects.get().client.name == "Source"
 
 
+def test_managers_and_owners_come_back_in_any_order_unless_they_cannot_be_set(
+    acme, outsider, tmp_path, capsys
+):
+    with transaction.atomic():
+        zed = add_person(acme, "zed@acme.example")
+        ann = add_person(acme, "ann@acme.example", manager=zed)
+        add_account(acme, owner=ann)
+        call_command("export_dynamodb", "--folder", tmp_path)
+        transaction.set_rollback(True)
+    managers = {"lost": "absent", "foreign": str(outsider.pk), "a": "b", "b": "a"}
+    person = {"Type": "User", "client_id": str(acme.pk)}
+    more = [
+        {**person, "id": name, "email": f"{name}@acme.example", "manager_id": manager}
+        for name, manager in managers.items()
+    ]
+    (tmp_path / "more.json").write_text(json.dumps(more))
+    files = ("AccountManagement.json", "AwsAccounts.json", "more.json")
+    report = run(capsys, *(tmp_path / name for name in files))
+    assert (report["errors"], report["types"]["User"]["created"]) == ([], 6)
+    assert AwsAccount.objects.get().owner == ann
+    assert list(acme.users.exclude(manager=None).values_list("email", "manager__email")) == [
+        ("a@acme.example", "b@acme.example"),
+        (ann.email, zed.email),
+    ]
+    assert [each.partition(" has no manager. ")[0] for each in report["notices"]] == [
+        f"{name}@acme.example" for name in ("lost", "foreign", "b")
+    ]
+
+
 def test_another_systems_items_are_taken_as_far_as_is_safe_and_the_rest_is_reported(
     acme, tmp_path, capsys
 ):

@@ -38,6 +38,8 @@ def take_account(run: Run, item: Item) -> bool:
         given.update(is_active=False, status="disabled")
     later: Item = {name: given.pop(name) for name in given.keys() & {"created_at", "updated_at"}}
     row = records.create(run.actor, AwsAccount(**given), **_keys(run, item))
+    if owner := item.get("owner_id"):
+        run.people.append((row, "owner", values.as_id(owner)))
     if later:
         run.history.append((AwsAccount, row.pk, later))
     return True

@@ -36,6 +36,7 @@ def take(run: Run, item: Item, kind: str) -> bool:
     if model is models.Permission:
         raise ValidationError("Accountsite has no such permission, so it gives nothing here.")
     later = {name: given.pop(name) for name in given.keys() & _set_afterwards(model)}
+    manager = given.pop("manager_id", None)
     row = model(**given)
     _prepare(run, row, item)
     _check_references(row)
@@ -45,6 +46,8 @@ def take(run: Run, item: Item, kind: str) -> bool:
         records.create(run.actor, row)
     if model is User:
         _add_sign_in(run, row, item)
+    if manager:
+        run.people.append((row, "manager", manager))
     if later:
         run.history.append((model, row.pk, later))
     return True

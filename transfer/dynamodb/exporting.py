@@ -104,6 +104,7 @@ def accounts(client: Client | None) -> Iterator[Item]:
             "account_pk": f"ACCOUNT_ID#{row.account_id}",
             "account_sk": f"AWS_ACCOUNT#{row.pk}",
             "is_active": row.is_active,
+            "owner_id": _plain(row.owner_id),
             **{name: str(getattr(row, name)) or None for name in texts},
             **{name: moment and int(moment.timestamp()) for name, moment in times.items()},
         }

@@ -43,6 +43,7 @@ def import_items(
                     item,
                     "This is not an item of the tenants, accounts or memberships table.",
                 )
+        run.set_people()
         run.restore_history()
         audit.record(actor, "dynamodb.imported", severity=audit.CRITICAL, counts=run.report.counts)
         transaction.set_rollback(dry_run)

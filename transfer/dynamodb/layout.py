@@ -63,7 +63,7 @@ ENTITIES = {
     "User": EntityLayout(
         models.User, "USER", "USER#{id}", "METADATA",
         "client_id email status first_name last_name phone title department last_login_at "
-        f"user_type invited_by invited_at password_last_changed_at {_TIMES}",
+        f"manager_id user_type invited_by invited_at password_last_changed_at {_TIMES}",
         fields={"invited_by": "invited_by_id"},
         keys={"GSI3PK": "EMAIL#{email}", "GSI3SK": "USER#{id}"},
     ),

@@ -9,7 +9,8 @@ from django.core.exceptions import ObjectDoesNotExist, ValidationError
 from django.db import DataError, IntegrityError, transaction
 
 from tenants.access.actor import Actor, Refused
-from tenants.models import Client
+from tenants.models import Client, Record, User
+from tenants.services import records
 from transfer.dynamodb import values
 from transfer.dynamodb.layout import Item
 from transfer.dynamodb.report import Report
@@ -27,6 +28,8 @@ class Run:
         self.same: dict[UUID, UUID] = {}
         # What creating a row cannot set: its own times, and who made it.
         self.history: list[tuple[Any, UUID, dict[str, Any]]] = []
+        # Each new row's manager or owner, who may come later: the row, the field and their ID.
+        self.people: list[tuple[Record, str, UUID]] = []
 
     @cached_property
     def client(self) -> Client | None:
@@ -60,6 +63,17 @@ class Run:
                     self.report.invalid(kind, item, message)
                 return
             items = [item for item, _ in waiting]
+
+    def set_people(self) -> None:
+        """A manager or owner who cannot be set is left out, and the row is kept."""
+        for row, field, pk in self.people:
+            try:
+                person = User.objects.get(pk=self.same.get(pk, pk))
+                records.update(self.actor, row, **{field: person})
+            except User.DoesNotExist:
+                self.report.note(f"{row} has no {field}. There is no such person.")
+            except ValidationError as error:
+                self.report.note(f"{row} has no {field}. {error.messages[0]}")
 
     def restore_history(self) -> None:
         for model, pk, given in self.history:
