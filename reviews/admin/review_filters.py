@@ -8,6 +8,7 @@ from django.core.exceptions import ValidationError
 from django.db.models import Case, Q, QuerySet, When
 from django.http import QueryDict
 
+from accounts.services.names import AccountNames
 from common.validators import validate_search
 from reviews.models import Campaign
 from reviews.models.campaign_choices import Confirmation, Novelty, Suggestion
@@ -53,9 +54,9 @@ class RowFilters(forms.Form):
         super().__init__(query.dict())
         self.person = actor.person
         self.visible = actor.visible(CampaignRow).filter(campaign=campaign)
-        accounts = self.visible.order_by("account_name", "account_id")
-        named = accounts.values_list("account_id", "account_name").distinct()
-        self._offer("account", {"": "All", **{pk: f"{name} {pk}" for pk, name in named}})
+        label = AccountNames.for_client(campaign.client_id).label
+        ids = self.visible.order_by().values_list("account_id", flat=True).distinct()
+        self._offer("account", {"": "All", **{pk: label(pk) for pk in sorted(ids, key=label)}})
         if not campaign.applied_at:
             del self.fields["confirmation"]
         if actor.can("review.read", campaign):

@@ -18,10 +18,10 @@ def overflow(page):
 
 
 def test_review_on_a_phone_with_no_javascript(server, page):
-    api, root = server.api(), f"{server.url}/api/v1"
+    api = server.api()
     for email in (LONG, *(f"{name}@example.com" for name in ("cy", "di", "ed", "flo"))):
         mapping = {"email": email, "aws_account_id": "111122223333", "domain": "example.com"}
-        api.post(f"{root}/mappings/", json=mapping).raise_for_status()
+        api("POST", "mappings/", json=mapping).raise_for_status()
     page.goto("/admin/reviews/campaign/add/")
     page.get_by_label("Name", exact=True).fill("Quarterly")
     page.get_by_placeholder("Find an account").fill("nothing")
@@ -46,7 +46,7 @@ def test_review_on_a_phone_with_no_javascript(server, page):
     card.get_by_role("button", name="Revoke").press("Enter")
     expect(card.get_by_role("button", name="Revoke", pressed=True)).to_be_in_viewport()
     expect(phone.get_by_text("1 of 5 decided")).to_be_in_viewport()
-    [stored] = api.get(f"{root}/review-items/?decision=revoke").json()["results"]
+    [stored] = api("GET", "review-items/?decision=revoke").json()["results"]
     assert (stored["email"], stored["comment"]) == ("ed@example.com", "Moved teams")
 
     phone.get_by_label("All 4 undecided").check()
