@@ -11,6 +11,7 @@ from django.urls import reverse
 
 from accounts.labels import names_for
 from accounts.models import AwsAccount
+from common.caching.garbage import collector_paused
 from common.text import reason_of
 from common.web.downloads import download
 from mappings.models import UserMapping
@@ -39,6 +40,7 @@ def _catch_up(request: HttpRequest) -> None:
 
 
 @site_page("access-matrix/", _TITLE, "review.read")
+@collector_paused()
 def matrix_page(request: HttpRequest) -> HttpResponse:
     actor, client = actor_of(request), chosen_client(request)
     _catch_up(request)

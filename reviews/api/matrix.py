@@ -10,6 +10,7 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from common.caching.garbage import collector_paused
 from common.web.api import FILE, FileNegotiation, Pagination, file_format, refuse_unknown_filters
 from common.web.downloads import download
 from reviews.models.matrix import CellState
@@ -121,6 +122,7 @@ class AccessMatrixView(_Reading):
     """
 
     @extend_schema(parameters=[PagedMatrixQuery], responses=_PAGE)
+    @collector_paused()
     def get(self, request: Request) -> Response:
         filters, client, ordering = self.question()
         matrix, pages = Matrix(self.actor, filters, client and client.pk), Pagination()

@@ -6,12 +6,13 @@ A cell is a difference only through a finding, so the matrix and the findings ca
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 from uuid import UUID
 
 from reviews.checks.facts import Facts, Found
 from reviews.grants import Grant
-from reviews.intended import Intent, Pair, gives
+from reviews.intended import Intent, Pair
 from reviews.levels import OWN_POLICIES
 from reviews.models.matrix import CellState, Comparison, as_lines
 
@@ -27,6 +28,8 @@ STATE_OF_KIND = {
 }
 _AGREES, _UNKNOWN = CellState.INTENDED_AND_HELD.value, CellState.UNKNOWN.value
 _UNREGISTERED = "It is neither registered nor mirrored, so its access has not been read in full."
+# Those of a person's mappings, or of one grant.
+_Levels = tuple[str, ...]
 
 
 class AccountSummary(NamedTuple):
@@ -62,15 +65,13 @@ def _findings(facts: Facts) -> dict[Pair, dict[str, Found]]:
 def _compare(
     facts: Facts, intents: Sequence[Intent], grants: Sequence[Grant], findings: dict[str, Found]
 ) -> Comparison:
-    held: list[str] = []
-    last_known: list[str] = []
-    for each in grants:
-        levels = facts.levels.held_by(each) or [OWN_POLICIES]
-        (held if each.is_current else last_known).extend(levels)
-    listed = _listed([each.level for each in intents]), _listed(held), _listed(last_known)
+    held: list[_Levels] = []
+    last_known: list[_Levels] = []
+    for grant in grants:
+        (held if grant.is_current else last_known).append(tuple(facts.levels.held_by(grant)))
+    plain = _without_findings(tuple(e.level for e in intents), tuple(held), tuple(last_known))
     if not findings:
-        state = _AGREES if held and not last_known and _agree(facts, intents, grants) else _UNKNOWN
-        return Comparison(state, "", *listed, "", "", "")
+        return plain
     kinds = {each.kind for each in findings.values()}
     kind = next(each for each in STATE_OF_KIND if each in kinds)
     missing = [each.level for each in findings.values() if each.kind == NOT_HELD]
@@ -78,8 +79,13 @@ def _compare(
     for each in findings.values():
         if STATE_OF_KIND[each.kind] == CellState.HELD_ONLY:
             surplus += _barred(facts, each, grants)
-    differing = _listed(missing), _listed(surplus), as_lines(sorted(findings))
-    return Comparison(STATE_OF_KIND[kind], kind, *listed, *differing)
+    return plain._replace(
+        state=STATE_OF_KIND[kind],
+        kind=kind,
+        missing=_listed(missing),
+        surplus=_listed(surplus),
+        finding_keys=as_lines(sorted(findings)),
+    )
 
 
 def _barred(facts: Facts, finding: Found, grants: Sequence[Grant]) -> Iterable[str]:
@@ -90,19 +96,19 @@ def _barred(facts: Facts, finding: Found, grants: Sequence[Grant]) -> Iterable[s
             yield from facts.levels.held_by(each) or [OWN_POLICIES]
 
 
-def _agree(facts: Facts, intents: Sequence[Intent], grants: Sequence[Grant]) -> bool:
-    """Having no finding is not enough: a check also stays silent when it cannot tell."""
-    held = {level.lower() for each in grants for level in facts.levels.held_by(each)}
-    are_met = all(not each.level or each.level.lower() in held for each in intents)
-    return bool(intents) and are_met and all(gives(intents, level) for level in held)
-
-
-def _listed(levels: list[str]) -> str:
-    return _in_order(tuple(levels)) if levels else ""
-
-
 @lru_cache(10_000)
-def _in_order(levels: tuple[str, ...]) -> str:
+def _without_findings(
+    intended: _Levels, held: tuple[_Levels, ...], last_known: tuple[_Levels, ...]
+) -> Comparison:
+    """Having no finding is not enough to agree: a check also stays silent when it cannot tell."""
+    wanted, names = set(map(str.lower, intended)), set(map(str.lower, chain(*held)))
+    is_match = wanted - {""} <= names and ("" in wanted or names <= wanted)
+    state = _AGREES if intended and held and is_match and not last_known else _UNKNOWN
+    now, then = (chain(*(each or [OWN_POLICIES] for each in e)) for e in (held, last_known))
+    return Comparison(state, "", _listed(intended), _listed(now), _listed(then), "", "", "")
+
+
+def _listed(levels: Iterable[str]) -> str:
     """Each level once, whatever its case."""
     spelt = {level.lower(): level for level in sorted(levels, reverse=True)}
     return as_lines(spelt[key] for key in sorted(spelt))

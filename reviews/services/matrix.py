@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter, itemgetter
 from typing import NamedTuple
 from uuid import UUID
 
@@ -15,11 +16,13 @@ from common.validators import ACCOUNT_ID, lower
 from reviews.models import Finding
 from reviews.models.matrix import DIFFERENCES, CellState, Comparison, MatrixAccount, MatrixCell
 from reviews.services.matrix_cells import Cell
-from reviews.services.matrix_people import About, People, Who
+from reviews.services.matrix_people import About, People, Who, with_client
 from tenants.access.actor import Actor
 from tenants.models import Client
 
 ORDERINGS = ("email", "-email", "differences", "-differences")
+_STATES = CellState.values
+_of_differences = itemgetter(*map(_STATES.index, DIFFERENCES))
 
 
 @dataclass(frozen=True)
@@ -51,12 +54,12 @@ class Filters:
 class Row(NamedTuple):
     client_id: UUID
     email: str
-    # How many of their cells are in each state.
-    counts: dict[str, int]
+    # How many of their cells are in each state, in the order of `CellState`.
+    counts: tuple[int, ...]
 
     @property
     def differences(self) -> int:
-        return sum(self.counts[each] for each in DIFFERENCES)
+        return sum(_of_differences(self.counts))
 
 
 class Column(NamedTuple):
@@ -91,11 +94,13 @@ class Matrix:
     @cached_property
     def chosen_people(self) -> list[Row]:
         """Before the filters on states."""
-        counts = {each: Count("state", filter=Q(state=each)) for each in CellState.values}
-        grouped = self._cells().values_list("client", "email").annotate(**counts)
-        found = {row[:2]: row[2:] for row in grouped}
-        chosen = self.choose(set(found))
-        return [Row(*who, dict(zip(counts, found[who], strict=True))) for who in chosen]
+        counts = {each: Count("state", filter=Q(state=each)) for each in _STATES}
+        grouped = self._cells().values("client", "email").annotate(**counts)
+        found = with_client(grouped, self._client_ids, "email", *counts)
+        if self.filters.chooses_people:
+            chosen = self.choose({row[:2] for row in found})
+            found = [row for row in found if row[:2] in chosen]
+        return [Row(row[0], row[1], row[2:]) for row in found]
 
     def choose(self, chosen: set[Who]) -> set[Who]:
         """Those whom the filters on people leave."""
@@ -113,16 +118,19 @@ class Matrix:
         return chosen
 
     def rows(self, ordering: str = "email") -> list[Row]:
-        states = self.filters.states
-        rows = [row for row in self.chosen_people if any(row.counts[each] for each in states)]
-        rows.sort(key=lambda row: (row.email, row.client_id), reverse=ordering == "-email")
+        rows = self.chosen_people
+        if self.filters.chooses_states:
+            places = [_STATES.index(each) for each in self.filters.states]
+            rows = [row for row in rows if any(row.counts[at] for at in places)]
+        rows = sorted(rows, key=attrgetter("email", "client_id"), reverse=ordering == "-email")
         if ordering.endswith("differences"):
             rows.sort(key=lambda row: row.differences, reverse=ordering.startswith("-"))
         return rows
 
     def counts(self) -> dict[str, int]:
         """The cells in each state, before the filters on states."""
-        return {s: sum(row.counts[s] for row in self.chosen_people) for s in CellState.values}
+        counts = [row.counts for row in self.chosen_people]
+        return {state: sum(map(itemgetter(at), counts)) for at, state in enumerate(_STATES)}
 
     @cached_property
     def accounts(self) -> list[Column]:
