@@ -3,12 +3,7 @@ from rest_framework import serializers
 from accounts.models import AccountImport
 from accounts.services import imports
 from tenants.api.base import JobSerializer, RecordSerializer
-from tenants.api.jobs import (
-    ImportSerializerMixin,
-    SheetImportViewSet,
-    job_schema,
-    step_schema,
-)
+from tenants.api.jobs import ImportSerializerMixin, SheetImportViewSet, sheet_import_schema
 
 
 class ImportSerializer(ImportSerializerMixin, JobSerializer):
@@ -46,14 +41,7 @@ class NewImportSerializer(RecordSerializer):
         fields = ["file", "management_account", "client", "dry_run", *AccountImport.OPTIONS]
 
 
-@job_schema(NewImportSerializer, ImportSerializer)
-@step_schema("confirm", ImportSerializer, "Register what was previewed.")
-@step_schema(
-    "preview",
-    ImportSerializer,
-    "Preview the same source again, with other options.",
-    ImportOptionsSerializer,
-)
+@sheet_import_schema(NewImportSerializer, ImportOptionsSerializer, ImportSerializer)
 class ImportViewSet(SheetImportViewSet):
     """Register many accounts under one `role_name`.
 

@@ -55,11 +55,7 @@ def start(
 
 
 def preview_again(actor: Actor, job: AccountImport, **options: Any) -> AccountImport:
-    def set_options(job: AccountImport) -> None:
-        vars(job).update(options, dry_run=True)
-        records.validate(job)
-
-    return _Steps().preview_again(actor, job, set_options)
+    return _Steps().preview_again(actor, job, options)
 
 
 def confirm(actor: Actor, job: AccountImport) -> AccountImport:

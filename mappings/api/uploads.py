@@ -10,12 +10,7 @@ from common.web.downloads import download_stored
 from mappings.models import MappingUpload
 from mappings.services import uploads
 from tenants.api.base import JobSerializer, RecordSerializer, post_action
-from tenants.api.jobs import (
-    ImportSerializerMixin,
-    SheetImportViewSet,
-    job_schema,
-    step_schema,
-)
+from tenants.api.jobs import ImportSerializerMixin, SheetImportViewSet, sheet_import_schema
 
 
 class UploadSerializer(ImportSerializerMixin, JobSerializer):
@@ -71,14 +66,7 @@ class NewUploadSerializer(RecordSerializer):
         fields = ["file", "client", "dry_run", *MappingUpload.OPTIONS]
 
 
-@job_schema(NewUploadSerializer, UploadSerializer)
-@step_schema("confirm", UploadSerializer, "Store what was previewed.")
-@step_schema(
-    "preview",
-    UploadSerializer,
-    "Preview the same file again, with other options.",
-    UploadOptionsSerializer,
-)
+@sheet_import_schema(NewUploadSerializer, UploadOptionsSerializer, UploadSerializer)
 class UploadViewSet(SheetImportViewSet):
     """Upload a sheet of mappings as multipart `file`.
 

@@ -51,6 +51,9 @@ class _Steps(PreviewSteps):
     permission = "mapping.write"
     work = staticmethod(runs.work)
 
+    def set_options(self, job: MappingUpload, options: dict[str, Any]) -> None:
+        _set_options(job, options)
+
     def check_preview(self, job: MappingUpload) -> None:
         if job.stored_at:
             raise ValidationError("This upload has been stored. Upload the file again instead.")
@@ -69,7 +72,7 @@ class _Steps(PreviewSteps):
 
 
 def preview_again(actor: Actor, upload: MappingUpload, **options: Any) -> MappingUpload:
-    return _Steps().preview_again(actor, upload, partial(_set_options, options=options))
+    return _Steps().preview_again(actor, upload, options)
 
 
 def confirm(actor: Actor, upload: MappingUpload) -> MappingUpload:

@@ -3,7 +3,7 @@ from rest_framework import serializers
 from reviews.models import ProviderSheet
 from reviews.services import provider_sheets
 from tenants.api.base import JobSerializer, RecordSerializer
-from tenants.api.jobs import ImportSerializerMixin, SheetImportViewSet, job_schema, step_schema
+from tenants.api.jobs import ImportSerializerMixin, SheetImportViewSet, sheet_import_schema
 
 
 class ProviderSheetSerializer(ImportSerializerMixin, JobSerializer):
@@ -30,13 +30,8 @@ class NewProviderSheetSerializer(RecordSerializer):
         model, fields = ProviderSheet, ["file", "client", "dry_run", *ProviderSheet.OPTIONS]
 
 
-@job_schema(NewProviderSheetSerializer, ProviderSheetSerializer)
-@step_schema("confirm", ProviderSheetSerializer, "Store what was previewed.")
-@step_schema(
-    "preview",
-    ProviderSheetSerializer,
-    "Preview the same sheet again, with other options.",
-    ProviderSheetOptionsSerializer,
+@sheet_import_schema(
+    NewProviderSheetSerializer, ProviderSheetOptionsSerializer, ProviderSheetSerializer
 )
 class ProviderSheetViewSet(SheetImportViewSet):
     """Who holds which role through an identity provider: a `file` of person, account and role.

@@ -19,7 +19,7 @@ from reviews.services import provider_rows
 from reviews.services.provider_rows import Assigned
 from tenants.access.actor import Actor
 from tenants.models import Client
-from tenants.services import audit, jobs, records
+from tenants.services import audit, jobs
 from tenants.services.previews import PreviewSteps
 
 MOST_LISTED = 500
@@ -35,11 +35,7 @@ def start(actor: Actor, file: File, client: Client | None = None, **options: Any
 
 
 def preview_again(actor: Actor, job: ProviderSheet, **options: Any) -> ProviderSheet:
-    def set_options(job: ProviderSheet) -> None:
-        vars(job).update(options)
-        records.validate(job)
-
-    return _Steps().preview_again(actor, job, set_options)
+    return _Steps().preview_again(actor, job, options)
 
 
 def confirm(actor: Actor, job: ProviderSheet) -> ProviderSheet:

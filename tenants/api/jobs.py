@@ -36,6 +36,18 @@ def step_schema(
     return extend_schema_view(**{step: schema})
 
 
+def sheet_import_schema(
+    request: type[RecordSerializer], options: type[RecordSerializer], record: type[RecordSerializer]
+) -> Any:
+    """Describes the three requests of a `SheetImportViewSet`."""
+    responses = {201: record, 202: record}
+    return extend_schema_view(
+        create=extend_schema(request=request, responses=responses),
+        confirm=extend_schema(request=None, responses=responses),
+        preview=extend_schema(request=options, responses=responses),
+    )
+
+
 class JobViewSet(ScopedReadViewSet):
     request_serializer: ClassVar[type[RecordSerializer]]
     start: Callable[..., Job]

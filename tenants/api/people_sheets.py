@@ -1,7 +1,7 @@
 from rest_framework import serializers
 
 from tenants.api.base import JobSerializer, RecordSerializer
-from tenants.api.jobs import ImportSerializerMixin, SheetImportViewSet, job_schema, step_schema
+from tenants.api.jobs import ImportSerializerMixin, SheetImportViewSet, sheet_import_schema
 from tenants.models import PeopleSheet
 from tenants.services import people_sheets
 
@@ -34,14 +34,7 @@ class NewPeopleSheetSerializer(RecordSerializer):
         fields = ["file", "client", "dry_run", *PeopleSheet.OPTIONS]
 
 
-@job_schema(NewPeopleSheetSerializer, PeopleSheetSerializer)
-@step_schema("confirm", PeopleSheetSerializer, "Store what was previewed.")
-@step_schema(
-    "preview",
-    PeopleSheetSerializer,
-    "Preview the same file again, with other options.",
-    PeopleSheetOptionsSerializer,
-)
+@sheet_import_schema(NewPeopleSheetSerializer, PeopleSheetOptionsSerializer, PeopleSheetSerializer)
 class PeopleSheetViewSet(SheetImportViewSet):
     """Add people, and update their names, titles, departments and managers, from a `file`."""
 

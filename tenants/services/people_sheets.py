@@ -27,11 +27,7 @@ def start(actor: Actor, file: File, client: Client | None = None, **options: Any
 
 
 def preview_again(actor: Actor, job: PeopleSheet, **options: Any) -> PeopleSheet:
-    def set_options(job: PeopleSheet) -> None:
-        vars(job).update(options)
-        records.validate(job)
-
-    return _Steps().preview_again(actor, job, set_options)
+    return _Steps().preview_again(actor, job, options)
 
 
 def confirm(actor: Actor, job: PeopleSheet) -> PeopleSheet:

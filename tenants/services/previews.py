@@ -41,11 +41,15 @@ class PreviewSteps:
         if job.state == "failed" or (job.dry_run and not job.is_finished):
             raise ValidationError(f"There is no preview to confirm. {job.detail}".strip())
 
-    def preview_again(self, actor: Actor, job: Any, set_options: Callable[[Any], None]) -> Any:
+    def set_options(self, job: Any, options: dict[str, Any]) -> None:
+        vars(job).update(options)
+        records.validate(job)
+
+    def preview_again(self, actor: Actor, job: Any, options: dict[str, Any]) -> Any:
         def prepare(job: Any) -> bool:
             self.check_preview(job)
+            self.set_options(job, options)
             job.dry_run = True
-            set_options(job)
             return True
 
         return self.request(actor, job, prepare)
