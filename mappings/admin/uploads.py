@@ -75,7 +75,7 @@ class OptionsForm(PickingForm):
         if hidden := self.layout.get("hidden_rows"):
             self.fields["skip_hidden"].label = f"Leave out hidden and struck-out rows ({hidden:,})"
         asked = {
-            "date_order": self.layout.get("needs_date_order") or "date_order" in job.detail,
+            "date_order": self.layout.get("needs_date_order"),
             "skip_hidden": hidden or job.skip_hidden,
             "skip_statuses": statuses,
         }

@@ -8,7 +8,7 @@ from common.sheets import values
 from common.sheets.formats.base import Cell
 
 
-class AccountNames:
+class AccountsByName:
     def __init__(self, client_id: uuid.UUID) -> None:
         self.ids: set[str] = set()
         self._by_name: dict[str, set[str]] = {}

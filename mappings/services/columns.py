@@ -12,9 +12,8 @@ from common.sheets.table import Table, find_table
 from common.sheets.workbook import Workbook
 from mappings.models import MappingUpload
 from mappings.services import lookalikes, principals
-from mappings.services.account_names import AccountNames
-from mappings.services.headings import DOMAIN, EMAIL, GROUP, LEVEL, PERSON, ROLE, STATUS
-from mappings.services.headings import OPTIONAL as OPTIONAL
+from mappings.services.account_names import AccountsByName
+from mappings.services.headings import DOMAIN, EMAIL, GROUP, LEVEL, OPTIONAL, PERSON, ROLE, STATUS
 from mappings.services.known import known_levels
 
 # How many of a "Role" column's different values must be known levels. The rest may be typos.
@@ -47,12 +46,12 @@ class _Review:
         self.upload = upload
 
     @cached_property
-    def accounts(self) -> AccountNames:
-        return AccountNames(self.upload.client_id)
+    def accounts(self) -> AccountsByName:
+        return AccountsByName(self.upload.client_id)
 
     @cached_property
     def levels(self) -> set[str]:
-        return set(known_levels(self.upload.client_id))
+        return known_levels(self.upload.client_id)
 
     def is_account_name(self, cell: Cell) -> bool:
         return bool(self.accounts.ids_of(values.shown(cell)))

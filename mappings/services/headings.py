@@ -10,7 +10,7 @@ from common.sheets.columns import Column
 from common.sheets.formats.base import Cell
 from common.sheets.known_columns import EMAIL as EMAIL
 from common.sheets.known_columns import OF, USER_WORDS
-from mappings.services.mappings import CLIENT_HEADING
+from mappings.services.exporting import CLIENT_HEADING
 
 _NAME = "name|nom|nombre|nome|naam|nazwa|namn|navn|nimi"
 _DOMAIN = "domain|domane|domaene|domaine|dominio|domein|domena|doman|domene|verkkotunnus"

@@ -1,7 +1,6 @@
 """Operations on stored mappings, beyond the plain ones in `tenants.services.records`."""
 
 from collections.abc import Collection, Sequence
-from typing import Any
 
 from django.db import transaction
 from django.db.models import Q, QuerySet
@@ -10,6 +9,7 @@ from django.utils import timezone
 from accounts.models import AwsAccount
 from accounts.services.names import AccountNames
 from common import validators
+from common.database.batches import batches
 from common.database.locks import lock
 from common.web import released
 from mappings.models import BaseMapping, GroupMapping, M, UserMapping
@@ -32,18 +32,18 @@ def remove_many(actor: Actor, client: Client, ids: Sequence[int], reason: str) -
     actor.require("mapping.write", client)
     lock("mappings", client.pk)
     now = timezone.now()
-    for start in range(0, len(ids), 5000):
-        rows = UserMapping.objects.live().filter(client=client, pk__in=ids[start : start + 5000])
+    for batch in batches(ids):
+        rows = UserMapping.objects.live().filter(client=client, pk__in=batch)
         if names := [str(each) for each in rows]:
             rows.update(deleted_at=now, updated_at=now)
-            details: dict[str, Any] = {"reason": reason, "mappings": names}
             audit.record(
                 actor,
                 "mapping.removed",
                 client,
                 severity=audit.WARNING,
                 wrote=[UserMapping],
-                **details,
+                reason=reason,
+                mappings=names,
             )
 
 

@@ -22,11 +22,11 @@ from common.text import counted, some
 from mappings.models import DATES_OUT_OF_ORDER, MappingUpload
 from mappings.services import row_levels
 from mappings.services.columns import find_mappings as find_mappings
+from mappings.services.exporting import CLIENT_HEADING, WIDTHS
 from mappings.services.leaving_out import RowFilter
-from mappings.services.mappings import CLIENT_HEADING, WIDTHS
 from mappings.services.odd_rows import OddRows
 from mappings.services.row_accounts import AccountReader
-from mappings.services.staging import StagedRow
+from mappings.services.staged_rows import StagedRow
 from mappings.services.unread import unread_notices
 
 _WIDTHS = {**WIDTHS, "level": 24, "group": 30, CLIENT_HEADING: 30}

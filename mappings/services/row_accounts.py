@@ -14,7 +14,7 @@ from common.sheets.words import folded
 from common.sheets.zeros import AccountIdReader
 from common.text import some
 from mappings.models import UserMapping
-from mappings.services.account_names import AccountNames
+from mappings.services.account_names import AccountsByName
 from mappings.services.known import known_levels
 
 # An account's ID, and the level if a role's ARN gave one.
@@ -29,7 +29,7 @@ _MOST_REMEMBERED = 10_000
 class AccountReader:
     def __init__(self, client_id: uuid.UUID, restore_zeros: bool) -> None:
         self.client_id = client_id
-        self.names = AccountNames(client_id)
+        self.names = AccountsByName(client_id)
         self.ids = AccountIdReader(restore_zeros, self._is_known)
         # The first name that stood for an account, and that account.
         self.first_named: tuple[str, str] | None = None

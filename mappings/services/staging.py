@@ -1,51 +1,31 @@
-"""A sheet's valid rows in a temporary table, compared with and merged into the stored ones.
+"""Compares a sheet's staged rows with the stored mappings, and merges them in.
 
 Set-based SQL keeps memory flat, and holds the write lock only for the merge.
 """
 
-import contextlib
 import uuid
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from datetime import datetime
-from operator import itemgetter
-from typing import Any, Self
+from typing import Any
 
-from django.db import OperationalError, connection
 from django.db.models import QuerySet
 from django.db.models.expressions import RawSQL
 from django.utils import timezone
 
-from common.database.bulk import insert_rows
-from mappings.models import GroupMapping, MappingUpload, UserMapping
-
-# Row number, email, account ID, domain, valid from, valid to, metadata as JSON, level and group.
-# A person's row has no group. A group's row has no email, domain or metadata.
-StagedRow = tuple[int, str, str, str, datetime | None, datetime | None, str, str, str]
-
-_MANY = 2000
-_FITS_IN_CACHE = 250_000
+from mappings.models import GroupMapping, MappingUpload
+from mappings.services.staged_rows import MANY_ROWS, StagedRow, StagedRows
 
 
-class Staging:
+class Staging(StagedRows):
     """People's rows. In the SQL, `s` is a row of the sheet and `m` a stored mapping."""
 
-    model: Any = UserMapping
-    # The columns after the row number: who and where, then the details, then the level.
-    NAMES = ("email", "aws_account_id", "domain")
-    DETAILS: tuple[str, ...] = ("valid_from", "valid_to", "metadata")
-
     def __init__(self, upload: MappingUpload, columns: Collection[str]) -> None:
+        super().__init__(columns)
         self.upload = upload
-        self.is_sqlite = connection.vendor == "sqlite"
-        self.table = f"sheet_{uuid.uuid4().hex}"
-        self.size = self.distinct = 0
-        self.has_level_column, self.has_levels = "level" in columns, False
+        self.has_level_column = "level" in columns
         # How many more new mappings there are than rows that ask for them.
         self.surplus = 0
-        self.given = [name for name in self.DETAILS if name in columns]
         self.client = self._id(upload.client_id)
-        self.key = ", ".join(self.model.KEY)
-        self.columns = ", ".join((*self.NAMES, *self.DETAILS, "level"))
         self.target = self.model._meta.db_table
         self.same_key = " AND ".join(f"m.{name} = s.{name}" for name in self.model.KEY)
         self.same = f"{self.same_key} AND LOWER(m.level) = LOWER(s.level)"
@@ -59,50 +39,6 @@ class Staging:
         self.same_details = " AND ".join(f"m.{n} {equals} s.{n}" for n in self.given) or "TRUE"
         # With `replace`, a row whose dates or metadata differ takes the stored one's place.
         self.kept = self.same_details if upload.replace else "TRUE"
-
-    def add(self, rows: Sequence[StagedRow]) -> None:
-        """A row may end after its metadata."""
-        self.size += len(rows)
-        self.has_levels = self.has_levels or any(map(any, map(itemgetter(slice(7, 8)), rows)))
-        if self.given or self.has_levels:
-            adapt = self._moment
-            full = [(*r[:4], adapt(r[4]), adapt(r[5]), r[6], "".join(r[7:8])) for r in rows]
-            self._insert(self.columns, full)
-        else:
-            self._insert(", ".join(self.NAMES), [row[:4] for row in rows])
-
-    def _insert(self, columns: str, rows: Sequence[Sequence[Any]]) -> None:
-        if not self.is_sqlite:
-            insert_rows(f"{self.table}_raw", f"line, {columns}", rows)
-            return
-        # A savepoint, unlike BEGIN IMMEDIATE, leaves the real tables unlocked.
-        self._run("SAVEPOINT staging")
-        try:
-            insert_rows(f"{self.table}_raw", f"line, {columns}", rows)
-        finally:
-            self._run("RELEASE staging")
-
-    def sort(self) -> None:
-        """Keep the first row of each mapping, in the order of the unique index."""
-        key = f"{self.key}, LOWER(level)" if self.has_levels else self.key
-        if self.is_sqlite and not (self.given or self.has_levels) and self.size <= _FITS_IN_CACHE:
-            # While the table fits in the cache, its primary key sorts faster than GROUP BY does.
-            rows = f"SELECT * FROM {self.table}_raw ORDER BY rowid"
-            self.distinct = self._run(f"INSERT OR IGNORE INTO {self.table} {rows}")
-        elif self.is_sqlite:
-            # SQLite takes the other columns from the row that has the minimum.
-            first = f"SELECT MIN(line), {self.columns} FROM {self.table}_raw GROUP BY {key}"
-            self.distinct = self._run(f"INSERT INTO {self.table} {first}")
-        else:
-            self.distinct = self._run(
-                f"INSERT INTO {self.table} SELECT DISTINCT ON ({key}) * FROM {self.table}_raw "
-                f"ORDER BY {key}, line"
-            )
-            self._run(f"ANALYZE {self.table} ({self.key}, level)")
-            if self.size > _MANY:
-                # If its statistics say that the mappings table is empty, the planner would scan
-                # that table once for every row of the sheet.
-                self._run("SET enable_nestloop = off")
 
     def keep_stored_levels(self) -> int:
         """Without a level column, a row stands for the levels that are stored for it, if any.
@@ -143,14 +79,7 @@ class Staging:
     def _may_meet_stored_levels(self) -> bool:
         """Asking once is quicker than looking up every row of a long sheet."""
         stored = self.model.objects.live().filter(client=self.upload.client_id)
-        return self.size <= _MANY or stored.exclude(level="").exists()
-
-    def named(self, column: str) -> list[tuple[str, str, int]]:
-        """Each level or group that the sheet names, with an account and its first row there."""
-        return self._fetch(
-            f'SELECT "{column}", aws_account_id, MIN(line) FROM {self.table} '
-            f"WHERE \"{column}\" <> '' GROUP BY 1, 2 ORDER BY 3, 2"
-        )
+        return self.size <= MANY_ROWS or stored.exclude(level="").exists()
 
     def count_new(self) -> int:
         return self._fetch(f"SELECT COUNT(*) {self._new()}", self.client)[0][0]
@@ -235,60 +164,11 @@ class Staging:
             *values,
         )
 
-    @contextlib.contextmanager
-    def tables(self) -> Iterator[Self]:
-        moment, json = ("text", "text") if self.is_sqlite else ("timestamptz", "jsonb")
-        types = {"valid_from": moment, "valid_to": moment, "metadata": f"{json} DEFAULT '{{}}'"}
-        typed = ", ".join(f"{n} {types.get(n, 'text')}" for n in (*self.NAMES, *self.DETAILS))
-        columns = f"line bigint, {typed}, level text DEFAULT ''"
-        keyed = f", PRIMARY KEY ({self.key}, level)) WITHOUT ROWID" if self.is_sqlite else ")"
-        self._run(f"CREATE TEMPORARY TABLE {self.table}_raw ({columns})")
-        self._run(f"CREATE TEMPORARY TABLE {self.table} ({columns}{keyed}")
-        if self.is_sqlite:
-            self._run("PRAGMA cache_size = -65536")
-            self._run("PRAGMA temp.cache_size = -32768")
-        else:
-            # Enough to sort a million rows without spilling much to disk.
-            self._run("SET work_mem = '128MB'")
-            # A small sample tells the planner enough about the sheet.
-            self._run("SET default_statistics_target = 10")
-        try:
-            yield self
-        finally:
-            if connection.is_usable():
-                self._clear_up()
-
-    def _clear_up(self) -> None:
-        try:
-            if self.is_sqlite:
-                self._run("PRAGMA cache_size = -2000")
-                self._run("PRAGMA temp.cache_size = -2000")
-            else:
-                self._run("RESET work_mem; RESET enable_nestloop; RESET default_statistics_target")
-            self._run(f"DROP TABLE IF EXISTS {self.table}_raw")
-            self._run(f"DROP TABLE IF EXISTS {self.table}")
-        except OperationalError:
-            # On a full disk even dropping fails. The tables go with the connection.
-            connection.close()
-
     def _new(self) -> str:
         return f"FROM {self.table} s WHERE NOT EXISTS (SELECT 1 FROM {self.stored} AND {self.kept})"
 
-    def _moment(self, moment: datetime | None) -> Any:
-        return moment and connection.ops.adapt_datetimefield_value(moment)
-
     def _id(self, value: uuid.UUID | None) -> uuid.UUID | str | None:
         return value.hex if value and self.is_sqlite else value
-
-    def _run(self, sql: str, *parameters: Any) -> int:
-        with connection.cursor() as cursor:
-            cursor.execute(sql, parameters or None)
-            return cursor.rowcount
-
-    def _fetch(self, sql: str, *parameters: Any) -> list[Any]:
-        with connection.cursor() as cursor:
-            cursor.execute(sql, parameters or None)
-            return cursor.fetchall()
 
 
 class GroupStaging(Staging):
