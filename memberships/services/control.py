@@ -64,28 +64,33 @@ def configure(actor: Actor, server: Server, **wanted: Any) -> dict[str, Any]:
     changes = {
         name: wanted[name] for name in config if wanted.get(name, config[name]) != config[name]
     }
-    if not re.fullmatch(r"[a-z0-9-]+\.[a-z0-9-]+", changes.get("instance_type", "t3.micro")):
-        raise ValidationError({"instance_type": "Enter a type such as t3.micro."})
-    if "instance_type" in changes and server.state != "stopped":
-        raise ValidationError({"instance_type": f"Stop the server first: it is {server.state}."})
+    if "instance_type" in changes:
+        _check_new_type(server, changes["instance_type"])
     for name, value in changes.items():
         details = {"before": {name: config[name]}, "after": {name: value}}
         with (
             _audited(actor, server, "server.configured", **details),
             aws.to("ec2", server.region) as ec2,
         ):
-            if name == "name":
-                ec2.create_tags(
-                    Resources=[server.server_id], Tags=[{"Key": "Name", "Value": value}]
-                )
-            else:
-                attribute = "InstanceType" if name == "instance_type" else "DisableApiStop"
-                ec2.modify_instance_attribute(
-                    InstanceId=server.server_id, **{attribute: {"Value": value}}
-                )
+            _set(ec2, server, name, value)
         if name != "stop_protection":
             discovery.update(server, {name: value})
     return {**config, **changes}
+
+
+def _check_new_type(server: Server, instance_type: str) -> None:
+    if not re.fullmatch(r"[a-z0-9-]+\.[a-z0-9-]+", instance_type):
+        raise ValidationError({"instance_type": "Enter a type such as t3.micro."})
+    if server.state != "stopped":
+        raise ValidationError({"instance_type": f"Stop the server first: it is {server.state}."})
+
+
+def _set(ec2: Any, server: Server, name: str, value: Any) -> None:
+    if name == "name":
+        ec2.create_tags(Resources=[server.server_id], Tags=[{"Key": "Name", "Value": value}])
+    else:
+        attribute = "InstanceType" if name == "instance_type" else "DisableApiStop"
+        ec2.modify_instance_attribute(InstanceId=server.server_id, **{attribute: {"Value": value}})
 
 
 def _config(aws: Connection, server: Server) -> dict[str, Any]:

@@ -174,10 +174,9 @@ def check_not_last_admin(membership: Membership) -> None:
 
 
 def _audit(actor: Actor, action: str, before: Membership | None, after: Membership | None) -> None:
-    membership = next(filter(None, (after, before)))
-    severity = (
-        audit.WARNING if ADMIN in (each.role for each in (before, after) if each) else audit.INFO
-    )
+    versions = [each for each in (after, before) if each]
+    membership = versions[0]
+    severity = audit.WARNING if any(each.role == ADMIN for each in versions) else audit.INFO
     # Filed under the server, so that its history shows who came and went.
     changes = audit.difference(before, after)
     audit.record(

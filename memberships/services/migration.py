@@ -154,16 +154,12 @@ def _migrate_group(
             "verified": None if job.dry_run else not unread and not missing,
         }
     )
-    job.members += [
-        {
-            **place,
-            "email": member.email,
-            "username": member.username,
-            "sub": member.sub,
-            **result._asdict(),
-        }
-        for member, result in zip(members, results, strict=True)
-    ] or [{**dict.fromkeys(_REPORT, ""), **place, "note": note or "The group is empty"}]
+    for member, result in zip(members, results, strict=True):
+        who = {"email": member.email, "username": member.username, "sub": member.sub}
+        job.members.append({**place, **who, **result._asdict()})
+    if not members:
+        blank = dict.fromkeys(_REPORT, "")
+        job.members.append({**blank, **place, "note": note or "The group is empty"})
     job.source_count += len(members)
     job.created += counts[NEW]
     job.skipped += counts[SKIPPED]
