@@ -173,7 +173,8 @@ class Job(models.Model):
         counter, most = ("waits", MOST_WAITS) if outage else ("interruptions", MOST_ATTEMPTS)
         count = getattr(self, counter) + 1
         if count < most:
-            detail = outage and f"{outage.partition('.')[0]}. This will be tried again by itself."
+            cause = outage.partition(".")[0]
+            detail = f"{cause}. This will be tried again by itself." if outage else ""
             self._move(self.Status.QUEUED, detail=detail, **{counter: count})
         else:
             detail = f"The work was interrupted {count} times. {outage or 'Try again.'}"

@@ -2,12 +2,13 @@
 
 import re
 from dataclasses import dataclass, field
-from datetime import date, datetime, time, timedelta, tzinfo
+from datetime import date, datetime, time, tzinfo
 
 from django.core.exceptions import ValidationError
 
 from common import validators
 from common.sheets import date_words
+from common.sheets.formats.numbers import moment_of
 from common.sheets.words import NOTHING, folded
 
 DAY_FIRST, MONTH_FIRST = "dmy", "mdy"
@@ -17,7 +18,7 @@ INVALID = "Invalid date. Write it as 2026-12-31 or 2026-12-31 17:00"
 _NUMERIC = re.compile(r"([0-9]{1,4}) ?([-./]) ?([0-9]{1,2}) ?\2 ?([0-9]{1,4})\.?")
 _CLOCK = re.compile(r"(.*?),?(?: at | um |[ T])([0-9]{1,2}:[0-9]{2}.*)")
 # Days since the workbook's epoch: from 1954 to 2119, and the last day of 9999.
-_SERIAL = re.compile(r"([2-7][0-9]{4}|2958465)(?:[.,]([0-9]+))?")
+_SERIAL = re.compile(r"([2-7][0-9]{4}|2958465)([.,][0-9]+)?")
 # How databases write no date, and how spreadsheets show a formula that points at an empty cell.
 _ZERO = re.compile(r"[0:./ -]+|1899-12-3[01]|1900-01-00|(0?0[./-]0?1|0?1[./-]0?0)[./-](19)?00")
 _LAST_DAY = date(9999, 12, 31)
@@ -70,8 +71,8 @@ def parse(written: str, *, is_end: bool = False, from_1904: bool = False) -> Wri
     if _ZERO.fullmatch(day) or (from_1904 and day == "1904-01-01"):
         return WrittenDate()
     try:
-        if serial := _SERIAL.fullmatch(written):
-            return _from_serial(int(serial[1]), float(f"0.{serial[2] or 0}"), from_1904)
+        if _SERIAL.fullmatch(written):
+            return _from_serial(float(written.replace(",", ".")), from_1904)
         clock = _time(timed[2]) if timed else None
         if numeric := _NUMERIC.fullmatch(day):
             return _from_numbers(numeric, clock)
@@ -80,10 +81,9 @@ def parse(written: str, *, is_end: bool = False, from_1904: bool = False) -> Wri
         raise ValidationError(INVALID) from None
 
 
-def _from_serial(days: int, fraction: float, from_1904: bool) -> WrittenDate:
-    epoch = date(1904, 1, 1) if from_1904 else date(1899, 12, 30)
-    moment = datetime.combine(epoch, time()) + timedelta(days, round(fraction * 86400))
-    return WrittenDate({"": moment.date()}, moment.time() if fraction else None)
+def _from_serial(days: float, from_1904: bool) -> WrittenDate:
+    moment = moment_of(days, from_1904)
+    return WrittenDate({"": moment.date()}, None if days.is_integer() else moment.time())
 
 
 def _from_numbers(numeric: re.Match[str], clock: time | None) -> WrittenDate:

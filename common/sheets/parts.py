@@ -30,30 +30,30 @@ class Part:
     def __init__(self, search: Search, layout: Layout) -> None:
         self.search, self.layout = search, layout
         self.header_cells = [cells for _, cells in layout.header_rows]
-        self.titles: list[str] = []
-        self.title_count = 0
+        self.unread_titles: list[str] = []
+        self.unread_title_count = 0
         access = search.access
-        self.sections = Titles(search, layout, access) if access else None
+        self.titles = Titles(search, layout, access) if access else None
         self.later_headers = LaterHeaders(search, layout, access) if access else None
 
     def settle_titles(self) -> None:
         """Decide from the first rows what the titles give. Call it once, before `flat_batches`."""
-        if not (self.sections and self.layout.sample):
+        if not (self.titles and self.layout.sample):
             return
         start = (self.layout.header_rows or self.layout.sample)[0][0]
         above = [row for row in self.search.head if row[0] < start][-1:]
         opening = [row for row in above if self.may_open_section(row)]
         inside = [row for row in self.layout.sample if self.may_open_section(row)]
-        self.sections.settle_levels([*opening, *inside])
+        self.titles.settle_levels([*opening, *inside])
         for row in opening:
-            self.sections.add(row)
+            self.titles.add(row)
 
     def flat_batches(self) -> Iterator[list[Row]]:
         """The rows, each with one cell for each thing that is read."""
         for rows in self.batches():
             for rewrite in self.layout.rewrites:
                 rows = [each for row in rows for each in rewrite(row)]
-            yield self.sections.applied(rows) if self.sections else rows
+            yield self.titles.applied(rows) if self.titles else rows
 
     def size(self) -> int:
         count = self.search.workbook.count(self.search.sheet)
@@ -102,11 +102,11 @@ class Part:
     def late_notices(self) -> list[str]:
         """What is known only once every row has been read."""
         notices = list(self.search.remarks.notices)
-        if self.titles:
-            more = self.title_count - len(self.titles)
-            listed = ", ".join(self.titles) + (f" and {more:,} more" if more else "")
+        if self.unread_titles:
+            more = self.unread_title_count - len(self.unread_titles)
+            listed = ", ".join(self.unread_titles) + (f" and {more:,} more" if more else "")
             notices.append(f"Taken for titles or totals, and not read: {listed}.")
-        return notices + (self.sections.notices() if self.sections else [])
+        return notices + (self.titles.notices() if self.titles else [])
 
     def skips(self, row: Row, follows_gap: bool) -> bool:
         """Whether the row is a section's title or a total. If so, it is noted for the preview."""
@@ -130,18 +130,18 @@ class Part:
 
     def is_telling(self, text: str) -> bool:
         """Whether these words are a title even where nothing sets them apart."""
-        return denies_access(text) or bool(self.sections and self.sections.give_levels)
+        return denies_access(text) or bool(self.titles and self.titles.give_levels)
 
     def open_section(self, row: Row) -> None:
         """Note a row of one cell. Unless it is a total, it is the title of the rows below."""
         text = shown(*row[1].values()).strip()
-        if is_total(text) or not (self.sections and self.sections.add(row)):
+        if is_total(text) or not (self.titles and self.titles.add(row)):
             self.note_title(row[0], text)
 
     def note_title(self, number: int, text: str) -> None:
-        self.title_count += 1
-        if len(self.titles) < _MOST_TITLES_LISTED:
-            self.titles.append(f"“{text[:60]}” (row {number})")
+        self.unread_title_count += 1
+        if len(self.unread_titles) < _MOST_TITLES_LISTED:
+            self.unread_titles.append(f"“{text[:60]}” (row {number})")
 
     def may_open_section(self, row: Row) -> bool:
         return self._may_be_title(row) and not is_total(*row[1].values())

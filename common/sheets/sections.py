@@ -20,8 +20,8 @@ class Sections(Part):
         super().__init__(search, layout)
         self.access, self.account = access, account
         self.by_title = bool(titles)
-        if self.sections and not titles:
-            self.sections.of_sheet = account
+        if self.titles and not self.by_title:
+            self.titles.of_sheet = account
         # Which columns the titles fill, to recognise one that names no account.
         self.title_shapes = {frozenset(cells) for _, cells in titles}
         source = "the titles above them" if titles else "the name of their sheet"
@@ -41,8 +41,8 @@ class Sections(Part):
                     continue
                 if (index := self._title_in(row, is_above=number < first)) is not None:
                     given = {GIVEN: cells[index], SOURCE: f"{column_letters(index)}{number}"}
-                    if self.sections:
-                        self.sections.end(number)
+                    if self.titles:
+                        self.titles.end(number)
                 elif number >= first and not self._skips(row, follows_gap):
                     rows.append((number, cells | given))
             yield self.later_headers.without(rows) if self.later_headers else rows

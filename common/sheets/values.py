@@ -3,7 +3,6 @@
 import json
 import re
 import unicodedata
-from datetime import datetime, tzinfo
 from typing import Any
 
 from django.core.exceptions import ValidationError
@@ -184,9 +183,3 @@ def json_object(cell: Cell) -> dict[str, Any]:
         value = None
     validators.validate_json_object(value)
     return value
-
-
-def moment(cell: Cell, zone: tzinfo, *, end_of_day: bool = False) -> datetime | None:
-    """A date, with or without a time. Without an offset it is in `zone`."""
-    written = dates.parse(text(cell), is_end=end_of_day)
-    return written.moment(dates.DAY_FIRST if written.is_dotted else "", zone, end_of_day)

@@ -11,7 +11,6 @@ from typing import IO, Any, cast
 
 from django.conf import settings
 
-from common.files import size_problem
 from common.sheets.formats import process
 from common.sheets.formats.base import DAMAGED, Row, SheetError
 from common.sheets.formats.remarks import Remarks
@@ -64,11 +63,6 @@ class Workbook:
         if refusal:
             raise SheetError(refusal)
         return answer
-
-
-def check_size(size: int) -> None:
-    if problem := size_problem(size):
-        raise SheetError(problem)
 
 
 @contextlib.contextmanager

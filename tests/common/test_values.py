@@ -6,6 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from common.sheets import account_cells, values
+from common.sheets.date_order import DateReader
+
+
+def moment(cell, is_end=False):
+    """The cell as a sheet's only date."""
+    reader = DateReader(UTC, "", from_1904=False)
+    reader.has_seen_all = True
+    return reader.read(cell, is_end)
 
 
 @pytest.mark.parametrize(
@@ -85,7 +93,7 @@ def test_a_list_of_addresses_is_never_cut_to_one(cell):
     ],
 )
 def test_a_date_with_one_meaning_is_read(cell):
-    assert values.moment(cell, UTC) == datetime(2026, 3, 25, 14, 30, tzinfo=UTC)
+    assert moment(cell) == datetime(2026, 3, 25, 14, 30, tzinfo=UTC)
 
 
 @pytest.mark.parametrize(
@@ -107,21 +115,21 @@ def test_a_date_with_one_meaning_is_read(cell):
 )
 def test_any_other_date_is_an_error(cell, words):
     with pytest.raises(ValidationError, match=words):
-        values.moment(cell, UTC)
+        moment(cell)
 
 
 def test_the_last_day_of_9999_means_no_end():
-    assert values.moment("9999-12-31", UTC, end_of_day=True) is None
+    assert moment("9999-12-31", is_end=True) is None
 
 
 @pytest.mark.parametrize("cell", ["Open-ended", "unbefristet", "—", "(none)", "1/0/1900", "0"])
 def test_words_for_no_end(cell):
-    assert values.moment(cell, UTC, end_of_day=True) is None
+    assert moment(cell, is_end=True) is None
 
 
 def test_an_end_in_99_may_be_past_or_far_off():
     with pytest.raises(ValidationError, match="1999 or 2099"):
-        values.moment("31/12/99", UTC, end_of_day=True)
+        moment("31/12/99", is_end=True)
 
 
 @pytest.mark.parametrize(

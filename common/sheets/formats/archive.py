@@ -52,7 +52,8 @@ def new_parser(
     parser = expat.ParserCreate()
     parser.buffer_text = True
     # Newer versions of expat may put off parsing, which would reorder what `pieces` gives.
-    getattr(parser, "SetReparseDeferralEnabled", bool)(False)
+    if hasattr(parser, "SetReparseDeferralEnabled"):
+        parser.SetReparseDeferralEnabled(False)
     parser.StartDoctypeDeclHandler = _refuse_doctype
     parser.StartElementHandler = start
     parser.EndElementHandler = end
@@ -60,14 +61,12 @@ def new_parser(
     return parser
 
 
-def parse(archive: ZipFile, part: str, *handlers: Any) -> Iterator[None]:
-    """Feed a part to the handlers, pausing after each chunk."""
+def parse(archive: ZipFile, part: str, *handlers: Any) -> None:
+    """Feed a whole part to the handlers."""
     parser = new_parser(*handlers)
     for chunk in chunks(archive, part):
         parser.Parse(chunk, False)
-        yield
     parser.Parse(b"", True)
-    yield
 
 
 def elements(archive: ZipFile, part: str) -> list[tuple[str, Attributes]]:
@@ -77,8 +76,7 @@ def elements(archive: ZipFile, part: str) -> list[tuple[str, Attributes]]:
     def start(name: str, attributes: Attributes) -> None:
         found.append((LOCAL[name], {LOCAL[key]: value for key, value in attributes.items()}))
 
-    for _ in parse(archive, part, start):
-        pass
+    parse(archive, part, start)
     return found
 
 

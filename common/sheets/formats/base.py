@@ -14,6 +14,7 @@ Row = tuple[int, dict[int, Cell]]
 # First row, last row and column of a cell merged downwards.
 Merge = tuple[int, int, int]
 
+MOST_COLUMNS = 16_384
 PASSWORD = "The file is protected by a password. Save a copy without the password and upload that."
 DAMAGED = "The file is damaged or incomplete. Open it, save it again, and upload the new copy."
 

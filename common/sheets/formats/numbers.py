@@ -65,10 +65,14 @@ def number_text(value: float, shown_as: NumberFormat = GENERAL, from_1904: bool 
     return shown_as.prefix + digits.zfill(shown_as.width)
 
 
-def _date_text(days: float, from_1904: bool) -> str | None:
+def moment_of(days: float, from_1904: bool) -> datetime:
+    """A spreadsheet holds a date as the days since its epoch."""
     epoch = date(1904, 1, 1) if from_1904 else date(1899, 12, 30)
+    return datetime.combine(epoch, time()) + timedelta(seconds=round(days * 86400))
+
+
+def _date_text(days: float, from_1904: bool) -> str | None:
     try:
-        moment = datetime.combine(epoch, time()) + timedelta(seconds=round(days * 86400))
+        return moment_of(days, from_1904).isoformat().removesuffix("T00:00:00")
     except OverflowError:
         return None
-    return moment.isoformat().removesuffix("T00:00:00")

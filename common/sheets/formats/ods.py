@@ -6,7 +6,15 @@ from dataclasses import dataclass, field
 from zipfile import ZipFile
 
 from common.sheets.formats.archive import Attributes, parse
-from common.sheets.formats.base import PASSWORD, Cell, Row, SheetError, error_cell, unsaved_formula
+from common.sheets.formats.base import (
+    MOST_COLUMNS,
+    PASSWORD,
+    Cell,
+    Row,
+    SheetError,
+    error_cell,
+    unsaved_formula,
+)
 from common.sheets.formats.merges import Area, with_merges
 from common.sheets.formats.numbers import GENERAL, NumberFormat, number_text
 from common.sheets.formats.ods_styles import Styles
@@ -16,7 +24,6 @@ from common.sheets.formats.remarks import Remarks
 _CELLS = ("table:table-cell", "table:covered-table-cell")
 _SPACES = {"text:s": " ", "text:tab": "\t", "text:line-break": "\n"}
 _STYLE, _CELL_STYLE = "table:style-name", "table:default-cell-style-name"
-_WIDEST = 16_384
 # What a formula gives for an empty cell, if it is shown as a date.
 _DAY_ZERO = ("1899-12-30", "1904-01-01")
 
@@ -53,10 +60,8 @@ class OdsReader:
         self._run_styles: set[str] = set()
         self._in_paragraph = self._in_comment = False
         if "styles.xml" in names:
-            for _ in parse(archive, names["styles.xml"], self._styles.start):
-                pass
-        for _ in parse(archive, names["content.xml"], self._start, self._end, self._characters):
-            pass
+            parse(archive, names["styles.xml"], self._styles.start)
+        parse(archive, names["content.xml"], self._start, self._end, self._characters)
 
     def count(self, sheet: int) -> int:
         return sum(repeats for _, repeats in self.tables[sheet].runs)
@@ -82,7 +87,7 @@ class OdsReader:
         elif name == "office:annotation":
             self._in_comment = True
         elif name == "table:table-column":
-            room = _WIDEST - len(self._column_styles)
+            room = MOST_COLUMNS - len(self._column_styles)
             repeats = min(room, _count(attributes, "columns-repeated"))
             if attributes.get("table:visibility", "visible") != "visible":
                 first = len(self._column_styles)
@@ -130,11 +135,11 @@ class OdsReader:
         self._column += _count(self._cell, "columns-repeated")
         if not (value := _value(self._cell, "".join(self._text))):
             return
-        columns = range(first, min(self._column, _WIDEST))
+        columns = range(first, min(self._column, MOST_COLUMNS))
         self._cells.update(dict.fromkeys(columns, value))
         height, width = _count(self._cell, "rows-spanned"), _count(self._cell, "columns-spanned")
         if height > 1 or width > 1:
-            last = min(first + width, _WIDEST) - 1
+            last = min(first + width, MOST_COLUMNS) - 1
             table.merges.append((self._number, self._number + height - 1, first, last))
         for column in columns if self._styles.struck else ():
             if True in (runs := self._strikes(column)):

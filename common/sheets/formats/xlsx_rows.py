@@ -8,6 +8,7 @@ from zipfile import ZipFile
 from common.sheets.formats import xlsx_plain
 from common.sheets.formats.archive import LOCAL, Attributes, new_parser, pieces
 from common.sheets.formats.base import (
+    MOST_COLUMNS,
     Cell,
     Row,
     column_index,
@@ -21,7 +22,6 @@ from common.sheets.formats.xlsx_strings import RichText, Runs, unescape
 from common.sheets.formats.xlsx_styles import is_on
 
 _GIVES_A_DATE = re.compile(r"\+|(DATE|DATEVALUE|TODAY|NOW|EOMONTH|WORKDAY)\(", re.IGNORECASE)
-_WIDEST = 16_384
 _column = cache(column_index)
 
 
@@ -73,7 +73,9 @@ class SheetRows:
         elif name == "col":
             if is_on(attributes.get("hidden")) or float(attributes.get("width") or 1) == 0:
                 first, last = (int(attributes.get(end) or 1) for end in ("min", "max"))
-                self.remarks.hidden_columns.update(range(max(first - 1, 0), min(last, _WIDEST)))
+                self.remarks.hidden_columns.update(
+                    range(max(first - 1, 0), min(last, MOST_COLUMNS))
+                )
         elif name == "sheetView":
             self._hides_zeros = not is_on(attributes.get("showZeros", "1"))
         elif name != "v":
