@@ -7,6 +7,7 @@ from django.test.utils import CaptureQueriesContext
 
 from mappings.models import MappingUpload, UserMapping
 from mappings.services import uploads
+from reviews.models import RefreshRequest
 from tenants.models import AuditLog, Client, Project, User
 from tests.access.world import sample_rows
 from tests.accounts.helpers import add_account
@@ -50,6 +51,8 @@ def test_every_row_and_file_goes_and_the_audit_entries_stay(
     boss, other, django_capture_on_commit_callbacks
 ):
     kept = upload(other)
+    # Otherwise the worker refreshes the other client's findings during the purge.
+    RefreshRequest.objects.all().delete()
     boss.get("me/")
     before = everything()
     doomed = add_client("Doomed")
