@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Tests are handed out one at a time, so that the workers share a slow file.
 SUITE := $(BIN)/pytest -n auto --maxprocesses 4 --maxschedchunk 1
 
-.PHONY: run demo test test-slow coverage test-browser test-package test-cluster test-fuzz bench lint hooks lock
+.PHONY: run demo test test-slow coverage test-browser test-package test-cluster test-fuzz bench screenshots lint hooks lock
 
 run: .venv/run.stamp
 	exec $(BIN)/python manage.py serve --bind $(BIND)
@@ -38,6 +38,10 @@ test-fuzz: .venv/dev.stamp
 bench: .venv/dev.stamp
 	$(BIN)/pip install --quiet -c requirements.txt 'django-import-export[xlsx]' xlsxwriter
 	$(BIN)/python -m benchmarks.$(NAME) $(ARGS)
+
+# Follows docs/walkthrough.md in a demo of its own, and replaces docs/images.
+screenshots: .venv/dev.stamp
+	$(BIN)/python -m docs.screenshots $(ARGS)
 
 lint: export DATA_DIR := $(CURDIR)/.venv/lint-data
 lint: .venv/dev.stamp

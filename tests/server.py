@@ -59,6 +59,14 @@ class Server:
                 stderr=output,
                 start_new_session=True,
             )
+        try:
+            self._wait_until_ready(log)
+        except BaseException:
+            self.kill()
+            raise
+        return self
+
+    def _wait_until_ready(self, log):
         # A first start runs every migration, which is slow on a busy machine.
         wait_for(
             lambda: "Accountsite is at" in log.read_text() or self.process.poll() is not None, 240
@@ -67,7 +75,6 @@ class Server:
         assert self.process.poll() is None, self.banner
         self.url = re.search(r"http://[\d.:]+", self.banner)[0]
         assert requests.get(f"{self.url}/healthz", timeout=60).json() == {"status": "ok"}
-        return self
 
     def __exit__(self, *exception):
         self.kill()
