@@ -90,14 +90,14 @@ class Server:
             os.killpg(self.process.pid, signal.SIGKILL)
         self.process.wait()
 
-    def run(self, *arguments):
+    def run(self, *arguments, timeout=120):
         return subprocess.run(
             [*self.program, *arguments],
             env=self.environment,
             cwd=self.folder,
             text=True,
             capture_output=True,
-            timeout=120,
+            timeout=timeout,
         )
 
     def api(self):
@@ -120,7 +120,7 @@ def migrated_database():
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not kept.exists():
             with tempfile.TemporaryDirectory(dir=kept.parent) as folder:
-                result = Server(Path(folder)).run("migrate")
+                result = Server(Path(folder)).run("migrate", timeout=600)
                 assert result.returncode == 0, result.stderr
                 made = Path(folder, "data", "db.sqlite3")
                 with contextlib.closing(sqlite3.connect(made)) as database:
