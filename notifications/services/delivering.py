@@ -15,10 +15,11 @@ from django.db.models import F, Min, QuerySet
 from django.utils import timezone
 from huey.contrib.djhuey import db_task, task
 
-from notifications.models import Delivery
+from notifications.models import Delivery, Webhook
 from notifications.services import inbox, mail, sending
 from notifications.services.mail import Result
 from tenants.access.actor import Actor
+from tenants.services import audit
 
 log = logging.getLogger("accountsite.notifications")
 
@@ -144,14 +145,25 @@ def _attempt(delivery: Delivery) -> Result:
 
 
 def _post(delivery: Delivery) -> Result:
-    # Here, because `webhooks` writes to the outbox, which imports this module.
-    from notifications.services import webhooks
-
     assert delivery.webhook
     outcome = sending.send(delivery.webhook, delivery.public_id, delivery.event)
     if outcome.gone:
-        webhooks.disable_gone(delivery.webhook)
+        disable_gone(delivery.webhook)
     return Result(outcome.ok, outcome.detail, outcome.status, is_final=outcome.gone)
+
+
+@transaction.atomic
+def disable_gone(webhook: Webhook) -> None:
+    """Its receiver answered 410. If it has been given another address since, it stays on."""
+    unchanged = Webhook.objects.filter(pk=webhook.pk, url=webhook.url, is_active=True)
+    if unchanged.update(is_active=False, updated_at=timezone.now()):
+        audit.record(
+            Actor(system="notifications"),
+            "webhook.disabled",
+            webhook,
+            severity=audit.WARNING,
+            reason="The receiver answered 410 Gone.",
+        )
 
 
 def _record(delivery: Delivery, result: Result) -> None:

@@ -2,7 +2,6 @@
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
-from django.utils import timezone
 
 from common.fields import Sealed
 from notifications.models import Delivery, Webhook
@@ -40,17 +39,3 @@ def send_test(actor: Actor, webhook: Webhook) -> Delivery:
         "url": outbox.link(admin_url(webhook)),
     }
     return outbox.queue(webhook, outbox.event(TEST_EVENT, data))[0]
-
-
-@transaction.atomic
-def disable_gone(webhook: Webhook) -> None:
-    """Its receiver answered 410. If it has been given another address since, it stays on."""
-    unchanged = Webhook.objects.filter(pk=webhook.pk, url=webhook.url, is_active=True)
-    if unchanged.update(is_active=False, updated_at=timezone.now()):
-        audit.record(
-            Actor(system="notifications"),
-            "webhook.disabled",
-            webhook,
-            severity=audit.WARNING,
-            reason="The receiver answered 410 Gone.",
-        )

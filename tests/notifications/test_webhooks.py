@@ -7,7 +7,7 @@ import standardwebhooks
 from django.core.management import call_command
 
 from notifications.models import Delivery, Webhook
-from notifications.services import delivering, ocsf, outbox, sending, slack, webhooks
+from notifications.services import delivering, ocsf, outbox, sending, slack
 from provisioning.models.assignments import AssignmentKey
 from tenants.models import AuditLog, Role
 from tenants.services import audit
@@ -106,7 +106,7 @@ def test_410_switches_it_off(api, hook, receiver, deliver):
 def test_410_from_an_earlier_address_leaves_it_on(api, hook, receiver):
     earlier = Webhook.objects.get()
     api.patch(f"webhooks/{hook['id']}/", {"url": f"{receiver.url}2"})
-    webhooks.disable_gone(earlier)
+    delivering.disable_gone(earlier)
     assert Webhook.objects.get().is_active
 
 
