@@ -7,8 +7,11 @@ from uuid import UUID
 
 from django.db.models import Max, Q, QuerySet
 
-from mappings.models import MAPPING_MODELS, GroupMapping, MappingUpload
+from common.database.batches import batches
+from mappings.models import MAPPING_MODELS, GroupMapping, MappingUpload, UserMapping
 from provisioning.models import Assignment, Change, Plan, ProvisionedAccount
+from reviews.models import CampaignItem
+from reviews.models.campaigns import Source, Verdict
 from tenants.models import AuditLog, Record, User
 
 # An address or a case-folded group name, the account, and when a mapping of theirs was changed.
@@ -74,10 +77,9 @@ def _edits(person: User, client_id: UUID) -> Iterator[Edit]:
         yield from rows.filter(created_by=person).values_list(who, "aws_account_id", "created_at")
         yield from _by_hand(rows, entries.filter(entity_type=model.type_name()))
         yield from _by_upload(rows, entries.filter(entity_type=MappingUpload.type_name()))
-    for entry in entries.filter(action="mapping.removed"):
-        for name in entry.metadata.get("mappings", ()):
-            email, _, rest = name.partition(" → ")
-            yield email, rest.partition(" ")[0], entry.timestamp
+    of_people = UserMapping.objects.filter(client=client_id).order_by()
+    yield from _by_offboarding(of_people, entries)
+    yield from _by_campaign(of_people, entries)
 
 
 def _by_hand(rows: QuerySet[Any], entries: QuerySet[AuditLog]) -> Iterator[Edit]:
@@ -107,6 +109,25 @@ def _by_upload(rows: QuerySet[Any], entries: QuerySet[AuditLog]) -> Iterator[Edi
                 touched |= Q(created_at__lt=upload.stored_at, updated_at__gte=at)
         for mapping in rows.filter(touched).iterator():
             yield from _edits_of(mapping, at)
+
+
+def _by_offboarding(rows: QuerySet[UserMapping], entries: QuerySet[AuditLog]) -> Iterator[Edit]:
+    """It counts for every account that the person had been mapped to by then."""
+    for entry in entries.filter(action="person.offboarded"):
+        for mapping in rows.filter(email=entry.metadata["email"], created_at__lte=entry.timestamp):
+            yield from _edits_of(mapping, entry.timestamp)
+
+
+def _by_campaign(rows: QuerySet[UserMapping], entries: QuerySet[AuditLog]) -> Iterator[Edit]:
+    """A campaign deletes groups' mappings one by one, so `_by_hand` finds those."""
+    revoked = CampaignItem.objects.filter(decision=Verdict.REVOKE, source=Source.MAPPING)
+    for entry in entries.filter(action="campaign.applied"):
+        references = revoked.filter(campaign=UUID(entry.entity_id)).values_list(
+            "reference", flat=True
+        )
+        for ids in batches(map(int, references)):
+            for mapping in rows.filter(pk__in=ids):
+                yield from _edits_of(mapping, entry.timestamp)
 
 
 def _edits_of(mapping: Any, at: datetime) -> Iterator[Edit]:

@@ -10,6 +10,7 @@ from tenants.access.actor import Actor
 from tenants.models import AuditLog
 from tests.people import add_person, api_as
 from tests.provisioning.helpers import ANN, BOB, CAT, DEV, PROD
+from tests.reviews.campaigning import Review
 
 
 @pytest.fixture
@@ -132,4 +133,19 @@ def test_whoever_made_an_assignment_removable_may_not_apply(org, second, admin, 
     assert "A decision of yours" in response.text
 
     org.apply(org.plan(), second)
+    assert org.held() == set()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("how", ["offboarding", "campaign"])
+def test_whoever_removed_mappings_together_may_not_apply(org, second, admin, how):
+    second.create("mappings/", email=ANN, aws_account_id=PROD, domain="acme.example", level="Admin")
+    org.assign(ANN), org.sync()
+    if how == "offboarding":
+        org.api.post(f"people/{ANN}/offboard/")
+    else:
+        Review(org.api, admin, accounts=[PROD]).revoke(ANN)
+
+    assert "You changed the mappings" in try_to_apply(org.api, org.plan(second)).text
+    org.apply(org.plan(), api_as(add_person(admin.client, "third@acme.example", "admin")))
     assert org.held() == set()
