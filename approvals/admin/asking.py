@@ -22,11 +22,15 @@ from tenants.site import admin_url
 TITLE = "Ask for access"
 
 
+def made_together(actor: Actor, row: AccessRequest) -> list[AccessRequest]:
+    return list(actor.visible(AccessRequest).filter(batch=row.batch).order_by("account_id"))
+
+
 def one_account(
     actor: Actor, row: AccessRequest, page: str, may: Callable[[Actor, AccessRequest], bool]
 ) -> dict[str, Any]:
     """For a page that acts on one account: links to it for the others that were asked for."""
-    together = actor.visible(AccessRequest).filter(batch=row.batch).order_by("account_id")
+    together = made_together(actor, row)
     names = AccountNames.for_client(row.client_id)
 
     def name(each: AccessRequest) -> str:

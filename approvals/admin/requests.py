@@ -8,7 +8,7 @@ from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 
-from approvals.admin.asking import TITLE, AskingPages, one_account
+from approvals.admin.asking import TITLE, AskingPages, made_together, one_account
 from approvals.admin.forms import CommentForm
 from approvals.models import AccessRequest
 from approvals.services import (
@@ -18,7 +18,6 @@ from approvals.services import (
     deciding,
     ending,
     granting,
-    progress,
     telling,
 )
 from tenants.access.actor import Actor
@@ -74,7 +73,6 @@ class AccessRequestAdmin(AskingPages):
         row, actor = self.get_object(request, object_id), actor_of(request)
         if request.method == "POST":
             actor.decide(False, "access_request.write", row, "A request cannot be edited.")
-        together = list(actor.visible(AccessRequest).filter(batch=row.batch).order_by("account_id"))
         is_pending = row.state == AccessRequest.State.PENDING
         return self.render(
             request,
@@ -82,12 +80,12 @@ class AccessRequestAdmin(AskingPages):
             str(row),
             row,
             tools=self.row_tools(request, row) + self.history_tool(request, row),
-            together=together,
+            together=made_together(actor, row),
             start=telling.start_of(row),
-            is_open=is_pending or row.state in progress.GIVING,
+            is_open=row.state in briefing.OPEN,
             decisions=briefing.decisions_on(actor, row),
             extensions=actor.visible(AccessRequest).filter(extends=row),
-            obstacle=deciding.obstacle(row) if is_pending else "",
+            obstacle=deciding.obstacle(row),
             to_ask=approvers.to_ask(row) if is_pending else [],
             form=CommentForm() if deciding.may_decide(actor, row) else None,
             about=briefing.about_person(actor, row) if briefing.may_see(actor, row) else None,
@@ -151,7 +149,6 @@ class AccessRequestAdmin(AskingPages):
             service(actor, row, comment)
             return done
 
-        together = actor.visible(AccessRequest).filter(batch=row.batch).order_by("account_id")
         return self.ask(
             request,
             f"{label}?",
@@ -159,7 +156,7 @@ class AccessRequestAdmin(AskingPages):
             button=label,
             run=run,
             form=form,
-            effects=effects or [str(each) for each in together],
+            effects=effects or [str(each) for each in made_together(actor, row)],
             destructive=service is not deciding.approve,
             **page,
         )

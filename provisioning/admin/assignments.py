@@ -94,7 +94,7 @@ class AssignmentAdmin(NamingAdmin[Assignment]):
 
     @admin.display(description="for", ordering="email")
     def who(self, row: Assignment) -> str:
-        return f"Group {row.group}" if row.group else row.email or row.principal_id
+        return row.holder
 
     def status(self, row: Any) -> str:
         style = "done" if row.presence == Presence.PRESENT else ""

@@ -23,7 +23,6 @@ _ONCE = Config(
     retries={"mode": "standard", "total_max_attempts": 1},
     max_pool_connections=16,
 )
-_NOT_FOUND = re.compile(r"\b404\b|not found|does not exist", re.IGNORECASE)
 _PASSING = re.compile(
     r"\b(409|429|50[0234]) status|conflict|concurrent|throttl|rate exceeded", re.IGNORECASE
 )
@@ -75,11 +74,6 @@ class Request(NamedTuple):
     @property
     def is_pending(self) -> bool:
         return not (self.has_succeeded or self.has_failed)
-
-    @property
-    def found_nothing(self) -> bool:
-        """For a deletion, the assignment may have gone already."""
-        return self.has_failed and bool(_NOT_FOUND.search(self.failure_reason))
 
     @property
     def is_worth_retrying(self) -> bool:
@@ -164,7 +158,7 @@ class Center:
             try:
                 result = work(api)
             except AwsProblem as problem:
-                error = _sorted(problem, api.aws.account.account_id)
+                error = _error_for(problem, api.aws.account.account_id)
                 if not problem.is_denial:
                     raise error from None
                 denials.append(error)
@@ -174,7 +168,7 @@ class Center:
         raise Refused(" ".join(each.reason for each in denials), denials[0].request_id)
 
 
-def _sorted(problem: AwsProblem, account_id: str) -> CenterError:
+def _error_for(problem: AwsProblem, account_id: str) -> CenterError:
     reason, request_id = problem.messages[0], problem.request_id
     if problem.is_throttling or problem.code == "ConflictException":
         return TryAgain(reason, request_id)

@@ -76,5 +76,9 @@ class Assignment(Entity):
         return f"{self.level} in {self.account_id} for {who}"
 
     @property
+    def holder(self) -> str:
+        return f"Group {self.group}" if self.group else self.email or self.principal_id
+
+    @property
     def key(self) -> AssignmentKey:
         return AssignmentKey(*(getattr(self, name) for name in AssignmentKey._fields))

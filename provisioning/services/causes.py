@@ -13,25 +13,20 @@ from reviews import grants
 from reviews.intended import Intent
 
 
-def why_not(change: Change) -> str:
-    """Why the change should not be sent now. Empty while its cause holds."""
-    return Causes(change.client_id, [change.account_id]).why_not(change)
-
-
 class Causes:
     """For many changes of one client. It knows the mappings as they were when it was made."""
 
-    def __init__(self, client_id: UUID, account_ids: Collection[str] = ()) -> None:
+    def __init__(self, client_id: UUID, account_ids: Collection[str]) -> None:
         self._client_id = client_id
         self._mandate = Mandate(client_id, account_ids)
-        rows = ProvisionedAccount.objects.filter(client=client_id)
-        rows = rows.filter(account_id__in=account_ids) if account_ids else rows
+        rows = ProvisionedAccount.objects.filter(client=client_id, account_id__in=account_ids)
         self._removes_unmapped = dict(rows.values_list("account_id", "remove_unmapped"))
 
     def why_not(self, change: Change) -> str:
+        """Why the change should not be sent now. Empty while its cause holds."""
         if change.account_id not in self._removes_unmapped:
             return f"Account {change.account_id} is no longer provisioned."
-        if change.action == Change.Action.GRANT:
+        if change.is_grant:
             return self._against_granting(change)
         return self._against_revoking(change)
 

@@ -11,6 +11,7 @@ from uuid import UUID
 from django.utils import timezone
 
 from iam.models import SsoAssignment, Store
+from iam.sync.identity_center import assignment_id
 from provisioning.aws import instances
 from provisioning.aws.center import Center, CenterError
 from provisioning.models import Assignment, Change, Plan
@@ -55,7 +56,7 @@ def _sync_lacks(mirror: Store | None, row: Assignment) -> bool:
     synced_at = mirror.as_of("identity_center") if mirror else None
     if not synced_at or synced_at <= row.updated_at:
         return False
-    name = f"{row.account_id} {row.principal_id} {row.permission_set_arn}"
+    name = assignment_id(row.account_id, row.principal_id, row.permission_set_arn)
     return not SsoAssignment.objects.filter(store=mirror, aws_id=name).exists()
 
 

@@ -21,7 +21,7 @@ def check(facts: Facts) -> None:
         facts.report(
             KIND,
             row.account_id,
-            _subject(ending),
+            row.holder,
             f"{ending.cause} {row.level} has not been revoked. {_obstacle(ending)}",
             about=(row.permission_set_arn, row.principal_id),
             email=row.email,
@@ -32,18 +32,13 @@ def check(facts: Facts) -> None:
 def refresh(client_id: UUID, found: list[Ending]) -> None:
     """Refresh the accounts whose findings are out of step with these, all the client's endings."""
     due = {
-        (each.assignment.account_id, _subject(each), each.assignment.level)
+        (each.assignment.account_id, each.assignment.holder, each.assignment.level)
         for each in found
         if each.is_overdue
     }
     shown = Finding.objects.filter(client=client_id, kind=KIND, closed_at=None)
     if differing := due ^ set(shown.values_list("account_id", "subject", "level")):
         refreshing.request(client_id, {account for account, _, _ in differing})
-
-
-def _subject(ending: Ending) -> str:
-    row = ending.assignment
-    return f"Group {row.group}" if row.group else row.email or row.principal_id
 
 
 def _obstacle(ending: Ending) -> str:

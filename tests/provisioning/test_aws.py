@@ -57,7 +57,8 @@ def test_a_write_is_sent_once_and_its_failure_is_sorted(org, acme, standin):
             center.delete(key)
         assert (raised.type, fault.hits) == (expected, 1)
         standin.faults.clear()
-    assert center.status("revoke", center.delete(key).id).found_nothing
+    absent = center.status("revoke", center.delete(key).id)
+    assert absent.has_failed and "404" in absent.failure_reason
 
     org.center.seconds_until_done = 0
     standin.fail("sso-admin", "CreateAccountAssignment", LOST)
