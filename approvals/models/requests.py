@@ -27,6 +27,17 @@ class RequestState(models.TextChoices):
     FAILED = "failed"
 
 
+class Outcome(models.TextChoices):
+    """What a finished request's `detail` says, where other code must know."""
+
+    OTHER = "other"
+    ACCESS_STAYS = "access_stays"
+    # No sync showed the access, but an admin may have granted it.
+    NEVER_SEEN = "never_seen"
+    # An extension, cancelled as the request that it extends was ended early.
+    NOTHING_TO_EXTEND = "nothing_to_extend"
+
+
 def approved_by(person_id: uuid.UUID) -> Q:
     """The requests under the rules that make this person an approver now."""
     person = User.objects.get(pk=person_id)
@@ -53,7 +64,7 @@ def _on_requests_seen_by_approver(person_id: uuid.UUID) -> Q:
 class AccessRequest(Entity):
     """One person's request for one level in one account, for a while."""
 
-    State = RequestState
+    State, Outcome = RequestState, Outcome
 
     client = models.ForeignKey(Client, models.CASCADE, related_name="+")
     requester = optional_person()
@@ -86,6 +97,9 @@ class AccessRequest(Entity):
     detail = models.TextField(
         blank=True, editable=False, help_text="What it waits for, or why it is in this state."
     )
+    outcome = models.CharField(
+        max_length=20, choices=Outcome, default=Outcome.OTHER, editable=False
+    )
     approvals_needed = models.PositiveSmallIntegerField(default=1, editable=False)
     lapses_at = models.DateTimeField("lapses", editable=False, help_text="If still undecided.")
     decided_at = models.DateTimeField("decided", null=True, blank=True, editable=False)
@@ -107,6 +121,7 @@ class AccessRequest(Entity):
         indexes = [models.Index(fields=["state", "client"], name="access_request_by_state")]
         constraints = [
             one_of("state", RequestState),
+            one_of("outcome", Outcome),
             in_order("starts_at", "ends_at", "The end must be after the start.", strictly=True),
             models.UniqueConstraint(fields=["batch", "account_id"], name="account_once_in_a_batch"),
         ]

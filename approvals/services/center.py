@@ -4,7 +4,7 @@ from approvals.models import AccessRequest
 from approvals.services import by_hand
 from iam.models import Reading, SsoUser
 from provisioning.models import Change
-from provisioning.services import accounts, statuses
+from provisioning.services import accounts
 from reviews import grants
 
 
@@ -27,7 +27,7 @@ def has_lost_group(request: AccessRequest, grant: Change | None) -> bool:
 
     The mirror counts only once it is newer than the look at AWS that found the group.
     """
-    if not (grant and grant.ended_at and grant.detail == statuses.THROUGH_GROUP):
+    if not (grant and grant.ended_at and grant.situation == Change.Situation.THROUGH_GROUP):
         return False
     readers = grants.directories(grants.mirrors([request.client_id]))
     readings = Reading.objects.filter(store__in=readers, created_at__gt=grant.ended_at)

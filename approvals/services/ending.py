@@ -61,7 +61,8 @@ def after_audit(entry: AuditLog) -> None:
 
 def cancel_for_leavers() -> None:
     """For someone who was deleted, or disabled at the moment of asking or of approval."""
-    _cancel(AccessRequest.objects.filter(Q(requester=None) | Q(requester__status="disabled")))
+    has_left = Q(requester=None) | Q(requester__status=User.Status.DISABLED)
+    _cancel(AccessRequest.objects.filter(has_left))
 
 
 def _cancel(requests: QuerySet[AccessRequest]) -> None:

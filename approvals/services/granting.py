@@ -11,6 +11,7 @@ from huey.contrib.djhuey import db_task
 from accounts.aws.problems import AwsProblem
 from approvals.models import AccessRequest
 from approvals.services import by_hand, progress
+from approvals.services.states import Stage
 from common.text import reason_of
 from mappings.models import UserMapping, expiry
 from provisioning.models import Change
@@ -114,10 +115,10 @@ def _send(request: AccessRequest, mapping: UserMapping) -> None:
             if not unsent(request):
                 return
             if may_pass:
-                state, detail = State.APPROVED, f"It will be tried again. {reason_of(error)}"
+                stage = Stage(State.APPROVED, f"It will be tried again. {reason_of(error)}")
             else:
-                state, detail = State.FAILED, reason_of(error)
-            progress.move(progress.system(), request, state, detail)
+                stage = Stage(State.FAILED, reason_of(error))
+            progress.move(progress.system(), request, stage)
 
 
 def stop_unsent() -> None:

@@ -7,14 +7,15 @@ Locks are taken in one order: the request, then the client's mappings, then its 
 from django.db import transaction
 
 from approvals.models import AccessRequest
-from approvals.services import by_hand, center, states, wording
+from approvals.services import by_hand, center, states
+from approvals.services.states import Stage
 from common.text import storable
 from mappings.models import UserMapping, expiry
 from provisioning.services import accounts, following, statuses
 from tenants.access.actor import Actor
 from tenants.services import audit
 
-State = AccessRequest.State
+State, Outcome = AccessRequest.State, AccessRequest.Outcome
 GIVING = (State.APPROVED, State.ACTIVE)
 UNDER_WAY = (*GIVING, State.ENDING)
 
@@ -55,7 +56,8 @@ def is_by_hand(request: AccessRequest, mapping: UserMapping) -> bool:
 
 def advance(request: AccessRequest) -> AccessRequest:
     """Most calls find nothing to do, and take no lock."""
-    if request.state not in UNDER_WAY or standing(request) == (request.state, request.detail):
+    stored = Stage(request.state, request.detail, request.outcome)
+    if request.state not in UNDER_WAY or standing(request) == stored:
         return request
     with transaction.atomic():
         if is_cut_short := _is_cut_short(request):
@@ -64,7 +66,7 @@ def advance(request: AccessRequest) -> AccessRequest:
         if is_cut_short and request.state in GIVING:
             end_extensions(system(), request)
         if request.state in UNDER_WAY:
-            move(system(), request, *standing(request))
+            move(system(), request, standing(request))
     return request
 
 
@@ -87,51 +89,54 @@ def end_extensions(actor: Actor, request: AccessRequest) -> bool:
     while found := list(rows.filter(extends__in=found)):
         chain += [each for each in found if each.state in (State.PENDING, *GIVING)]
     for each in reversed(chain):
-        stop(actor, each, _EXTENDED_NOTHING)
+        stop(actor, each, _EXTENDED_NOTHING, Outcome.NOTHING_TO_EXTEND)
     return bool(chain)
 
 
-def stop(actor: Actor, request: AccessRequest, why: str) -> None:
-    """For a locked request: end it if it has started, and otherwise cancel it."""
+def stop(actor: Actor, request: AccessRequest, why: str, outcome: str = Outcome.OTHER) -> None:
+    """For a locked request: end it if it has started, and otherwise cancel it with `outcome`."""
     mapping = mapping_of(request)
     if request.state == State.PENDING:
-        states.close(actor, request, State.CANCELLED, why)
+        request.outcome = outcome
+        states.close_all(actor, [request], State.CANCELLED, why)
     elif mapping and mapping.state != "scheduled":
         end(actor, request, why)
     else:
-        move(actor, request, State.CANCELLED, why)
+        move(actor, request, Stage(State.CANCELLED, why, outcome))
 
 
 def end(actor: Actor, request: AccessRequest, comment: str) -> None:
     """For a locked request that has been approved."""
     release(request)
-    state, detail = standing(request)
-    move(actor, request, state, detail, comment)
+    move(actor, request, standing(request), comment)
 
 
-def standing(request: AccessRequest) -> tuple[str, str]:
-    """The state that the request should have, and its detail."""
-    state, detail = _standing(request)
-    if state not in GIVING and request.extensions.filter(detail=_EXTENDED_NOTHING).exists():
-        detail = f"{EXTENSION_ENDED} {detail}".strip()
-    return state, detail
+def standing(request: AccessRequest) -> Stage:
+    """Where the request should stand."""
+    stage = _standing(request)
+    cancelled = request.extensions.filter(outcome=Outcome.NOTHING_TO_EXTEND)
+    if stage.state not in GIVING and cancelled.exists():
+        return stage._replace(detail=f"{EXTENSION_ENDED} {stage.detail}".strip())
+    return stage
 
 
-def _standing(request: AccessRequest) -> tuple[str, str]:
+def _standing(request: AccessRequest) -> Stage:
     if not (mapping := mapping_of(request)):
-        return State.ENDED, "The record of the access that it gave is no longer stored."
+        return Stage(State.ENDED, "The record of the access that it gave is no longer stored.")
     status = statuses.status_of(mapping)
     if status.state == statuses.State.NOT_PROVISIONED or is_by_hand(request, mapping):
-        return by_hand.standing(request, mapping)
+        return Stage(*by_hand.standing(request, mapping))
     if has_lost_group(request, mapping):
-        return State.APPROVED, request.detail if request.state == State.APPROVED else _GROUP_LOST
-    detail = wording.of(status)
+        detail = request.detail if request.state == State.APPROVED else _GROUP_LOST
+        return Stage(State.APPROVED, detail)
     if status.state == statuses.State.WAITING:
-        return State.APPROVED, detail if has_grant(mapping) else request.detail
+        return Stage(State.APPROVED, status.detail if has_grant(mapping) else request.detail)
+    if status.state == statuses.State.STAYS:
+        return Stage(State.ENDED, status.detail, Outcome.ACCESS_STAYS)
     if status.usable_until and status.usable_until > mapping.created_at:
         sessions = f"Open sessions may last until {status.usable_until:%Y-%m-%d %H:%M} UTC."
-        return State.ENDED, f"{detail} {sessions}".strip()
-    return _STATES[status.state], detail
+        return Stage(State.ENDED, f"{status.detail} {sessions}".strip())
+    return Stage(_STATES[status.state], status.detail)
 
 
 _STATES = {
@@ -142,13 +147,14 @@ _STATES = {
 }
 
 
-def move(actor: Actor, request: AccessRequest, state: str, detail: str, comment: str = "") -> None:
+def move(actor: Actor, request: AccessRequest, stage: Stage, comment: str = "") -> None:
     """For a locked request. Once it gives nothing, its mapping does not either."""
+    state, detail, outcome = stage
     if state not in GIVING:
         release(request)
     is_new = state != request.state
-    request.state, request.detail = state, storable(detail)
-    request.save(update_fields=["state", "detail", "updated_at"])
+    request.state, request.detail, request.outcome = state, storable(detail), outcome
+    request.save(update_fields=["state", "detail", "outcome", "updated_at"])
     if is_new:
         has_failed = state == State.FAILED
         states.record(

@@ -1,6 +1,6 @@
-"""The ways in which a pending request closes with no access given."""
+"""Locks, stores and audits a request's state."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.db import transaction
 from django.db.models import QuerySet
@@ -12,6 +12,14 @@ from tenants.access.actor import Actor
 from tenants.services import audit
 
 State = AccessRequest.State
+
+
+class Stage(NamedTuple):
+    """Where a request stands."""
+
+    state: str
+    detail: str = ""
+    outcome: str = AccessRequest.Outcome.OTHER
 
 
 def lock_requests() -> None:
@@ -53,10 +61,6 @@ def close_all(actor: Actor, requests: list[AccessRequest], state: str, detail: s
     settle(requests, state, detail)
     for each in requests:
         record(actor, state, each, detail=detail)
-
-
-def close(actor: Actor, request: AccessRequest, state: str, detail: str) -> None:
-    close_all(actor, [request], state, detail)
 
 
 def lapse_overdue() -> None:

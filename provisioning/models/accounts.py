@@ -15,6 +15,9 @@ class ProvisionedAccount(Entity):
         default=False,
         help_text="Plans also revoke what someone else granted, if no mapping covers it.",
     )
+    # AWS's state of it, if it was not active when a plan last read that. No sync stores these.
+    inactive_state = models.CharField(blank=True, editable=False)
+    found_inactive_at = models.DateTimeField(null=True, editable=False)
 
     access = Access("provisioning")
 

@@ -66,6 +66,20 @@ class ChangeState(models.TextChoices):
     SKIPPED = "skipped"
 
 
+class Situation(models.TextChoices):
+    """What a change's `detail` says, where other code must know."""
+
+    OTHER = "other"
+    AWAITS_START = "awaits_start"
+    # It waits for its turn or for AWS, and nothing has gone wrong.
+    IN_PROGRESS = "in_progress"
+    # A grant that was skipped, as the person had the level.
+    ALREADY_THERE = "already_there"
+    THROUGH_GROUP = "through_group"
+    # Confirmed, though AWS's reply was lost.
+    READ_BACK = "read_back"
+
+
 class ChangeQuerySet(models.QuerySet["Change"]):
     def unfinished(self) -> Self:
         """Those that have been applied, or need no plan, and have not ended."""
@@ -79,7 +93,7 @@ class ChangeQuerySet(models.QuerySet["Change"]):
 class Change(Entity):
     """One grant or revocation. It has no plan if a mapping's own start or end caused it."""
 
-    Action, State = ChangeAction, ChangeState
+    Action, State, Situation = ChangeAction, ChangeState, Situation
 
     client = models.ForeignKey(Client, models.CASCADE, related_name="+")
     plan = models.ForeignKey(Plan, models.CASCADE, null=True, related_name="changes")
@@ -99,6 +113,9 @@ class Change(Entity):
 
     state = models.CharField(max_length=10, choices=ChangeState, default=ChangeState.PLANNED)
     detail = models.TextField(blank=True, help_text="What it waits for, or how it ended.")
+    situation = models.CharField(
+        max_length=20, choices=Situation, default=Situation.OTHER, editable=False
+    )
     # When the worker should next take it up. Null until it is applied, and once it has ended.
     due_at = models.DateTimeField(null=True)
     attempts = models.PositiveIntegerField(default=0)
@@ -117,6 +134,7 @@ class Change(Entity):
             ),
             one_of("action", ChangeAction),
             one_of("state", ChangeState),
+            one_of("situation", Situation),
         ]
         indexes = [
             models.Index(fields=["due_at"], name="change_by_due_time"),
@@ -130,6 +148,10 @@ class Change(Entity):
     @property
     def is_grant(self) -> bool:
         return self.action == ChangeAction.GRANT
+
+    @property
+    def was_held_already(self) -> bool:
+        return self.situation in (Situation.ALREADY_THERE, Situation.THROUGH_GROUP)
 
     @property
     def is_in_doubt(self) -> bool:

@@ -16,9 +16,10 @@ from tenants.access.actor import Actor
 from tenants.services import audit
 
 FRESH_HOURS = 24
-AWAITS_TURN = "It waits for its turn: AWS makes one change at a time in an account."
+_AWAITS_TURN = "It waits for its turn: AWS makes one change at a time in an account."
 _AWAITS_GRANTS = "It waits for its turn, and for any grant in this plan that may replace it."
-AWAITS_START = "It waits for its mapping to start."
+_AWAITS_START = "It waits for its mapping to start."
+_NOT_PROVISIONED = "The account is no longer provisioned."
 
 
 @transaction.atomic
@@ -36,10 +37,12 @@ def apply(actor: Actor, plan: Plan, count: int | None = None) -> Plan:
 
     now = timezone.now()
     planned = plan.changes.filter(state=Change.State.PLANNED)
-    planned.update(due_at=now, detail=AWAITS_TURN)
+    planned.update(due_at=now, detail=_AWAITS_TURN, situation=Change.Situation.IN_PROGRESS)
     if plan.grants:
         planned.filter(action=Change.Action.REVOKE).update(detail=_AWAITS_GRANTS)
-    planned.filter(not_before__gt=now).update(due_at=F("not_before"), detail=AWAITS_START)
+    planned.filter(not_before__gt=now).update(
+        due_at=F("not_before"), detail=_AWAITS_START, situation=Change.Situation.AWAITS_START
+    )
     plan.applied_at, plan.applied_by = now, str(actor)[:255]
     plan.set_status(Plan.Status.QUEUED if plan.changes.under_way().exists() else Plan.Status.DONE)
     plan.save()
@@ -97,7 +100,8 @@ def queue(
         cause=cause,
         mapping_id=mapping_id,
         not_before=not_before,
-        detail=AWAITS_START if not_before else AWAITS_TURN,
+        detail=_AWAITS_START if not_before else _AWAITS_TURN,
+        situation=Change.Situation.AWAITS_START if not_before else Change.Situation.IN_PROGRESS,
         due_at=max(filter(None, (timezone.now(), not_before))),
     )
     audit.record(actor, "change.queued", change, cause=cause)
@@ -113,7 +117,7 @@ def stop_unsent(actor: Actor, client_id: UUID, account_id: str) -> None:
     )
     outcomes.lock_changes(client_id)
     for change in unsent.select_related("assignment", "plan"):
-        outcomes.end(actor, change, Change.State.SKIPPED, outcomes.NOT_PROVISIONED)
+        outcomes.end(actor, change, Change.State.SKIPPED, _NOT_PROVISIONED)
     outcomes.update_plans(client_id)
 
 

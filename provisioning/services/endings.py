@@ -20,7 +20,7 @@ from reviews.models import Revocation
 from tenants.models import User
 
 ALLOWED_DELAY = timedelta(minutes=1)
-MEMBERS_UNKNOWN = "A group's mapping may still cover it, and the group's members are not known."
+_MEMBERS_UNKNOWN = "A group's mapping may still cover it, and the group's members are not known."
 
 
 class Ending(NamedTuple):
@@ -213,7 +213,7 @@ def _judge(mandate: Mandate, ending: Ending, name_now: str) -> Ending | None:
         return None
     may_be_covered = mandate.intended.covers(row.email, row.account_id, row.level) is None
     if may_be_covered and not mandate.has_left(row.email):
-        return ending._replace(doubt=MEMBERS_UNKNOWN)
+        return ending._replace(doubt=_MEMBERS_UNKNOWN)
     return ending
 
 

@@ -16,11 +16,8 @@ from provisioning.models import Assignment, AssignmentKey, Change, ProvisionedAc
 from provisioning.services import accounts, applying, endings, outcomes, overdue, reading
 from provisioning.services.endings import Ending
 from provisioning.services.mandate import Mandate
-from provisioning.services.statuses import THROUGH_GROUP, status_of
 from tenants.access.actor import Actor
 from tenants.services import records
-
-__all__ = ["authorize", "follow", "release", "revoke_ended", "status_of"]
 
 log = logging.getLogger("accountsite.jobs")
 
@@ -91,7 +88,8 @@ def authorize(actor: Actor, mapping: UserMapping) -> Change:
         cause = f"{actor} authorized the mapping {mapping}."
         change = applying.queue(actor, row, Change.Action.GRANT, cause, mapping.pk, start)
         if not start and change.state == Change.State.PLANNED and _has_through_group(key, read):
-            outcomes.end(actor, change, Change.State.SKIPPED, THROUGH_GROUP)
+            why = "A group gives it already, so nothing was sent."
+            outcomes.end(actor, change, Change.State.SKIPPED, why, Change.Situation.THROUGH_GROUP)
     return change
 
 

@@ -14,8 +14,7 @@ from provisioning.services import mirror, sessions
 from tenants.access.actor import Actor
 from tenants.services import audit
 
-ALREADY_THERE = "It is assigned already, so nothing was sent."
-NOT_PROVISIONED = "The account is no longer provisioned."
+_OTHER = Change.Situation.OTHER
 
 
 def lock_changes(client_id: UUID) -> None:
@@ -23,7 +22,7 @@ def lock_changes(client_id: UUID) -> None:
     lock("changes", client_id)
 
 
-def confirm(actor: Actor, change: Change, detail: str = "") -> None:
+def confirm(actor: Actor, change: Change, detail: str = "", situation: str = _OTHER) -> None:
     """For a change that has been read back from AWS."""
     if change.is_grant:
         own(change.assignment)
@@ -36,7 +35,7 @@ def confirm(actor: Actor, change: Change, detail: str = "") -> None:
             usable_until=timezone.now() + session,
         )
     mirror.note(change.assignment, change.is_grant)
-    end(actor, change, Change.State.CONFIRMED, detail)
+    end(actor, change, Change.State.CONFIRMED, detail, situation)
 
 
 def own(assignment: Assignment) -> None:
@@ -44,18 +43,17 @@ def own(assignment: Assignment) -> None:
     _update(assignment, ownership=Assignment.Ownership.GRANTED, usable_until=None)
 
 
-def end(actor: Actor, change: Change, state: str, detail: str, **details: Any) -> None:
-    change.state, change.detail = state, storable(detail)
+def end(actor: Actor, change: Change, state: str, detail: str, situation: str = _OTHER) -> None:
+    change.state, change.detail, change.situation = state, storable(detail), situation
     change.due_at, change.ended_at = None, timezone.now()
     change.save()
     if state == Change.State.CONFIRMED:
-        action = "assignment.granted" if change.is_grant else "assignment.revoked"
-        record(actor, action, change, **details)
+        record(actor, "assignment.granted" if change.is_grant else "assignment.revoked", change)
     elif state == Change.State.FAILED:
-        details |= {"status": audit.FAILURE, "severity": audit.WARNING}
-        record(actor, "change.failed", change, reason=detail, **details)
+        grave = {"status": audit.FAILURE, "severity": audit.WARNING}
+        record(actor, "change.failed", change, reason=detail, **grave)
     else:
-        record(actor, "change.skipped", change, reason=detail, **details)
+        record(actor, "change.skipped", change, reason=detail)
     for listener in hooks.AFTER_CHANGE:
         listener(change)
 

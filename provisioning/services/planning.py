@@ -103,7 +103,7 @@ def _accounts_of(plan: Plan) -> dict[str, bool]:
 def _draft(
     plan: Plan, reading: Reading, accounts: dict[str, bool], mandate: Mandate, notices: Notices
 ) -> Draft:
-    usable = {each: accounts[each] for each in usable_accounts(plan, reading, notices)}
+    usable = {each: accounts[each] for each in usable_accounts(plan.client_id, reading, notices)}
     rows = Assignment.objects.filter(
         client=plan.client_id, instance_arn=reading.instance_arn, account_id__in=usable
     )

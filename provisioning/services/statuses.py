@@ -1,4 +1,4 @@
-"""How far AWS has followed one person's mapping, by our own records."""
+"""How far AWS has followed one person's mapping, by our own records and in words for them."""
 
 from datetime import datetime
 from enum import StrEnum
@@ -6,13 +6,18 @@ from typing import NamedTuple
 
 from mappings.models import UserMapping
 from provisioning.models import Assignment, Change
-from provisioning.services import accounts, endings, outcomes
+from provisioning.services import accounts, endings
 from provisioning.services.mandate import Mandate
 
-THROUGH_GROUP = "A group gives it already, so nothing was sent."
-COVERED = "Another mapping covers the access, so it stays."
+GIVEN_OTHERWISE = "The access is also given in another way, so it stays."
 THERE_BEFORE = "The access was there before, and stays."
-NEEDS_PLAN = "A plan must revoke it."
+_IN_DOUBT = "The access stays until it is known whether a group also gives it."
+_WORDS: dict[str, str] = {
+    Change.Situation.AWAITS_START: "It starts later. The access is granted then.",
+    Change.Situation.ALREADY_THERE: "The access was there already.",
+    Change.Situation.THROUGH_GROUP: "A group gives this access already.",
+    Change.Situation.READ_BACK: "",
+}
 
 
 class State(StrEnum):
@@ -21,8 +26,9 @@ class State(StrEnum):
     CONFIRMED = "confirmed"
     FAILED = "failed"
     REVOKING = "revoking"
-    # The mapping gives nothing any more. If the access stays for another reason, `detail` says so.
     GONE = "gone"
+    # The mapping gives nothing any more, but the access stays for another reason.
+    STAYS = "stays"
 
 
 class Status(NamedTuple):
@@ -50,16 +56,15 @@ def status_of(mapping: UserMapping) -> Status:
     if not grant:
         return Status(State.WAITING, "No grant has been applied for it.")
     if not grant.ended_at:
-        return Status(State.WAITING, grant.detail)
-    was_there = grant.detail in (outcomes.ALREADY_THERE, THROUGH_GROUP)
-    if grant.state != Change.State.CONFIRMED and not was_there:
+        return Status(State.WAITING, _words(grant))
+    if grant.state != Change.State.CONFIRMED and not grant.was_held_already:
         return Status(State.FAILED, grant.detail)
     revoked = grant.assignment.changes.filter(
         action=Change.Action.REVOKE, state=Change.State.CONFIRMED, ended_at__gt=grant.ended_at
     ).first()
     if revoked and grant.assignment.usable_until:
         return Status(State.GONE, revoked.cause, grant.assignment.usable_until)
-    return Status(State.CONFIRMED, grant.detail)
+    return Status(State.CONFIRMED, _words(grant))
 
 
 def _after_its_end(grant: Change) -> Status:
@@ -67,22 +72,29 @@ def _after_its_end(grant: Change) -> Status:
     if grant.state == Change.State.SENT:
         return Status(State.REVOKING, "It is revoked once AWS has finished granting it.")
     if row.ownership == Assignment.Ownership.NOT_OURS:
-        if grant.detail in (outcomes.ALREADY_THERE, THROUGH_GROUP) and not row.usable_until:
-            return Status(State.GONE, THERE_BEFORE)
+        if grant.was_held_already and not row.usable_until:
+            return Status(State.STAYS, THERE_BEFORE)
         return Status(State.GONE, usable_until=row.usable_until)
     if row.is_protected:
-        return Status(State.GONE, "The access is protected, and stays.")
+        return Status(State.STAYS, "The access is protected, and stays.")
     mandate = Mandate(row.client_id, [row.account_id], row.email)
     if mandate.covering(row.email, row.account_id, row.level):
-        return Status(State.GONE, COVERED)
+        return Status(State.STAYS, GIVEN_OTHERWISE)
     found = endings.of_client(row.client_id, [row.account_id])
     ending = next((each for each in found if each.assignment.pk == row.pk), None)
     if ending and ending.doubt:
-        return Status(State.REVOKING, ending.doubt)
+        return Status(State.REVOKING, _IN_DOUBT)
     if not ending and grant.sent_at:
-        return Status(State.REVOKING, NEEDS_PLAN)
+        return Status(State.REVOKING, "An admin must remove the access.")
     if not ending:
-        return Status(State.GONE, THERE_BEFORE)
+        return Status(State.STAYS, THERE_BEFORE)
     tries = row.changes.filter(action=Change.Action.REVOKE, created_at__gt=grant.created_at)
     last = tries.exclude(detail="").order_by("created_at").last()
-    return Status(State.REVOKING, last.detail if last else "")
+    return Status(State.REVOKING, _words(last) if last else "")
+
+
+def _words(change: Change) -> str:
+    """The reason for a failure or a delay is passed on as it is: an admin will need it."""
+    if change.situation == Change.Situation.IN_PROGRESS:
+        return "The access is being granted." if change.is_grant else "The access is being removed."
+    return _WORDS.get(change.situation, change.detail)

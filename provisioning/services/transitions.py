@@ -26,12 +26,12 @@ _LONGEST_BACKOFF_SECONDS = 60
 _LONGEST_POLL = timedelta(seconds=10)
 _AFTER_NO_ANSWER_SECONDS = 5
 
-BEING_SENT = "It is being sent."
-WITH_AWS = "AWS is working on it."
-READ_BACK = "AWS's reply was lost. Reading it back confirmed it."
+_WITH_AWS = "AWS is working on it."
+_READ_BACK = "AWS's reply was lost. Reading it back confirmed it."
+_ALREADY_THERE = "It is assigned already, so nothing was sent."
 
 _SENDER = Actor(system="provisioning")
-_State = Change.State
+_State, _Situation = Change.State, Change.Situation
 
 
 def after_look(change: Change, reply: Reply, objection: str) -> bool:
@@ -43,7 +43,7 @@ def after_look(change: Change, reply: Reply, objection: str) -> bool:
     if is_to_send:
         change.state, change.sent_at = _State.SENT, timezone.now()
         change.attempts += 1
-        _wait(change, CLAIM, BEING_SENT)
+        _wait(change, CLAIM, "It is being sent.", _Situation.IN_PROGRESS)
     return is_to_send
 
 
@@ -51,7 +51,7 @@ def after_write(change: Change, reply: Reply, in_doubt_since: datetime | None) -
     """`in_doubt_since` is when an earlier write of it went unanswered."""
     if reply.request:
         change.request_id = reply.request.id
-        _wait(change, timedelta(), WITH_AWS)
+        _wait(change, timedelta(), _WITH_AWS, _Situation.IN_PROGRESS)
         outcomes.record(_SENDER, "change.sent", change)
     elif _is_made(change, reply):
         outcomes.confirm(_SENDER, change, "It had gone already.")
@@ -81,7 +81,7 @@ def after_poll(change: Change, reply: Reply) -> None:
     elif request and request.has_succeeded:
         _keep_following(change, "AWS has made the change, and does not show it yet.", at_least=1)
     else:
-        _keep_following(change, WITH_AWS)
+        _keep_following(change, _WITH_AWS, situation=_Situation.IN_PROGRESS)
 
 
 def _begin(change: Change, reply: Reply, objection: str) -> bool:
@@ -92,7 +92,7 @@ def _begin(change: Change, reply: Reply, objection: str) -> bool:
         _retry_or_fail(change, reply.error)
     elif reply.is_assigned:
         mirror.note(change.assignment, True)
-        outcomes.end(_SENDER, change, _State.SKIPPED, outcomes.ALREADY_THERE)
+        outcomes.end(_SENDER, change, _State.SKIPPED, _ALREADY_THERE, _Situation.ALREADY_THERE)
     else:
         return True
     return False
@@ -100,7 +100,7 @@ def _begin(change: Change, reply: Reply, objection: str) -> bool:
 
 def _settle(change: Change, reply: Reply, objection: str) -> bool:
     if _is_made(change, reply):
-        outcomes.confirm(_SENDER, change, READ_BACK)
+        outcomes.confirm(_SENDER, change, _READ_BACK, _Situation.READ_BACK)
     elif reply.error:
         _keep_following(change, f"Its outcome could not be read. {reply.error}", at_least=1)
     elif not (objection or _is_out_of_tries(change)):
@@ -139,12 +139,14 @@ def _retry_or_fail(change: Change, error: CenterError | None) -> None:
         _back_off(change, str(error))
 
 
-def _keep_following(change: Change, detail: str, at_least: int = 0) -> None:
+def _keep_following(
+    change: Change, detail: str, at_least: int = 0, situation: str = _Situation.OTHER
+) -> None:
     if _age(change) > FOLLOWED_FOR:
         _give_up(change, f"It is not known how this ended: make a plan to find out. {detail}")
     else:
         pause = max(min(_age(change) / 2, _LONGEST_POLL), timedelta(seconds=at_least))
-        _wait(change, pause, detail)
+        _wait(change, pause, detail, situation)
 
 
 def _give_up(change: Change, reason: str) -> None:
@@ -165,8 +167,9 @@ def _back_off(change: Change, reason: str, at_least: int = 1) -> None:
     _wait(change, timedelta(seconds=max(seconds, at_least)), f"It will be tried again. {reason}")
 
 
-def _wait(change: Change, pause: timedelta, detail: str) -> None:
-    change.due_at, change.detail = timezone.now() + pause, storable(detail)
+def _wait(change: Change, pause: timedelta, detail: str, situation: str = _Situation.OTHER) -> None:
+    change.due_at = timezone.now() + pause
+    change.detail, change.situation = storable(detail), situation
     change.save()
 
 

@@ -6,6 +6,7 @@ from huey.contrib.djhuey import HUEY
 
 from approvals import tasks
 from mappings.models import UserMapping
+from provisioning.models import Change
 from tests.approvals.desk import in_hours
 from tests.approvals.lifecycle import HELD, desk, org, read_center, time, worker  # noqa: F401
 from tests.people import add_person, api_as
@@ -95,6 +96,7 @@ def test_it_is_granted_when_a_group_stops_giving_it(desk, org, acme):
     desk.ann = add_person(acme, CAT)
     request = desk.approved()
     desk.later(minutes=1)
+    Change.objects.update(detail="Worded by another version.")
     org.sync()
     assert (desk.row(request).detail, org.writes()) == ("A group gives this access already.", [])
     org.center.members[org.ids["Team"]].clear()

@@ -12,6 +12,7 @@ from mappings.models import UserMapping
 from provisioning import tasks  # noqa: F401
 from provisioning.models import Assignment, Change, ProvisioningSettings
 from provisioning.services import assignments, following, restoring
+from provisioning.services.statuses import status_of
 from reviews.models import CampaignItem
 from tenants.access.actor import Actor
 from tenants.services import purging
@@ -185,12 +186,12 @@ def test_an_authorized_mapping_is_granted_at_its_start_and_can_be_released(org, 
     org.provision()
     mapping = UserMapping.objects.get(pk=org.map(ANN, valid_from=after(hours=1))["id"])
     first, again = (following.authorize(Actor(admin), mapping) for _ in range(2))
-    assert (first, later(org), following.status_of(mapping).state) == (again, set(), "waiting")
-    assert (later(org, hours=1), following.status_of(mapping).state) == (HELD, "confirmed")
+    assert (first, later(org), status_of(mapping).state) == (again, set(), "waiting")
+    assert (later(org, hours=1), status_of(mapping).state) == (HELD, "confirmed")
     mapping = following.release(Actor(admin), mapping)
-    assert following.status_of(mapping).state == "revoking"
+    assert status_of(mapping).state == "revoking"
     assert later(org) == set()
-    status = following.status_of(mapping)
+    status = status_of(mapping)
     assert status.state == "gone" and status.usable_until > timezone.now()
 
 
@@ -199,7 +200,7 @@ def test_authorizing_grants_nothing_that_a_plan_would_not(org, acme, admin):
     def authorize(*args):
         mapping = UserMapping.objects.get(pk=org.map(*args)["id"])
         following.authorize(Actor(admin), mapping)
-        return following.status_of(mapping)
+        return status_of(mapping)
 
     org.provision(), org.provision(MANAGEMENT), org.assign("Team")
     add_person(acme, BOB, status="disabled")

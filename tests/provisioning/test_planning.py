@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 
 from accountsite.standin import MANAGEMENT
-from provisioning.models import ProvisionedAccount, ProvisioningSettings
+from provisioning.models import Plan, ProvisionedAccount, ProvisioningSettings
 from reviews import grants
 from reviews.services.revocations import revoke_grants
 from tests.iam.helpers import dump, upload, user
@@ -221,6 +221,8 @@ def test_unreadable_account_states_are_a_notice_and_the_last_known_hold(org):
     org.plan()
     org.standin.accounts[PROD].status = "ACTIVE"
     org.plan(account_ids=[PROD])
+    # A plan keeps only so many notices, so nothing may depend on them.
+    Plan.objects.update(notices=[])
     org.standin.fail("organizations", "*", "AccessDeniedException")
     changes, notices = planned(org)
     assert changes == {("grant", ANN, "Admin")}
