@@ -33,7 +33,10 @@ class CampaignSerializer(RecordSerializer):
     rows_pending = serializers.IntegerField(read_only=True)
 
     class Meta:
-        model, exclude = Campaign, ["named_reviewers", "reminded", "series_began_on"]
+        model, exclude = (
+            Campaign,
+            ["all_accounts", "named_reviewers", "reminded", "series_began_on"],
+        )
 
 
 class ItemSerializer(RecordSerializer):

@@ -57,6 +57,9 @@ class Campaign(Entity):
     client = models.ForeignKey(Client, models.PROTECT, related_name="+")
     name = models.CharField(max_length=200)
     account_ids = models.JSONField("accounts", default=list)
+    all_accounts = models.BooleanField(
+        default=False, help_text="Cover all the accounts that its client has at each start."
+    )
     caveats = models.JSONField(default=list, editable=False, help_text="What could not be frozen.")
     started_by = models.CharField(max_length=255, editable=False)
     applied_at = models.DateTimeField("applied", null=True, editable=False)

@@ -15,7 +15,7 @@ from common.database.locks import lock
 from common.text import counted, reason_of
 from notifications.services import alerts
 from reviews.models import Campaign
-from reviews.services.campaigns import calendar, reminding, reviewers, rows, starting
+from reviews.services.campaigns import calendar, reminding, reviewers, rows, scope, starting
 from tenants.access.actor import Actor
 from tenants.models import Client, User
 from tenants.services import audit
@@ -26,6 +26,7 @@ _QUARTER_IN_NAME = re.compile(r" \(\d{4} Q\d\)$")
 _INHERITED = (
     "client",
     "account_ids",
+    "all_accounts",
     "reviewer_rule",
     "named_reviewers",
     "include_roles",
@@ -50,7 +51,7 @@ def reschedule(actor: Actor, campaign: Campaign, **changes: Any) -> Campaign:
         calendar.check_due_date(campaign)
         campaign.save(update_fields=["due_on", "updated_at"])
     if after["repeats"] != before["repeats"]:
-        _set_repetition(actor, campaign, after["repeats"])
+        _set_repetition(actor, campaign, changes["repeats"])
     calendar.check_repetition(_series(campaign.series)[0])
     if after != before:
         audit.record(actor, "campaign.rescheduled", campaign, before=before, after=after)
@@ -101,15 +102,17 @@ def _start_if_due(series: UUID) -> None:
 
 
 def _start_after(last: Campaign) -> None:
-    today = last.today
+    today, system = last.today, Actor(system="campaigns")
     campaign = Campaign(**{name: getattr(last, name) for name in _INHERITED})
+    if campaign.all_accounts:
+        campaign.account_ids = scope.all_accounts(system, last.client_id)
     quarter = f" ({today.year} Q{(today.month + 2) // 3})"
     campaign.name = _QUARTER_IN_NAME.sub("", last.name)[: 200 - len(quarter)] + quarter
     campaign.due_on = today + (last.due_on - last.started_on) if last.due_on else None
     found = {str(each.pk): each for each in User.objects.filter(pk__in=last.named_reviewers)}
     named = [found[pk] for pk in last.named_reviewers if pk in found]
     able = [each for each in named if reviewers.may_review(each, last.client_id)]
-    campaign = starting.begin(Actor(system="campaigns"), campaign, able)
+    campaign = starting.begin(system, campaign, able)
     following = calendar.next_quarter(last.series_began_on or last.started_on, today)
     _series(last.series).update(next_start_on=following, repeat_problem="")
     notes = [f"“{campaign}” has started by itself, and is due on {campaign.due_on}."]
