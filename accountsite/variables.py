@@ -49,6 +49,12 @@ def refusing(message: str) -> Iterator[None]:
         raise ImproperlyConfigured(message) from None
 
 
+def require(condition: object) -> None:
+    """For use inside `refusing`, which supplies the message."""
+    if not condition:
+        raise ValueError
+
+
 def text(name: str, default: str = "") -> str:
     # Not env.str, which takes a value that starts with $ for another variable's name.
     return os.environ.get(name) or default

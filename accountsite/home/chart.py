@@ -16,7 +16,7 @@ def chart(days: dict[date, list[int]]) -> dict[str, Any]:
     span = max((last - first).days + 1, _FEWEST_DAYS)
     start = last - timedelta(span - 1)
     top, step = _round_up(max(map(sum, days.values()))), WIDTH / span
-    bars = [
+    bars: list[dict[str, Any]] = [
         {
             "day": day,
             "total": sum(counts),

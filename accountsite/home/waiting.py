@@ -13,7 +13,7 @@ from django.utils.formats import date_format
 from accounts.models import AccountImport, AwsAccount, SyncRun
 from accounts.services.names import AccountNames
 from common.text import counted, some
-from iam.models import IamImport
+from iam.models import IamImport, Store
 from mappings.models import MappingUpload
 from provisioning.models import Change, Plan
 from provisioning.services import applying
@@ -126,5 +126,13 @@ def _failed_syncs(actor: Actor) -> Iterator[Task]:
         )
         return
     for account, label in zip(failing, labels, strict=True):
-        detail = "What is known of this account is out of date."
+        if _was_read(account):
+            detail = "What is known of this account is out of date."
+        else:
+            detail = "This account has never been read, so who has access to it is not known."
         yield Task(f"The sync of {label}", detail, "See why", admin_url(account), "Failed")
+
+
+def _was_read(account: AwsAccount) -> bool:
+    same = Store.objects.filter(client=account.client_id, account_id=account.account_id)
+    return same.filter(mode=Store.Mode.MIRROR).exclude(read_at=None).exists()

@@ -19,8 +19,8 @@ _DISPOSABLE = [
     *(name + end for name in (DATABASE, "queue.sqlite3") for end in ("", "-wal", "-shm")),
     *("cache", "uploads", LINKS),
 ]
-# moto's server needs these, and the `demo` extra installs them.
-_PACKAGES = ("flask", "flask_cors")
+# What the stand-in imports. `pip install 'accountsite[demo]'` installs them all.
+_PACKAGES = ("moto", "flask", "flask_cors", "werkzeug")
 
 
 def has_packages() -> bool:

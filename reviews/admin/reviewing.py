@@ -31,9 +31,9 @@ def review_page(request: HttpRequest, object_id: str) -> HttpResponse:
         campaign = find_or_404(actor, actor.visible(Campaign), pk=object_id)
     except Http404:
         unsaved = _unsaved(request, shown=[])
-        page = render_page(request, "reviews/campaigns/gone.html", "Nothing to review", **unsaved)
-        page.status_code = 404
-        return page
+        gone = render_page(request, "reviews/campaigns/gone.html", "Nothing to review", **unsaved)
+        gone.status_code = 404
+        return gone
     filters = RowFilters(actor, campaign, request.GET)
     if request.method != "POST":
         return _screen(request, campaign, filters, request.session.pop(_DRAFTS, {}))
@@ -93,7 +93,9 @@ def _screen(
         campaigns.follow(campaign)
     listed = filters.shown().select_related("reviewer").prefetch_related("items")
     page = Paginator(listed, PER_PAGE).get_page(request.GET.get("page"))
-    rows, ticked = list(page), request.POST.getlist("rows")
+    # Each gains attributes for the template.
+    rows: list[Any] = list(page)
+    ticked = request.POST.getlist("rows")
     _mark_decidable(actor, campaign, rows)
     for row in rows:
         row.draft, row.is_ticked = drafts.get(str(row.pk), row.comment), str(row.pk) in ticked

@@ -111,8 +111,9 @@ def test_a_released_demos_folder_is_kept_and_a_running_demo_is_not_cleared(tmp_p
     assert (running / "db.sqlite3").read_text() == "in use"
 
 
-def test_without_the_packages_a_new_folder_is_for_the_static_sample(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "flask", None)
+@pytest.mark.parametrize("package", ["moto", "flask", "flask_cors", "werkzeug"])
+def test_without_a_package_a_new_folder_is_for_the_static_sample(package, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, package, None)
     folder.prepare(tmp_path / "demo")
     assert not folder.is_live(tmp_path / "demo")
 

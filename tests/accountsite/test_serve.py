@@ -109,10 +109,9 @@ def test_a_mistake_in_starting_is_named(tmp_path, variables, arguments, words):
 
 
 def test_env_example_lists_every_variable():
-    source = "".join(
-        (ROOT / "accountsite" / name).read_text()
-        for name in ("settings.py", "environment.py", "variables.py")
-    )
+    patterns = ("settings.py", "environment/*.py", "variables.py")
+    files = [each for pattern in patterns for each in (ROOT / "accountsite").glob(pattern)]
+    source = "".join(each.read_text() for each in files)
     read = set(re.findall(r'(?:text|number|flag|secret)\(\s*"([A-Z_]+)"', source))
     assert read == set(re.findall(r"^# ?([A-Z_]+)=", (ROOT / ".env.example").read_text(), re.M))
 

@@ -1,3 +1,4 @@
+import gc
 import os
 import socket
 import sys
@@ -34,6 +35,8 @@ class Command(BaseCommand):
         parser.allow_abbrev = False
 
     def handle(self, *args: Any, bind: str, **options: Any) -> None:
+        # Fewer collections make a first migration 15% quicker. This process then only supervises.
+        gc.set_threshold(200_000)
         occupancy.join()
         host, self.listener = _listen(bind)
         self.host = "127.0.0.1" if host in ("0.0.0.0", "[::]") else host
