@@ -2,22 +2,19 @@
 
 import csv
 import io
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple
-from xml.sax.saxutils import escape
-from zipfile import ZIP_DEFLATED, ZipFile
 
 from openpyxl import Workbook
 from openpyxl.styles import Font
+from openpyxl.worksheet.worksheet import Worksheet
 
 from common.sheets.formats.base import column_letters
+from common.sheets.splicing import LONGEST_CELL, escaped, spliced
 from common.text import printable
 
 XLSX_MAX_ROWS = 1_048_575
-_LONGEST_CELL = 32_767
-_NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 # A value that starts with an apostrophe gets a second one, so an upload can always strip one.
 _STARTS_FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 _BATCH = 2000
@@ -59,82 +56,46 @@ def xlsx_chunks(
 
 
 def workbook_chunks(sheets: Sequence[Sheet], about: Rows = ()) -> Iterator[bytes]:
-    """Any `about` is a sheet of its own, which follows the first.
-
-    openpyxl makes the workbook and its headers. The rows are spliced in as they come, which is
-    many times faster and holds none of them in memory.
-    """
-    empty, parts, style = _empty_workbook(sheets, list(about))
-    output = _Drain()
-    with ZipFile(output, "w", ZIP_DEFLATED, compresslevel=3) as archive:
-        for name in empty.namelist():
-            if name not in parts:
-                archive.writestr(name, empty.read(name))
-        for name, sheet in parts.items():
-            letters = [column_letters(index) for index in range(len(sheet.widths))]
-            before, after = empty.read(name).decode().split("</sheetData>")
-            with archive.open(name, "w") as part:
-                part.write(re.sub("<dimension [^>]*>", "", before).encode())
-                numbered = enumerate(sheet.rows, 2)
-                while batch := list(islice(numbered, _BATCH)):
-                    part.write("".join(_row(n, row, letters, style) for n, row in batch).encode())
-                    yield output.take()
-                part.write(f"</sheetData>{after}".encode())
-    yield output.take()
-
-
-def _empty_workbook(
-    sheets: Sequence[Sheet], about: Sequence[Sequence[str]]
-) -> tuple[ZipFile, dict[str, Sheet], int]:
-    """The file, the name of each sheet's part in it, and the style for text."""
+    """Any `about` is a sheet of its own, which follows the first."""
     workbook = Workbook()
     workbook.remove(workbook.active)
-    made = [workbook.create_sheet(each.title) for each in sheets]
-    for page, sheet in zip(made, sheets, strict=True):
-        page.freeze_panes = "A2"
-        page.append(list(sheet.widths))
-        for cell, width in zip(page[1], sheet.widths.values(), strict=True):
-            cell.font = Font(bold=True)
-            column = page.column_dimensions[cell.column_letter]
-            column.width, column.number_format = width, "@"
-    text_style = made[0].column_dimensions["A"].style_id
-    if about:
-        notes = workbook.create_sheet("About", 1)
-        notes.column_dimensions["A"].width, notes.column_dimensions["B"].width = 18, 120
-        for row in about:
-            notes.append([printable(value)[:_LONGEST_CELL] for value in row])
-            for cell in notes[notes.max_row]:
-                cell.data_type = "s"
-    content = io.BytesIO()
-    workbook.save(content)
-    names = [f"xl/worksheets/sheet{workbook.index(page) + 1}.xml" for page in made]
-    return ZipFile(content), dict(zip(names, sheets, strict=True)), text_style
+    rows = {}
+    for sheet in sheets:
+        page = _add_sheet(workbook, sheet)
+        rows[page] = _rows_as_xml(sheet, page.column_dimensions["A"].style_id)
+    if lines := list(about):
+        _add_about(workbook, lines)
+    yield from spliced(workbook, rows)
 
 
-def _row(number: int, values: Sequence[str], letters: list[str], style: int) -> str:
-    cells = "".join(
-        f'<c r="{letter}{number}" s="{style}" t="inlineStr">'
-        f'<is><t xml:space="preserve">{_xml(value)}</t></is></c>'
-        for letter, value in zip(letters, values, strict=True)
-        if value
-    )
-    return f'<row r="{number}">{cells}</row>'
+def _add_sheet(workbook: Workbook, sheet: Sheet) -> Worksheet:
+    """With only its headings, and its columns formatted as text."""
+    page = workbook.create_sheet(sheet.title)
+    page.freeze_panes = "A2"
+    page.append(list(sheet.widths))
+    for cell, width in zip(page[1], sheet.widths.values(), strict=True):
+        cell.font = Font(bold=True)
+        column = page.column_dimensions[cell.column_letter]
+        column.width, column.number_format = width, "@"
+    return page
 
 
-def _xml(value: str) -> str:
-    return escape(_NEEDS_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", value[:_LONGEST_CELL]))
+def _add_about(workbook: Workbook, lines: Rows) -> None:
+    page = workbook.create_sheet("About", 1)
+    page.column_dimensions["A"].width, page.column_dimensions["B"].width = 18, 120
+    for line in lines:
+        page.append([printable(value)[:LONGEST_CELL] for value in line])
+        for cell in page[page.max_row]:
+            cell.data_type = "s"
 
 
-class _Drain(io.RawIOBase):
-    """A stream that cannot seek, so that ZipFile writes each byte once, in order."""
-
-    def __init__(self) -> None:
-        self.parts: list[bytes] = []
-
-    def write(self, content: bytes) -> int:  # type: ignore[override]
-        self.parts.append(bytes(content))
-        return len(content)
-
-    def take(self) -> bytes:
-        content, self.parts = b"".join(self.parts), []
-        return content
+def _rows_as_xml(sheet: Sheet, style: int) -> Iterator[str]:
+    letters = [column_letters(index) for index in range(len(sheet.widths))]
+    for number, values in enumerate(sheet.rows, 2):
+        cells = "".join(
+            f'<c r="{letter}{number}" s="{style}" t="inlineStr">'
+            f'<is><t xml:space="preserve">{escaped(value)}</t></is></c>'
+            for letter, value in zip(letters, values, strict=True)
+            if value
+        )
+        yield f'<row r="{number}">{cells}</row>'
