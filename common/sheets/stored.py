@@ -6,7 +6,8 @@ from django.conf import settings
 
 from common.background.jobs import TooLongForARequest
 from common.files import local_copy
-from common.sheets.table import NeedsChoice, Table
+from common.sheets.choosing import NeedsChoice
+from common.sheets.table import Table
 from common.sheets.workbook import TooSlow, Workbook, open_workbook
 from common.text import storable
 

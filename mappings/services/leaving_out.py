@@ -4,8 +4,9 @@ from collections import Counter
 from functools import lru_cache
 
 from common.sheets import values
+from common.sheets.choosing import NeedsChoice
 from common.sheets.formats.base import Cell, Row
-from common.sheets.table import NeedsChoice, Table
+from common.sheets.table import Table
 from common.text import counted, some
 from mappings.models import MappingUpload, status_key
 
@@ -31,6 +32,11 @@ class RowFilter:
         self.statuses: Counter[str] = Counter()
         self._left_by_status: Counter[str] = Counter()
         self._status_of = lru_cache(1000)(_status_of)
+
+    @property
+    def hidden_count(self) -> int:
+        """Hidden and struck-out rows, and the hidden columns that give rows, as a matrix's do."""
+        return len(self.hidden) + len(self.struck) + len(self.hidden_columns)
 
     def kept(self, rows: list[Row]) -> list[Row]:
         kept = rows
