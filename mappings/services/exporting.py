@@ -1,7 +1,7 @@
 """Mappings as sheets that upload again unchanged, and the empty templates."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime
 from typing import Any
 
@@ -62,7 +62,7 @@ class Sheet:
             return
         self.widths = dict(WIDTHS)
         if has_groups or self.people.exclude(level="").exists():
-            self.widths["level"] = _GROUP_WIDTHS["level"]
+            self.widths["level"] = LEVEL_WIDTH
         if has_groups:
             self.widths["group"] = _GROUP_WIDTHS["group"]
 
@@ -95,8 +95,12 @@ def export(
         widths = {**widths, CLIENT_HEADING: 30}
         rows = ((*row, each.name) for each in counts for row in sheet.rows(client=each))
     if file_format == "csv":
-        return writing.csv_chunks(widths, rows, _STARTS_COMMENT)
+        return as_csv(widths, rows)
     return writing.xlsx_chunks("Mappings", widths, guarded(rows))
+
+
+def as_csv(headings: Iterable[str], rows: writing.Rows) -> Iterator[bytes]:
+    return writing.csv_chunks(headings, rows, _STARTS_COMMENT)
 
 
 def guarded(rows: writing.Rows) -> Iterator[list[str]]:
@@ -131,7 +135,7 @@ def _people_rows(mappings: People) -> Iterator[tuple[str, ...]]:
 
 def template_file() -> NamedFile:
     widths = {name: width for name, width in WIDTHS.items() if name != "metadata"}
-    widths["level"] = _GROUP_WIDTHS["level"]
+    widths["level"] = LEVEL_WIDTH
     return NamedFile("mappings-template.xlsx", writing.xlsx_chunks("Mappings", widths, []))
 
 

@@ -14,7 +14,6 @@ from common.database.locks import lock
 from common.files import store_chunks
 from common.sheets.formats.base import SheetError
 from common.sheets.stored import open_table
-from common.sheets.writing import csv_chunks
 from common.text import counted, storable
 from mappings.models import (
     DATES_OUT_OF_ORDER,
@@ -25,7 +24,7 @@ from mappings.models import (
 )
 from mappings.services import known
 from mappings.services.columns import find_mappings
-from mappings.services.exporting import PARTIAL_TITLE, Sheet
+from mappings.services.exporting import PARTIAL_TITLE, Sheet, as_csv
 from mappings.services.reading import MappingReader
 from mappings.services.staging import GroupStaging, Staging
 from tenants.access.actor import Actor
@@ -33,7 +32,6 @@ from tenants.services import audit, jobs
 
 _READING_SHARE = 70
 _FIRST_ADDITIONS, _FIRST_REMOVALS = 20, 1000
-_MOST_STATUSES = 50
 _NOT_REPLACED = {
     UserMapping: "The sheet has no rows for people, so replace keeps people's mappings.",
     GroupMapping: "The sheet has no group column, so replace keeps the group mappings.",
@@ -42,11 +40,9 @@ _ONLY_A_PART = (
     "This workbook is of a filtered matrix, so replace would remove every mapping that the filters "
     "left out. Upload it without replace, or export the whole matrix."
 )
+_COUNTS = ("created", "skipped", "removed", "invalid")
 _RESULTS = (
-    "created",
-    "skipped",
-    "removed",
-    "invalid",
+    *_COUNTS,
     "left_out",
     "restorable",
     "errors",
@@ -115,7 +111,7 @@ def _stage(
             "cell, and replace would remove the mappings of those rows. Remove the marks, or "
             "upload the file without replace."
         )
-    upload.left_out = reader.left_out
+    upload.left_out = reader.filter.left_out
     if not valid + rejects.count:
         raise SheetError("The sheet is empty below its headings.")
     parts = [people] if people.size else []
@@ -132,11 +128,11 @@ def _stage(
 
 def _questions(reader: MappingReader) -> dict[str, Any]:
     """What the preview offers to settle."""
-    statuses = reader.statuses.most_common(_MOST_STATUSES)
+    statuses = reader.filter.statuses.most_common()
     return {
-        "hidden_rows": reader.hidden_rows,
+        "hidden_rows": reader.filter.hidden_count,
         "statuses": [{"status": status, "rows": rows} for status, rows in statuses],
-        "needs_date_order": reader.needs_date_order,
+        "needs_date_order": reader.dates.needs_order,
     }
 
 
@@ -189,7 +185,7 @@ def _list_removals(upload: MappingUpload, parts: list[Staging]) -> None:
     ][:_FIRST_REMOVALS]
     if upload.removals:
         sheet = Sheet(removals.get(UserMapping), removals.get(GroupMapping))
-        store_chunks(upload.removals_file, csv_chunks(sheet.widths, sheet.rows()))
+        store_chunks(upload.removals_file, as_csv(sheet.widths, sheet.rows()))
     for model in MAPPING_MODELS:
         stored = model.objects.live().filter(client=upload.client_id)
         if model not in removals and not upload.invalid and stored.exists():
@@ -220,7 +216,7 @@ def _store(actor: Actor, upload: MappingUpload, parts: list[Staging]) -> None:
         _count(upload, parts, sum(part.insert_new(created_by) for part in parts))
         upload.stored_at = timezone.now()
         jobs.finish(upload)
-        counts = {name: getattr(upload, name) for name in _RESULTS[:4]}
+        counts = {name: getattr(upload, name) for name in _COUNTS}
         if upload.left_out:
             counts["left_out"] = upload.left_out
         severity = audit.WARNING if upload.removed else audit.INFO

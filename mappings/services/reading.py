@@ -2,7 +2,6 @@
 
 import json
 import tempfile
-from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import islice
@@ -75,23 +74,6 @@ class MappingReader:
     def account_ids(self) -> AccountIdReader:
         return self.accounts.ids
 
-    @property
-    def left_out(self) -> int:
-        return self.filter.left_out
-
-    @property
-    def hidden_rows(self) -> int:
-        """With the hidden columns that give rows, as a matrix's do."""
-        return len(self.filter.hidden) + len(self.filter.struck) + len(self.filter.hidden_columns)
-
-    @property
-    def statuses(self) -> Counter[str]:
-        return self.filter.statuses
-
-    @property
-    def needs_date_order(self) -> bool:
-        return self.dates.needs_order
-
     def batches(self) -> Iterator[list[StagedRow]]:
         """The valid rows. The others go to `rejects`."""
         # A row with a date such as 01/02/2027 waits here until every other date has been seen.
@@ -102,7 +84,7 @@ class MappingReader:
             waiting.seek(0)
             while lines := list(islice(waiting, _BATCH)):
                 yield from self._read(list(map(_row_from_json, lines)), waiting)
-        if self.left_out and not self.staged + self.rejects.count:
+        if self.filter.left_out and not self.staged + self.rejects.count:
             raise SheetError("Every row was left out (skip_hidden, skip_statuses).")
 
     def notices(self) -> list[str]:

@@ -137,6 +137,15 @@ def test_an_export_with_levels_and_groups_uploads_again_unchanged(api, file_form
     assert b"group" not in api.get("mappings/export/", {"format": "csv", **AS_ANN}).getvalue()
 
 
+def test_the_file_of_removals_uploads_again_with_a_group_that_starts_like_a_comment(api):
+    api.post("group-mappings/", {"group": "#ops", "aws_account_id": ACCOUNT})
+    api.post("group-mappings/", {"group": "Test", "aws_account_id": ACCOUNT})
+    record = send(api, ("Dev", ACCOUNT, ""), header=GROUPS, replace=True)
+    removals = api.get(f"mapping-uploads/{record['id']}/removals/").getvalue()
+    assert counts(upload(api, removals).json()) == [2, 0, 0, 0]
+    assert levels() == {("Dev", ""), ("#ops", ""), ("Test", "")}
+
+
 def test_both_templates_have_a_level_and_only_one_has_a_group(api):
     people, groups = (
         {cell.value for cell in sheet_of(api.get(f"{route}/template/"))[1]}
