@@ -59,6 +59,28 @@ def run(case: Case, postgres: str | None, *arguments: object) -> dict[str, Any]:
         return json.loads(subprocess.check_output(command, env=environment))
 
 
+@contextlib.contextmanager
+def serving(postgres: str | None, **variables: str) -> Iterator[Any]:
+    """A running `serve`, with a fresh database and an operator."""
+    from tests.server import UNATTENDED, Server
+
+    isolate()
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        database(postgres) as url,
+        Server(Path(folder), DATABASE_URL=url, **variables, **UNATTENDED) as server,
+    ):
+        yield server
+
+
+def vacuum() -> None:
+    """As PostgreSQL's autovacuum does within a minute of a large write."""
+    from django.db import connection
+
+    if connection.vendor == "postgresql":
+        connection.cursor().execute("VACUUM ANALYZE")
+
+
 def mapping_row(n: int) -> tuple[str, str, str]:
     """The nth sample mapping: 4 accounts a person, 500 in all."""
     return f"user{n // 4}@example.com", f"{n % 500 * 1999999999:012}", f"d{n % 50}.example"

@@ -2,19 +2,16 @@
 
 import itertools
 import statistics
-import tempfile
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import requests
 
-from benchmarks.harness import database, main, show
+from benchmarks.harness import main, serving, show
 from benchmarks.mappings import sheet
-from tests.environment import isolate
 
 CLIENTS, SECONDS, ROWS = 50, 60, 100_000
 
@@ -61,16 +58,10 @@ def keep_uploading(api: Any, content: bytes, until: float) -> list[float]:
 
 
 def report(postgres: str | None) -> None:
-    from tests.server import EMAIL, UNATTENDED, Server
+    from tests.server import EMAIL
 
-    isolate()
     content = sheet(ROWS, columns=2).read_bytes()
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        database(postgres) as url,
-        Server(Path(folder), DATABASE_URL=url, WEB_WORKERS="2", **UNATTENDED) as server,
-        ThreadPoolExecutor(CLIENTS) as pool,
-    ):
+    with serving(postgres, WEB_WORKERS="2") as server, ThreadPoolExecutor(CLIENTS) as pool:
         token, api = server.run("create_token", EMAIL).stdout.strip(), server.api()
         for label, seconds in [("with no upload", SECONDS // 3), ("during uploads", SECONDS)]:
             until = time.monotonic() + seconds
@@ -96,7 +87,7 @@ def report(postgres: str | None) -> None:
                 "ms",
                 f"slowest {times[-1]:.1f} s",
             )
-        log = (Path(folder) / "serve.log").read_text()
+        log = (server.folder / "serve.log").read_text()
         show(
             "errors in the server's log",
             log.count('"level": "error"'),

@@ -12,10 +12,9 @@ import tempfile
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from urllib.parse import urlsplit
 
-from benchmarks.harness import database, main, mapping_row, show
+from benchmarks.harness import database, main, mapping_row, serving, show
 from tests.environment import PASSWORD, isolate
 
 ROWS, CLIENTS, SECONDS, ROUNDS = 100_000, 8, 4, 5
@@ -53,15 +52,9 @@ def stock(postgres: str | None) -> Iterator[Target]:
 @contextlib.contextmanager
 def ours(postgres: str | None) -> Iterator[Target]:
     """`serve` as it comes, its log of decisions included, asked by a client's admin."""
-    from tests.server import UNATTENDED, Server
-
     unlimited = {"WEB_WORKERS": "", "RATE_LIMIT_PER_MINUTE": "1000000"}
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        database(postgres) as url,
-        Server(Path(folder), DATABASE_URL=url, **unlimited, **UNATTENDED) as server,
-    ):
-        sheet = Path(folder, "rows.csv")
+    with serving(postgres, **unlimited) as server:
+        sheet = server.folder / "rows.csv"
         lines = (",".join(mapping_row(n)) for n in range(ROWS))
         sheet.write_text("\n".join(["email,aws_account_id,domain", *lines]))
         server.run("import_mappings", str(sheet)).check_returncode()

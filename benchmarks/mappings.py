@@ -9,7 +9,7 @@ from typing import Any
 import xlsxwriter
 
 from benchmarks import served
-from benchmarks.harness import getter, main, mapping_row, median_ms, run, seconds, show
+from benchmarks.harness import getter, main, mapping_row, median_ms, run, seconds, show, vacuum
 
 FOLDER = Path(tempfile.gettempdir()) / "accountsite-benchmark"
 FIELDS = ("email", "aws_account_id", "domain")
@@ -102,9 +102,7 @@ def lookups(rows: str) -> dict[str, Any]:
     from tests.people import add_person, api_as, browser_as
 
     _store(rows)
-    if connection.vendor == "postgresql":
-        # As autovacuum does within a minute of such an upload.
-        connection.cursor().execute("VACUUM ANALYZE")
+    vacuum()
     admin = add_person(Client.objects.get(), "admin@example.com", "admin")
     api, web = api_as(admin), browser_as(admin)
     key = "email=user1@example.com&aws_account_id=007999999996&domain=d4.example"

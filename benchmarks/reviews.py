@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 from uuid import uuid4
 
-from benchmarks.harness import getter, main, median_ms, run, seconds, show
+from benchmarks.harness import getter, main, median_ms, run, seconds, show, vacuum
 from benchmarks.iam import account_dump
 
 
@@ -55,17 +55,10 @@ def add_mappings(accounts: int, people: range) -> None:
 
 
 def time_refreshes(admin: Any, people: range) -> dict[str, float]:
-    from django.db import connection
-
     from iam.models import Store
     from reviews.models import Finding
     from reviews.services import refreshing
     from tests.people import api_as
-
-    def analyze() -> None:
-        # As autovacuum does within a minute.
-        if connection.vendor == "postgresql":
-            connection.cursor().execute("VACUUM ANALYZE")
 
     def map_one(email: str) -> None:
         mapping = {"email": email, "aws_account_id": f"{1:012}", "domain": "example.com"}
@@ -73,11 +66,11 @@ def time_refreshes(admin: Any, people: range) -> dict[str, float]:
         refreshing.refresh_due.call_local()
 
     api, emails = api_as(admin), [f"u{each}@example.com" for each in people]
-    analyze()
+    vacuum()
     # The first refresh must load every account, and search for every path.
     Store.objects.update(revision=uuid4())
     took = {"all findings, first": seconds(lambda: refreshing.refresh(admin.client_id))}
-    analyze()
+    vacuum()
     took["all findings, again"] = seconds(lambda: refreshing.refresh(admin.client_id))
     took["one mapping"] = statistics.median(seconds(partial(map_one, e)) for e in emails)
     closed = Finding.objects.filter(kind="unmapped_access", email__in=emails)

@@ -1,13 +1,11 @@
 """Times an upload as its sender sees it: over HTTP, against a running `serve`."""
 
 import contextlib
-import tempfile
 import time
 from pathlib import Path
 from typing import Any
 
-from benchmarks.harness import database, mapping_row, peak_kb
-from tests.environment import isolate
+from benchmarks.harness import mapping_row, peak_kb, serving
 
 # Enough rows to be left to the worker.
 _WARM_UP = "".join(",".join(mapping_row(n)) + "\n" for n in range(5100)).encode()
@@ -16,14 +14,7 @@ _ASK_EVERY_SECONDS = 0.05
 
 def upload(postgres: str | None, path: Path, mappings: int, **options: str) -> dict[str, Any]:
     """From sending the file to a new server until its record says that it is stored."""
-    from tests.server import UNATTENDED, Server
-
-    isolate()
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        database(postgres) as url,
-        Server(Path(folder), DATABASE_URL=url, **UNATTENDED) as server,
-    ):
+    with serving(postgres) as server:
         api, memory = server.api(), _WorkerMemory(server.process.pid)
         # A preview shows that the worker has started. It then goes idle, as it usually is.
         _send(api, _WARM_UP, {"dry_run": "true"}, memory)

@@ -5,7 +5,7 @@ import uuid
 from datetime import timedelta
 from typing import Any
 
-from benchmarks.harness import getter, main, median_ms, run, show
+from benchmarks.harness import getter, main, median_ms, run, show, vacuum
 
 
 def checks(people: str) -> dict[str, Any]:
@@ -86,12 +86,9 @@ def audit_list(entries: str) -> dict[str, Any]:
 
 def _analyze() -> None:
     """As PostgreSQL's autovacuum, or our hourly job on SQLite, would have done."""
-    from django.db import connection
-
     from tenants.tasks import update_statistics
 
-    if connection.vendor == "postgresql":
-        connection.cursor().execute("VACUUM ANALYZE")
+    vacuum()
     update_statistics.call_local()
 
 

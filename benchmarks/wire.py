@@ -4,14 +4,12 @@ import contextlib
 import socket
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import boto3
 
-from benchmarks.harness import database, main, median_ms, seconds, show
+from benchmarks.harness import main, median_ms, seconds, serving, show
 from tests.environment import isolate
 
 POLICY = (
@@ -21,13 +19,7 @@ POLICY = (
 
 @contextlib.contextmanager
 def ours(postgres: str | None) -> Iterator[Any]:
-    from tests.server import UNATTENDED, Server
-
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        database(postgres) as url,
-        Server(Path(folder), DATABASE_URL=url, **UNATTENDED) as server,
-    ):
+    with serving(postgres) as server:
         api = server.api()
         store = api("POST", "iam/stores/", json={"account_id": "123456789012"}).json()
         keys = api("POST", f"iam/stores/{store['id']}/credentials/").json()

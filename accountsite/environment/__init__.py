@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from urllib.parse import urlsplit
 
-import environ
 from django.core.exceptions import ImproperlyConfigured
 
 from accountsite.environment.backends import cache, database, email, queue, storage
@@ -17,14 +16,13 @@ from accountsite.environment.files import secret, using
 from accountsite.environment.sign_on import identity_providers
 from accountsite.livedemo import folder as demo_folder
 from accountsite.livedemo import isolation
-from accountsite.variables import number, read_file, refusing, require, text
+from accountsite.variables import read_file, refusing, require, text
 
 __all__ = [
     "cache",
     "database",
     "email",
     "identity_providers",
-    "number",
     "queue",
     "secret",
     "storage",
@@ -38,7 +36,6 @@ HOME = PACKAGE.parent if IS_CHECKOUT else Path.cwd()
 SERVING_DEMO = "ACCOUNTSITE_SERVING_DEMO"
 _GIVEN_BASE_URL = text("BASE_URL")
 
-env = environ.Env()
 if (HOME / ".env").is_file():
     read_file(HOME / ".env")
 
