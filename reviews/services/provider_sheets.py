@@ -10,6 +10,7 @@ from django.core.files import File
 from django.db import transaction
 
 from common.background.jobs import TooLongForARequest
+from common.database.batches import batches
 from common.database.locks import lock
 from common.files import checked_name
 from common.text import counted, some, storable
@@ -24,7 +25,6 @@ from tenants.services.previews import PreviewSteps
 
 MOST_LISTED = 500
 _MOST_IN_A_REQUEST = 5000
-_BATCH = 5000
 
 
 def start(actor: Actor, file: File, client: Client | None = None, **options: Any) -> ProviderSheet:
@@ -117,12 +117,11 @@ class _Replacement:
         return hashlib.sha256(repr(sorted(e.key for e in self.gone.values())).encode()).hexdigest()
 
     def store(self) -> None:
-        job, gone = self.job, list(self.gone)
-        for at in range(0, len(gone), _BATCH):
-            ProviderAssignment.objects.filter(pk__in=gone[at : at + _BATCH]).delete()
-        for at in range(0, len(self.renewed), _BATCH):
-            renewed = ProviderAssignment.objects.filter(pk__in=self.renewed[at : at + _BATCH])
-            renewed.update(as_of=job.as_of)
+        job = self.job
+        for ids in batches(self.gone):
+            ProviderAssignment.objects.filter(pk__in=ids).delete()
+        for ids in batches(self.renewed):
+            ProviderAssignment.objects.filter(pk__in=ids).update(as_of=job.as_of)
         dated = {"client_id": job.client_id, "as_of": job.as_of}
         new = [ProviderAssignment(**dated, **each._asdict()) for each in self.new]
         ProviderAssignment.objects.bulk_create(new, batch_size=500)
