@@ -63,7 +63,8 @@ def _take(feed: AccessFeed, mirror: Store, problem: str, collected_at: datetime 
         return
     held = None if feed.revision == mirror.revision else spans.held_in(mirror, feed.source)
     if not problem:
-        feed.revision = mirror.revision
+        # A collected file may leave newer spans open, which the next reading must compare.
+        feed.revision = None if collected_at else mirror.revision
     spans.note_reading(feed, collected_at or timezone.now(), held, problem)
 
 
@@ -86,7 +87,12 @@ def _take_report(mirror: Store) -> None:
 def _end_deleted_instances(mirror: Store, collected_at: datetime | None) -> None:
     present = [mirror.account_id, mirror.identity_center.get("instance_arn", "")]
     for feed in _read_through(mirror).filter(source__in=_OF_AN_INSTANCE).exclude(key__in=present):
-        if not _is_superseded(feed, collected_at):
+        others = grants.mirrors([mirror.client_id]).filter(identity_center__instance_arn=feed.key)
+        if other := others.first():
+            # This account may only have stopped being a delegate. The other's reading will tell.
+            feed.reader = other.account_id
+            feed.save()
+        elif not _is_superseded(feed, collected_at):
             spans.note_reading(feed, collected_at or timezone.now(), set())
 
 

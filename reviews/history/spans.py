@@ -104,5 +104,7 @@ def _compare(
     )
     ended = [lasting[each] for each in lasting.keys() - held] if may_end else []
     for ids in batches(ended):
-        AccessSpan.objects.filter(pk__in=ids).update(last_seen_at=before, gone_at=at)
+        # A file says nothing of what was first seen after it was collected.
+        older = AccessSpan.objects.filter(pk__in=ids, first_seen_at__lte=at)
+        older.update(last_seen_at=before, gone_at=at)
     feed.account_ids = sorted({*feed.account_ids, *(each.account_id for each in held)})
