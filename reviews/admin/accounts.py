@@ -67,8 +67,8 @@ def _overview(request: HttpRequest, account: KnownAccount) -> Overview:
     sections.add_connection(page, account)
     if actor.can("review.read", account.client):
         is_refreshing = refreshing.catch_up(actor)
-        held = holdings.of_account(actor, account.account_id, account.client.pk)
-        add_access(page, held, named_client)
+        held = holdings.of_account_unlisted(actor, account.account_id, account.client.pk)
+        add_access(page, held)
         sections.add_other_ways_in(page, held)
         add_findings(page, held, is_refreshing, named_client)
     page.add_panel("provisioning", "Provisioning", added_panel(request, "account", account))

@@ -11,10 +11,13 @@ from reviews.services.held import Holdings, LineKey
 from reviews.services.roster import Roster
 from tenants.access.requests import actor_of
 from tenants.admin.pages import Tool
+from tenants.models import Client
 from tenants.site import admin_url
 
 
-def add_access(page: Overview, held: Holdings, client_id: UUID | None = None) -> None:
+def add_access(page: Overview, held: Holdings) -> None:
+    actor = actor_of(page.request)
+    clients = {e.pk: e for e in actor.clients("review.read")} if actor.has_several_clients else {}
     roster, noun = Roster(held), "Accounts" if held.email else "People"
     page.figures += [
         Figure(f"{noun} with access", roster.holding_count, "#access", held.may_be_more),
@@ -22,24 +25,28 @@ def add_access(page: Overview, held: Holdings, client_id: UUID | None = None) ->
     ]
     rows = Rows(page.request, roster.worst_first(), "access", "page")
     shown = roster.narrowed_to(rows)
-    lines = shown.lines_by_key()
+    lines, listed = shown.lines_by_key(), []
+    for key in rows:
+        # A line is missing if its mapping or user was deleted after the roster was read.
+        if key in lines:
+            client = clients.get(key.client_id)
+            listed.append((lines[key], client, _badge(roster, key, client)))
     page.add(
         "access",
         "Access" if held.email else "Who has access",
         "overview/access.html",
         held=shown,
         rows=rows,
-        # A line is missing if its mapping or user was deleted after the roster was read.
-        lines=[(lines[key], _badge(roster, key, client_id)) for key in rows if key in lines],
-        linked=actor_of(page.request).can_somewhere("review.read"),
+        lines=listed,
+        linked=actor.can_somewhere("review.read"),
     )
 
 
-def _badge(roster: Roster, key: LineKey, client_id: UUID | None) -> Tool | None:
+def _badge(roster: Roster, key: LineKey, client: Client | None) -> Tool | None:
     """Leads to a line's open findings, in the colour of the worst."""
     if not (ranks := roster.ranks.get(key)):
         return None
-    query: dict[str, Any] = {"client": client_id} if client_id else {}
+    query: dict[str, Any] = {"client": client.pk} if client else {}
     query |= {"email": key.email} if key.email else {"q": key.user_name}
     url = admin_url(Finding, account_id=key.account_id, **query)
     return Tool(counted(len(ranks), "finding"), url, SEVERITIES[min(ranks)])

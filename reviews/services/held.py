@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
+from uuid import UUID
 
 from django.db.models import QuerySet
 
@@ -23,12 +24,15 @@ from tenants.models import AuditLog, User
 class LineKey(NamedTuple):
     email: str
     account_id: str
+    # Two clients may have the same account ID, and each intends its own access there.
+    client_id: UUID
     # Only of a user that is linked to nobody.
     user_name: str = ""
 
 
 def key_of(grant: Grant) -> LineKey:
-    return LineKey(grant.email, grant.account_id, "" if grant.email else grant.user_name)
+    user_name = "" if grant.email else grant.user_name
+    return LineKey(grant.email, grant.account_id, grant.store.client_id, user_name)
 
 
 @dataclass
@@ -56,7 +60,7 @@ class Line:
 
 @dataclass
 class Holdings:
-    mappings: QuerySet[UserMapping]
+    mappings: list[UserMapping]
     grants: list[Grant]
     memberships: QuerySet[Membership]
     findings: QuerySet[Finding]
@@ -74,6 +78,8 @@ class Holdings:
     unknown_holders: dict[str, UnknownHolders] = field(default_factory=dict)
     # Whether more may be held than is listed, as something could not be read.
     may_be_more: bool = False
+    # The query for `mappings`, for a page that reads only those that it shows.
+    mapping_query: QuerySet[UserMapping] = field(default_factory=UserMapping.objects.none)
 
     @property
     def group_mappings(self) -> list[GroupMapping]:
@@ -85,7 +91,9 @@ class Holdings:
 
     @property
     def intended_administrators(self) -> list[Line]:
-        return [each for each in self._intended_lines().values() if each.is_intended_administrator]
+        lines = self._intended_lines().values()
+        found = {(e.email, e.account_id): e for e in lines if e.is_intended_administrator}
+        return list(found.values())
 
     @cached_property
     def _administrator_levels(self) -> dict[Any, dict[str, list[str]]]:
@@ -98,13 +106,13 @@ class Holdings:
         is_named = mapping.level.lower() in levels.get(mapping.aws_account_id, ())
         return is_named and mapping.state == "active"
 
-    def _intended_lines(self) -> dict[tuple[str, str], Line]:
-        found: dict[tuple[str, str], Line] = {}
+    def _intended_lines(self) -> dict[LineKey, Line]:
+        found: dict[LineKey, Line] = {}
 
         def line(email: str, mapping: BaseMapping) -> Line:
-            key = email, mapping.aws_account_id
+            key = LineKey(email, mapping.aws_account_id, mapping.client_id)
             if key not in found:
-                found[key] = Line(*key, self.account_names.get(mapping.aws_account_id, ""))
+                found[key] = Line(email, key.account_id, self.account_names.get(key.account_id, ""))
             found[key].is_intended_administrator |= self._makes_administrator(mapping)
             return found[key]
 
@@ -177,7 +185,7 @@ class Holdings:
         return [found[key] for key in sorted(found, key=lambda key: (not key.email, key))]
 
     def lines_by_key(self) -> dict[LineKey, Line]:
-        found = {LineKey(*key): each for key, each in self._intended_lines().items()}
+        found = self._intended_lines()
 
         def line(grant: Grant) -> Line:
             name = self.account_names.get(grant.account_id, "")
@@ -194,14 +202,15 @@ class Holdings:
         for grant in self.role_holdings:
             line(grant).role_holdings.append(grant)
         unknown = _with_unknown_members(self.groups)
-        for each in found.values():
-            each.may_be_covered = each.account_id in unknown
+        for key, each in found.items():
+            each.may_be_covered = (key.client_id, key.account_id) in unknown
             if each.email and (holders := self.unknown_holders.get(each.account_id)):
                 listed = {grant.permission_set.lower() for grant in each.role_holdings}
                 each.unknown_roles = [name for name in holders.roles if name.lower() not in listed]
         return found
 
 
-def _with_unknown_members(groups: list[MappedGroup]) -> set[str]:
-    """The accounts."""
-    return {m.aws_account_id for m, members in groups if members is None and m.state == "active"}
+def _with_unknown_members(groups: list[MappedGroup]) -> set[tuple[UUID, str]]:
+    """The accounts, each with its client."""
+    unknown = [each.mapping for each in groups if each.members is None]
+    return {(each.client_id, each.aws_account_id) for each in unknown if each.state == "active"}

@@ -70,7 +70,7 @@ def of_person(actor: Actor, email: str) -> Holdings:
     # Someone who is no reviewer learns only of the accounts that they have to do with.
     unknown_holders = _unknown_holders(own_client, accounts) | _unknown_holders(clients)
     return Holdings(
-        mappings,
+        list(mappings),
         held,
         members.filter(user__email=email).select_related("user", "server__account"),
         actor.visible(Finding).filter(email=email, closed_at=None),
@@ -86,6 +86,7 @@ def of_person(actor: Actor, email: str) -> Holdings:
         groups=groups,
         unknown_holders=unknown_holders,
         may_be_more=bool(unknown or unknown_holders),
+        mapping_query=mappings,
         roles=roles.filter(user__email=email).select_related(
             "user", "role", "client", "project", "building"
         ),
@@ -94,6 +95,13 @@ def of_person(actor: Actor, email: str) -> Holdings:
 
 def of_account(actor: Actor, account_id: str, client_id: UUID | None = None) -> Holdings:
     """In one client, or else in all that the actor reviews."""
+    held = of_account_unlisted(actor, account_id, client_id)
+    held.mappings = list(held.mapping_query)
+    return held
+
+
+def of_account_unlisted(actor: Actor, account_id: str, client_id: UUID | None) -> Holdings:
+    """With `mappings` left empty, as they may be many. A Roster reads those that it needs."""
     actor.require_somewhere("review.read")
     account_id, clients = validators.clean_account_id(ungrouped(account_id)), _reviewed(actor)
     clients = [each for each in clients if client_id in (None, each)]
@@ -102,10 +110,9 @@ def of_account(actor: Actor, account_id: str, client_id: UUID | None = None) -> 
     mirrors = list(stores.filter(account_id=account_id))
     rows = [str(each.pk) for each in (*accounts, *mirrors)]
     members = actor.visible(Membership).filter(server__account__in=accounts)
+    mapped = {"client__in": clients, "aws_account_id": account_id, "deleted_at": None}
     return Holdings(
-        actor.visible(UserMapping).filter(
-            client__in=clients, aws_account_id=account_id, deleted_at=None
-        ),
+        [],
         grants.actual(stores, accounts=[account_id], client_ids=clients),
         members.select_related("user", "server__account").order_by("server", "user__email"),
         actor.visible(Finding).filter(client__in=clients, account_id=account_id, closed_at=None),
@@ -115,11 +122,8 @@ def of_account(actor: Actor, account_id: str, client_id: UUID | None = None) -> 
         account_id=account_id,
         unknown_holders=_unknown_holders(clients, {account_id}),
         may_be_more=not mirrors or bool(_unknown(clients, {account_id}, _UNSEEN)),
-        groups=with_members(
-            actor.visible(GroupMapping).filter(
-                client__in=clients, aws_account_id=account_id, deleted_at=None
-            )
-        ),
+        groups=with_members(actor.visible(GroupMapping).filter(**mapped)),
+        mapping_query=actor.visible(UserMapping).filter(**mapped),
     )
 
 

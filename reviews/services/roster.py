@@ -16,18 +16,19 @@ from reviews.services.held import Holdings, LineKey, key_of
 class Roster:
     def __init__(self, held: Holdings) -> None:
         self._held = held
-        mapped = held.mappings.order_by().values_list("email", "aws_account_id")
+        mapped = held.mapping_query.order_by().values_list("email", "aws_account_id", "client")
         self._keys = {LineKey(*each) for each in mapped} | {key_of(each) for each in held.grants}
         intended = {LineKey(*each) for each in mapped.filter(in_force())}
         for mapping, members in held.groups:
-            theirs = {LineKey(e.email, mapping.aws_account_id) for e in members or () if e.email}
+            place = mapping.aws_account_id, mapping.client_id
+            theirs = {LineKey(e.email, *place) for e in members or () if e.email}
             self._keys |= theirs
             if mapping.state == "active":
                 intended |= theirs
         self.intended_count = len(intended)
         # A user in a native store has no access in AWS.
         in_aws = [each for each in held.grants if each.email and not each.store.is_native]
-        self.holding_count = len({(each.email, each.account_id) for each in in_aws})
+        self.holding_count = len(set(map(key_of, in_aws)))
         self.ranks = self._ranks()
 
     def _ranks(self) -> dict[LineKey, list[int]]:
@@ -39,9 +40,9 @@ class Roster:
         }
         found = self._held.findings.filter(Finding.having_status("open")).order_by()
         ranks = defaultdict(list)
-        rows = found.values_list("email", "account_id", "identity_id", "rank")
-        for email, account_id, identity_id, rank in rows:
-            if key := LineKey(email, account_id) if email else unowned.get(identity_id):
+        rows = found.values_list("email", "account_id", "client", "identity_id", "rank")
+        for email, account_id, client_id, identity_id, rank in rows:
+            if key := LineKey(email, account_id, client_id) if email else unowned.get(identity_id):
                 ranks[key].append(rank)
         return dict(ranks)
 
@@ -55,7 +56,7 @@ class Roster:
         emails, accounts = {e.email for e in keys}, {e.account_id for e in keys}
         return replace(
             held,
-            mappings=held.mappings.filter(email__in=emails, aws_account_id__in=accounts),
+            mappings=list(held.mapping_query.filter(email__in=emails, aws_account_id__in=accounts)),
             grants=[each for each in held.grants if key_of(each) in keys],
             groups=[
                 MappedGroup(mapping, members and [e for e in members if e.email in emails])

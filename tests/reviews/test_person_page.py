@@ -4,9 +4,12 @@ import re
 from iam.models import SsoGroup, SsoMember, SsoUser
 from mappings.models import UserMapping
 from reviews.admin.addresses import person_url
+from reviews.services import holdings
+from tenants.access.actor import Actor
 from tenants.models import Role, RoleAssignment, User
 from tenants.site import admin_url
 from tests.forms import form_in
+from tests.iam.helpers import ACCOUNT, dump, upload, user
 from tests.people import browser_as, holder_of, role_id
 from tests.reviews.test_account_page import address_of, figures, queries, sections
 from tests.reviews.test_people import ANN, ann  # noqa: F401
@@ -103,3 +106,19 @@ def test_many_accounts_are_paged_with_no_more_queries(acme, web, ann):
     assert max(queries(web, PAGE), queries(web, f"{PAGE}?page=2")) <= few
     assert sections(web.get(PAGE))["access"].count('"Intended"') == 10
     assert address_of("Show all 120", browser_as(ann).get("/admin/my-access/"))
+
+
+def test_one_clients_mapping_does_not_explain_anothers_access(acme, other, operator):
+    UserMapping.objects.create(client=other, email=BOB, aws_account_id=ACCOUNT, domain="a.b")
+    upload(acme, dump([user(BOB)]))
+    lines = sections(browser_as(operator).get(person_url(BOB)))["access"].split("<tr>")[2:]
+    assert len(lines) == 2
+    held, mapped = sorted(lines, key=lambda line: "IAM user" not in line)
+    assert "No mapping" in held and f"client={acme.pk}" in held and str(acme) in held
+    assert "None known" in mapped and f"client={other.pk}" in mapped
+
+
+def test_holdings_list_their_mappings(admin, map_to):
+    map_to(BOB)
+    for held in (holdings.of_person(Actor(admin), BOB), holdings.of_account(Actor(admin), ACCOUNT)):
+        assert held.mappings == [UserMapping.objects.get()]
