@@ -18,7 +18,7 @@ from mappings.models import UserMapping
 from memberships.models import Server
 from memberships.services import members
 from reviews.models import Offboarding, Revocation
-from reviews.services.offboarding import Ended, was_enabled_since
+from reviews.services.offboarding_record import Ended, was_enabled_since
 from tenants.access.actor import Actor, Refused
 from tenants.access.targets import MODELS
 from tenants.models import Client, Role, RoleAssignment, User
