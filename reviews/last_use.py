@@ -50,18 +50,20 @@ class Use(NamedTuple):
     def summary(self) -> str:
         if self.doubt or not self.covered:
             when = self.last_used_at
-            return f"last used {_day(when)} or later" if when else "last use unknown"
+            return f"last used {day_of(when)} or later" if when else "last use unknown"
         if self.last_used_at:
             as_of = max(self.last_used_at, self.covered.end)
-            return f"last used {_day(self.last_used_at)}, as of {_day(as_of)}"
+            return f"last used {day_of(self.last_used_at)}, as of {day_of(as_of)}"
         if self.first_seen and self.first_seen > self.covered.end:
-            return f"first seen {_day(self.first_seen)}, too new to tell its use"
+            return f"first seen {day_of(self.first_seen)}, too new to tell its use"
         if self.first_seen and self.first_seen > self.covered.start:
-            return f"first seen {_day(self.first_seen)}, not used as of {_day(self.covered.end)}"
-        return f"not used since {_day(self.covered.start)}, as of {_day(self.covered.end)}"
+            return (
+                f"first seen {day_of(self.first_seen)}, not used as of {day_of(self.covered.end)}"
+            )
+        return f"not used since {day_of(self.covered.start)}, as of {day_of(self.covered.end)}"
 
 
-def _day(moment: datetime) -> str:
+def day_of(moment: datetime) -> str:
     return timezone.localdate(moment).isoformat()
 
 

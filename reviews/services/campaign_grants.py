@@ -13,10 +13,9 @@ from iam.models import Attachment, GroupMember, IamUser, InlinePolicy, SsoAssign
 from iam.services import credentials
 from mappings.models import GroupMapping, UserMapping
 from memberships.models import Membership
-from reviews import grants, last_use, providers
+from reviews import grants, last_use
 from reviews.checks import unread
 from reviews.checks.facts import Facts
-from reviews.intended import intended_access
 from reviews.models import Campaign, CampaignItem
 from reviews.models.campaigns import Source
 from reviews.services import group_access, refreshing
@@ -24,11 +23,14 @@ from reviews.services import group_access, refreshing
 MOST_GRANTS = 50_000
 
 
-def caveats(campaign: Campaign) -> list[str]:
+def facts_of(campaign: Campaign) -> Facts:
+    return Facts(refreshing.settings_of(campaign.client_id), campaign.account_ids)
+
+
+def caveats(campaign: Campaign, facts: Facts) -> list[str]:
     """Why it may lack some grants."""
-    facts = Facts(refreshing.settings_of(campaign.client_id))
     missing = [each.rstrip() for account in campaign.account_ids for each in gaps(facts, account)]
-    return missing + _unknown_holders(campaign)
+    return missing + _unknown_holders(campaign, facts)
 
 
 def gaps(facts: Facts, account: str) -> Iterator[str]:
@@ -43,31 +45,32 @@ def gaps(facts: Facts, account: str) -> Iterator[str]:
         yield f"{account}: {facts.entitled.why_unknown(account)} {why}"
 
 
-def _unknown_holders(campaign: Campaign) -> list[str]:
-    stores = grants.mirrors([campaign.client_id]).filter(account_id__in=campaign.account_ids)
-    unknown = providers.Coverage(campaign.client_id, stores).unknown
+def _unknown_holders(campaign: Campaign, facts: Facts) -> list[str]:
+    unknown = facts.provider.unknown
     return [f"{each}: {unknown[each]}" for each in campaign.account_ids if each in unknown]
 
 
-def within_limit(campaign: Campaign, roles: Sequence[CampaignItem] = ()) -> list[CampaignItem]:
+def within_limit(
+    campaign: Campaign, facts: Facts, roles: Sequence[CampaignItem]
+) -> list[CampaignItem]:
     """The campaign's grants, and `roles`. Raises ValidationError if there are none or too many."""
     # Mappings can be millions, so they are not read if they alone are too many.
     if (total := _mappings(campaign).count()) > MOST_GRANTS:
-        total += sum(1 for _ in chain(_other_grants(campaign), _groups(campaign, {}), roles))
+        total += sum(1 for _ in chain(_other_grants(campaign, facts), _groups(campaign, {}), roles))
     else:
-        items = [*grants_to_review(campaign), *roles]
+        items = [*grants_to_review(campaign, facts), *roles]
         if 0 < (total := len(items)) <= MOST_GRANTS:
             return items
     message = f"These accounts have {total:,} grants. A campaign takes 1 to {MOST_GRANTS:,}."
-    unknown = [] if total else _unknown_holders(campaign)[:10]
+    unknown = [] if total else _unknown_holders(campaign, facts)[:10]
     raise ValidationError({"account_ids": " ".join([message, *unknown])})
 
 
-def grants_to_review(campaign: Campaign) -> Iterator[CampaignItem]:
-    intended = intended_access(campaign.client_id, accounts=campaign.account_ids)
-    facts = Facts(refreshing.settings_of(campaign.client_id))
+def grants_to_review(campaign: Campaign, facts: Facts | None = None) -> Iterator[CampaignItem]:
+    facts = facts or facts_of(campaign)
+    intended = facts.intended
     levels = {account: facts.administrator_levels(account) for account in intended.levels}
-    for item in chain(_mapped(campaign), _other_grants(campaign)):
+    for item in chain(_mapped(campaign), _other_grants(campaign, facts)):
         is_aws_access = item.source != Source.MEMBERSHIP
         if is_aws_access and intended.names_one_of(
             item.email, item.account_id, levels.get(item.account_id, ())
@@ -98,11 +101,10 @@ def _mappings(campaign: Campaign) -> QuerySet[UserMapping]:
 
 
 def _mapped(campaign: Campaign) -> Iterator[CampaignItem]:
-    for each in _mappings(campaign):
-        grant = f"Mapping in {each.domain}" + (f", as {each.level}" if each.level else "")
-        yield _item(
-            Source.MAPPING, each.pk, each.aws_account_id, each.email, grant, level=each.level
-        )
+    rows = _mappings(campaign).values_list("pk", "aws_account_id", "email", "domain", "level")
+    for pk, account, email, domain, level in rows:
+        grant = f"Mapping in {domain}" + (f", as {level}" if level else "")
+        yield _item(Source.MAPPING, pk, account, email, grant, level=level)
 
 
 def _groups(campaign: Campaign, administrators: dict[str, set[str]]) -> Iterator[CampaignItem]:
@@ -131,7 +133,7 @@ def members_covered(items: Iterable[CampaignItem]) -> dict[str, set[str]]:
     return {str(row.pk): {each.email for each in members or ()} for row, members in groups}
 
 
-def _other_grants(campaign: Campaign) -> Iterator[CampaignItem]:
+def _other_grants(campaign: Campaign, facts: Facts) -> Iterator[CampaignItem]:
     client, accounts = campaign.client_id, campaign.account_ids
     held = Membership.objects.filter(
         server__account__client=client, server__account__account_id__in=accounts
@@ -147,9 +149,8 @@ def _other_grants(campaign: Campaign) -> Iterator[CampaignItem]:
     )
     shared = SsoAssignment.objects.filter(store__in=stores, group__isnull=False).order_by()
     reach = dict(shared.values_list("group__name").annotate(Count("account_id", distinct=True)))
-    actual = grants.of_client(client, accounts=accounts)
-    sign_ins = last_use.of_grants(actual)
-    for grant in actual:
+    sign_ins = last_use.of_grants(facts.grants)
+    for grant in facts.grants:
         holds = f", with {', '.join(powers[grant.user_id])}" if grant.user_id in powers else ""
         if has := users.get(grant.user_id):
             uses = filter(None, [has.password_last_used, *(key.last_used for key in has.keys)])

@@ -7,8 +7,11 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
-from iam.models import CoveredPeriod
+from accounts.models import AwsAccount
+from iam.models import AccessKey, CoveredPeriod, IamUser, Store
+from iam.services.mirrors import PARTS
 from mappings.models import UserMapping
+from reviews.models import ReviewSettings
 from reviews.models.campaigns import Campaign, CampaignItem, CampaignRow
 from reviews.services import campaigns
 from tenants.access.actor import Actor
@@ -186,3 +189,35 @@ def test_more_rows_take_no_more_queries(acme, admin, cat):
 
     queries(1)
     assert queries(2) == queries(9)
+
+
+def test_an_iam_user_is_unused_only_if_every_credential_is_known_to_be(acme, api, cat, map_to):
+    upload(acme, dump([user(ANN), user(BOB)]))
+    ReviewSettings.objects.update_or_create(client=acme, defaults={"identity_center_unused": True})
+    mirror, now = Store.objects.get(), timezone.now()
+    for email, days in ((ANN, 1), (BOB, 200)):
+        map_to(email)
+        dates = {"create_date": now - timedelta(300), "last_used_date": now - timedelta(days)}
+        owner = IamUser.objects.get(name=email)
+        AccessKey.objects.create(store=mirror, user=owner, aws_id=f"AKIA{days}", **dates)
+
+    def advice(*unread):
+        read = {"read_at": now.isoformat(), "problem": ""}
+        Store.objects.update(coverage={part: read for part in PARTS if part not in unread})
+        return Review(api, cat, name=f"Without {unread}").rows("use", "suggestion")
+
+    known = advice()
+    assert (known[BOB], known[ANN][0]) == (("unused", "revoke"), "used")
+    for part in ("access_keys", "login_profiles", "ssh_keys"):
+        assert advice(part)[BOB][1] == "look", part
+
+
+def test_the_workbook_names_accounts_as_they_were(acme, api, cat, bob_twice):
+    add_account(acme, ACCOUNT)
+    AwsAccount.objects.update(account_name="Payments")
+    review = Review(api, cat)
+    AwsAccount.objects.update(account_name="Renamed")
+    assert f"Payments: IAM user {BOB}" in [each["Grant"] for each in review.sheet("Grants")]
+    assert {(e["Account"], e["Account name"]) for e in review.sheet("Not known")} == {
+        (ACCOUNT, "Payments")
+    }

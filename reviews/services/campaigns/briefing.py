@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from accounts.models import AwsAccount
+from accounts.services.names import AccountNames
 from common.text import some
 from reviews.checks.facts import Facts
 from reviews.grant import Grant
@@ -30,8 +31,7 @@ class Briefing:
         self._sightings, self._earlier = usage.Sightings(facts), Earlier(campaign)
         self._people = {each.email: each for each in User.objects.filter(client=facts.client_id)}
         accounts = AwsAccount.objects.filter(client=facts.client_id)
-        self._names = {each.account_id: each.alias for each in facts.checked}
-        self._names.update(accounts.values_list("account_id", "account_name"))
+        self._names = AccountNames.for_client(facts.client_id)
         self._our_roles = set(accounts.values_list("role_arn", flat=True))
         self._findings = self._open_findings()
         self._gaps = {each: list(self._gaps_in(each)) for each in campaign.account_ids}
@@ -79,7 +79,7 @@ class Briefing:
 
     def _row(self, account: str, kind: str, key: str, items: list[CampaignItem]) -> CampaignRow:
         row = CampaignRow(account_id=account, kind=kind, key=key, email=items[0].email)
-        row.account_name = self._names.get(account, "")
+        row.account_name = self._names.of(account)
         if kind == RowKind.ROLE:
             signs = self._describe_role(row, self._roles[items[0].reference])
         else:

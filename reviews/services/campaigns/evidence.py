@@ -7,6 +7,7 @@ from typing import Any
 from django.db.models import Count, QuerySet
 from django.utils import timezone
 
+from accounts.services.names import AccountNames
 from common.files import NamedFile
 from common.sheets.writing import Sheet, workbook_chunks
 from common.text import counted
@@ -42,6 +43,7 @@ _ROWS = {
     "Confirmation": 22,
 }
 _REVOCATIONS = {**_WHOSE, "Grant": 60, "Confirmation": 22, "Confirmed (UTC)": 20, "How": 70}
+_UNKNOWN = {"Account": 15, "Account name": 24, "What was not known": 120}
 
 
 def summary(actor: Actor, campaign: Campaign) -> dict[str, Any]:
@@ -66,11 +68,12 @@ def _tally(rows: QuerySet, field: str, values: list[str]) -> dict[str, int]:
 def export_file(actor: Actor, campaign: Campaign) -> NamedFile:
     found = summary(actor, campaign)
     audit.record(actor, "campaign.exported", campaign)
+    names = _account_names(campaign)
     sheets = [
-        Sheet("Grants", _GRANTS, _grants(campaign)),
+        Sheet("Grants", _GRANTS, _grants(campaign, names)),
         Sheet("Review", _ROWS, _rows(campaign)),
         Sheet("Revocations", _REVOCATIONS, _revocations(campaign)),
-        Sheet("Not known", {"Account": 15, "What was not known": 120}, _unknown(campaign)),
+        Sheet("Not known", _UNKNOWN, _unknown(campaign, names)),
     ]
     return NamedFile("access-review.xlsx", workbook_chunks(sheets, _about(actor, campaign, found)))
 
@@ -82,15 +85,24 @@ def _when(moment: datetime | None) -> str:
     return f"{moment.astimezone(UTC):%Y-%m-%d %H:%M:%S}" if moment else ""
 
 
-def _grants(campaign: Campaign) -> Iterator[list[str]]:
+def _account_names(campaign: Campaign) -> dict[str, str]:
+    """As they were when it started. An account with no row has its present name."""
+    then = campaign.rows.exclude(account_name="").order_by().distinct()
+    now = AccountNames.for_client(campaign.client_id).by_id()
+    return now | dict(then.values_list("account_id", "account_name"))
+
+
+def _grants(campaign: Campaign, names: dict[str, str]) -> Iterator[list[str]]:
+    """Programs may read these columns by position, so the account's name goes before the grant."""
     held = [each.reference for each in applying.in_aws(campaign)]
     remaining = References([*held, *revocations.unconfirmed(campaign.client_id)])
     items = campaign.items.exclude(source=Source.ROLE).select_related("reviewer")
     for each in items.iterator(2000):
         is_gone = each.outcome in _ONCE_GONE and each.reference not in remaining
         is_gone = is_gone and each.confirmation == Confirmation.CONFIRMED
+        grant = f"{name}: {each.grant}" if (name := names.get(each.account_id)) else each.grant
         yield [
-            *(each.email, each.account_id, each.get_source_display(), each.grant),
+            *(each.email, each.account_id, each.get_source_display(), grant),
             *(str(each.reviewer or ""), each.decision, each.decided_by, _when(each.decided_at)),
             *(each.comment, _ONCE_GONE[each.outcome] if is_gone else each.outcome),
         ]
@@ -120,11 +132,11 @@ def _revocations(campaign: Campaign) -> Iterator[list[str]]:
         ]
 
 
-def _unknown(campaign: Campaign) -> Iterator[list[str]]:
+def _unknown(campaign: Campaign, names: dict[str, str]) -> Iterator[list[str]]:
     if not campaign.include_roles:
-        yield ["All", "Who can assume each role was not reviewed."]
+        yield ["All", "", "Who can assume each role was not reviewed."]
     for account, caveats in sorted(campaign.account_caveats.items()):
-        yield from ([account, each] for each in caveats)
+        yield from ([account, names.get(account, ""), each] for each in caveats)
     doubts = [
         (campaign.rows.filter(use=Usage.UNKNOWN), "Last use was not known for {}."),
         (campaign.rows.filter(decision=RowVerdict.PENDING), "Nobody decided {}."),
@@ -134,7 +146,7 @@ def _unknown(campaign: Campaign) -> Iterator[list[str]]:
         for account, count in (
             rows.order_by("account_id").values_list("account_id").annotate(Count("id"))
         ):
-            yield [account, text.format(counted(count, "row"))]
+            yield [account, names.get(account, ""), text.format(counted(count, "row"))]
 
 
 def _about(actor: Actor, campaign: Campaign, found: dict[str, Any]) -> list[list[str]]:

@@ -39,12 +39,20 @@ def check(reviewer: User, client_id: Any, field: str) -> None:
 class Interests:
     """Whose own access some items are, as things stand now. With `email`, only that person's."""
 
-    def __init__(self, campaign: Campaign, items: Sequence[CampaignItem], email: str = "") -> None:
+    def __init__(
+        self,
+        campaign: Campaign,
+        items: Sequence[CampaignItem],
+        email: str = "",
+        held: list[grants.Grant] | None = None,
+    ) -> None:
+        """`held` is the grants in the campaign's accounts, if the caller has just read them."""
         self._members = campaign_grants.members_covered(items)
         self._holders: dict[str, set[str]] = defaultdict(set)
         self._role_holders: dict[tuple[str, str], set[str]] = defaultdict(set)
         # An IAM user may have been linked to someone since the campaign started.
-        held = grants.of_client(campaign.client_id, email, campaign.account_ids)
+        if held is None:
+            held = grants.of_client(campaign.client_id, email, campaign.account_ids)
         for each in held:
             self._holders[each.reference].add(each.email)
             if each.is_role:
@@ -81,7 +89,7 @@ class Interests:
         return found
 
 
-class Roster:
+class Chooser:
     """Chooses reviewers by the campaign's rule, and otherwise takes the named ones in turn."""
 
     def __init__(self, campaign: Campaign, named: Sequence[User]) -> None:

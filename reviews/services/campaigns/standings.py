@@ -81,7 +81,8 @@ class Standings:
     def _of_record(self, item: CampaignItem) -> Standing:
         if item.reference not in self._records[item.source]:
             return Standing(Confirmation.DONE_HERE, "It was a record here, and not in AWS.")
-        if item.outcome.startswith("Not "):
+        # A membership that was removed cannot be restored, so this one never was.
+        if item.source == Source.MEMBERSHIP:
             return Standing(Confirmation.STILL_THERE, item.outcome)
         return Standing(Confirmation.RETURNED, "It has been restored.")
 

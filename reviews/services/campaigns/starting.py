@@ -8,14 +8,16 @@ from django.db import transaction
 from django.utils import timezone
 
 from common import validators
+from common.caching.garbage import collector_paused
+from common.database.bulk import insert_objects
 from common.database.locks import lock
 from reviews.checks.facts import Facts
 from reviews.models.campaign_choices import ReviewerRule
-from reviews.models.campaigns import Campaign, CampaignItem, CampaignRow
+from reviews.models.campaigns import Campaign, CampaignItem
 from reviews.services import campaign_grants, refreshing
 from reviews.services.campaigns import calendar, reminding
 from reviews.services.campaigns.briefing import Briefing, Gathered
-from reviews.services.campaigns.reviewers import Interests, Roster, check
+from reviews.services.campaigns.reviewers import Chooser, Interests, check
 from reviews.services.campaigns.trusts import Trusts
 from tenants.access.actor import Actor
 from tenants.models import Client, User
@@ -70,25 +72,27 @@ def start(
     return begin(actor, campaign, reviewers)
 
 
+@collector_paused()
 @transaction.atomic
 def begin(actor: Actor, campaign: Campaign, reviewers: Sequence[User]) -> Campaign:
     """Freeze and store a new campaign. For a caller that has authorized."""
     lock("campaign", campaign.client_id, campaign.name)
     campaign.started_by = str(actor)
+    facts = campaign_grants.facts_of(campaign)
     with timezone.override(campaign.client.zone):
-        gathered = _freeze(campaign)
+        gathered = _freeze(campaign, facts)
     items = [item for _, theirs in gathered for item in theirs]
-    roster, interests = Roster(campaign, reviewers), Interests(campaign, items)
+    chooser, interests = Chooser(campaign, reviewers), Interests(campaign, items, held=facts.grants)
     for row, theirs in gathered:
         row.campaign = campaign
-        row.reviewer, row.reviewer_reason = roster.choose(row, interests.in_(theirs))
+        row.reviewer, row.reviewer_reason = chooser.choose(row, interests.in_(theirs))
         for item in theirs:
             item.campaign, item.row, item.reviewer = campaign, row, row.reviewer
     if earlier := _just_started(campaign, items):
         return earlier
     campaign.save()
-    CampaignRow.objects.bulk_create((row for row, _ in gathered), batch_size=500)
-    CampaignItem.objects.bulk_create(items, batch_size=500)
+    insert_objects([row for row, _ in gathered])
+    insert_objects(items)
     audit.record(
         actor,
         "campaign.started",
@@ -104,14 +108,13 @@ def begin(actor: Actor, campaign: Campaign, reviewers: Sequence[User]) -> Campai
     return campaign
 
 
-def _freeze(campaign: Campaign) -> Gathered:
+def _freeze(campaign: Campaign, facts: Facts) -> Gathered:
     is_waiting = refreshing.due().filter(client=campaign.client_id).exists()
-    facts = Facts(refreshing.settings_of(campaign.client_id), campaign.account_ids)
     trusts = Trusts(facts)
     roles = [each.as_item() for each in trusts.reviewed] if campaign.include_roles else []
-    items = campaign_grants.within_limit(campaign, roles)
+    items = campaign_grants.within_limit(campaign, facts, roles)
     briefing = Briefing(campaign, facts, trusts)
-    campaign.caveats = campaign_grants.caveats(campaign)
+    campaign.caveats = campaign_grants.caveats(campaign, facts)
     campaign.account_caveats = briefing.caveats()
     for account in campaign.account_ids if is_waiting else ():
         campaign.account_caveats.setdefault(account, []).append(_FINDINGS_ARE_OLD)

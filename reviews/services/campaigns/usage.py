@@ -3,13 +3,12 @@
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from django.utils import timezone
-
 from iam.models import IamUser
 from iam.services import credentials
 from reviews import last_use
 from reviews.checks.facts import Facts
 from reviews.grant import Grant
+from reviews.last_use import day_of
 from reviews.models.campaign_choices import Usage
 from reviews.models.campaigns import CampaignRow, Source
 from reviews.services.campaigns.trusts import Trust
@@ -96,13 +95,13 @@ def describe(row: CampaignRow, seen: list[Sighting]) -> None:
     """`seen` has one sighting for each way in that the row gives."""
     row.last_used_at = used = _latest(*(each.last_used_at for each in seen))
     is_whole = bool(seen) and all(each.as_of for each in seen)
-    as_of = _day(min(each.as_of for each in seen if each.as_of)) if is_whole else ""
+    as_of = day_of(min(each.as_of for each in seen if each.as_of)) if is_whole else ""
     if is_whole and all(each.idle_since for each in seen):
         since = max(each.idle_since for each in seen if each.idle_since)
-        row.use, row.use_detail = Usage.UNUSED, f"Not used since {_day(since)}, as of {as_of}."
+        row.use, row.use_detail = Usage.UNUSED, f"Not used since {day_of(since)}, as of {as_of}."
     elif used:
         doubt = f", as of {as_of}." if is_whole else " or later: not every use is known."
-        row.use, row.use_detail = Usage.USED, f"Last used on {_day(used)}{doubt}"
+        row.use, row.use_detail = Usage.USED, f"Last used on {day_of(used)}{doubt}"
     elif is_whole:
         row.use_detail = f"No use is recorded as of {as_of}, but it is too early to tell."
     else:
@@ -111,7 +110,3 @@ def describe(row: CampaignRow, seen: list[Sighting]) -> None:
 
 def _latest(*moments: datetime | None) -> datetime | None:
     return max(filter(None, moments), default=None)
-
-
-def _day(moment: datetime) -> str:
-    return timezone.localdate(moment).isoformat()

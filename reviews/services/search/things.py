@@ -11,7 +11,7 @@ from tenants.access.actor import Actor
 from tenants.models import Role
 
 
-class Source(NamedTuple):
+class Searched(NamedTuple):
     model: Any
     label: str
     # Any part of these matches.
@@ -20,22 +20,22 @@ class Source(NamedTuple):
     ids: tuple[str, ...] = ("aws_id",)
 
 
-GROUPS = [Source(iam.SsoGroup, "Identity Center group"), Source(iam.IamGroup, "IAM group")]
+GROUPS = [Searched(iam.SsoGroup, "Identity Center group"), Searched(iam.IamGroup, "IAM group")]
 ROLES = [
-    Source(iam.PermissionSet, "Permission set"),
-    Source(Role, "Accountsite role", ids=()),
-    Source(iam.IamRole, "IAM role"),
+    Searched(iam.PermissionSet, "Permission set"),
+    Searched(Role, "Accountsite role", ids=()),
+    Searched(iam.IamRole, "IAM role"),
 ]
-USERS = [Source(iam.IamUser, "IAM user"), Source(iam.AccessKey, "Access key", fields=())]
-SERVERS = [Source(Server, "Server", ("name", "server_id"), ("private_ip", "public_ip"))]
-POLICIES = [Source(iam.ManagedPolicy, "Managed policy")]
+USERS = [Searched(iam.IamUser, "IAM user"), Searched(iam.AccessKey, "Access key", fields=())]
+SERVERS = [Searched(Server, "Server", ("name", "server_id"), ("private_ip", "public_ip"))]
+POLICIES = [Searched(iam.ManagedPolicy, "Managed policy")]
 
 
-def find(sources: list[Source], actor: Actor, query: Query) -> list[Hit]:
+def find(sources: list[Searched], actor: Actor, query: Query) -> list[Hit]:
     return [hit for source in sources for hit in _in(source, actor, query)]
 
 
-def _in(source: Source, actor: Actor, query: Query) -> list[Hit]:
+def _in(source: Searched, actor: Actor, query: Query) -> list[Hit]:
     fields = source.fields
     # Not for every search: each ARN has "role" or "user" in it, and its account's ID.
     if issubclass(source.model, iam.Named) and {":", "/"} & set(query.text):
