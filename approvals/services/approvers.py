@@ -44,12 +44,15 @@ def to_ask(request: AccessRequest) -> list[User]:
     return [each for each in besides_requester(request) if each.pk not in decided]
 
 
-def is_approver(person: User, request: AccessRequest) -> bool:
-    """Whether its rule makes them an approver now. Nobody is an approver of their own request."""
+def is_approver(person: User, request: AccessRequest, standing: Standing | None = None) -> bool:
+    """Whether its rule makes them an approver now. Nobody is an approver of their own request.
+
+    To ask about many requests, give one `standing` that has all their rules.
+    """
     rule = request.rule
     if rule is None or person.client_id != rule.client_id or person.pk == request.requester_id:
         return False
-    standing = Standing(person, [rule])
+    standing = standing or Standing(person, [rule])
     return person.is_active and all(standing.approves(rule, each) for each in accounts_of(request))
 
 

@@ -5,6 +5,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from approvals.models import AccessRequest, Decision
+from approvals.models.groups import Standing
 from approvals.models.requests import LONGEST_REASON, approved_by
 from approvals.services import approvers, center, eligibility, granting, states
 from common.text import reason_of, storable
@@ -27,7 +28,12 @@ def waiting_for(actor: Actor) -> list[AccessRequest]:
         .order_by("created_at", "account_id")
     )
     batches = {each.batch: each for each in rows}
-    theirs = {batch for batch, each in batches.items() if approvers.is_approver(actor.user, each)}
+    standing = Standing(actor.user, {each.rule for each in rows if each.rule})
+    theirs = {
+        batch
+        for batch, each in batches.items()
+        if approvers.is_approver(actor.user, each, standing)
+    }
     return [each for each in rows if each.batch in theirs]
 
 

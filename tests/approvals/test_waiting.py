@@ -1,5 +1,10 @@
-from approvals.services import looking
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
+
+from approvals.services import deciding, looking
 from notifications.models import Message
+from tenants.access.actor import Actor
+from tenants.models import User
 from tests.approvals.desk import PROD, TEST
 
 
@@ -32,3 +37,15 @@ def test_someone_who_joins_the_approvers_group_is_told(desk, work):
     looking.after_reading(desk.client.pk)
     work()
     assert (detail(desk, request), told()) == ("", [desk.eve.email])
+
+
+def test_the_directory_is_not_read_again_for_each_waiting_request(desk):
+    desk.rule(approvers=[], approver_groups=["leads"])
+    desk.read_groups(Leads=[desk.eve])
+    eve, readings = Actor(User.objects.get(email=desk.eve.email)), []
+    for count, asker in enumerate([desk.dev, desk.ann], 1):
+        asker.ask()
+        with CaptureQueriesContext(connection) as queries:
+            assert len(deciding.waiting_for(eve)) == count
+        readings.append(sum("iam_ssomember" in each["sql"] for each in queries))
+    assert 0 < readings[0] == readings[1]
