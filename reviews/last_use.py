@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import product
 from typing import NamedTuple
 
@@ -17,6 +17,9 @@ from reviews.models.campaigns import Source
 USED, NOT_USED, UNKNOWN = "used", "not_used", "unknown"
 # What one whole reading covers. Less than that is too little to call anything unused.
 ENOUGH = HISTORY - LATENESS
+# IAM forgets a role's use after this long.
+IAM_TRACKS = timedelta(days=400)
+_CLOUDTRAIL_KEEPS = timedelta(days=90)
 _NOT_READ = "CloudTrail has not been read in the account that owns Identity Center."
 _IN_PART = "CloudTrail has been read only in part."
 _UNATTRIBUTED = "A sign-in in CloudTrail leaves out its user, account or level."
@@ -65,6 +68,12 @@ class Use(NamedTuple):
 
 def day_of(moment: datetime) -> str:
     return timezone.localdate(moment).isoformat()
+
+
+def idle_limit(days: int) -> timedelta:
+    """How long a level must be idle to be unused. A whole reading falls just short of 90 days."""
+    limit = timedelta(days)
+    return min(limit, ENOUGH) if limit <= _CLOUDTRAIL_KEEPS else limit
 
 
 def of_grants(grants: Iterable[Grant]) -> dict[str, Use]:

@@ -155,7 +155,8 @@ class FindingAdmin(NamingAdmin[Finding]):
             **({"level": row.level} if row.level else {}),
             "domain": row.email.rpartition("@")[2],
         }
-        links = [Tool("The account", account_url(row.account_id))]
+        client_id = row.client_id if actor_of(request).has_several_clients else None
+        links = [Tool("The account", account_url(row.account_id, client_id))]
         links += [Tool("The person", person_url(row.email))] if row.email else []
         links += [Tool(f"The IAM {identity.kind}", admin_url(identity))] if identity else []
         links += _resource_links(request, row)

@@ -8,11 +8,8 @@ from iam.models import IamRole
 from reviews import last_use
 from reviews.checks.facts import Facts
 from reviews.grant import Grant
-from reviews.last_use import Use
+from reviews.last_use import IAM_TRACKS, Use
 
-# IAM forgets a role's use after this long.
-_TRACKED = timedelta(days=400)
-_CLOUDTRAIL_KEEPS = timedelta(days=90)
 _NOT_RECORDED = "The last use of some roles is not known. Sync it, or import a whole, new dump."
 _TOO_SHORT = "The sign-ins that have been read do not yet reach back as far as the settings ask."
 
@@ -35,10 +32,10 @@ def check_roles(facts: Facts) -> None:
             facts.doubt(kind, account, subject)
             facts.partly_unknown[account][_NOT_RECORDED] = [kind]
             continue
-        elif as_of - created <= _TRACKED:
+        elif as_of - created <= IAM_TRACKS:
             use = f"It has not been used since it was made on {created:%Y-%m-%d}"
-        elif limit <= _TRACKED:
-            use = f"It has not been used in the {_TRACKED.days} days that IAM tracks"
+        elif limit <= IAM_TRACKS:
+            use = f"It has not been used in the {IAM_TRACKS.days} days that IAM tracks"
         else:
             facts.doubt(kind, account, subject)
             continue
@@ -51,10 +48,7 @@ def check_levels(facts: Facts) -> None:
     for use in last_use.of_grants(facts.grants).values():
         grant = use.grant
         uses[_subject(grant), grant.account_id, grant.permission_set.lower()].append(use)
-    limit = timedelta(facts.settings.access_idle_days)
-    if limit <= _CLOUDTRAIL_KEEPS:
-        # One whole reading falls just short of 90 days.
-        limit = min(limit, last_use.ENOUGH)
+    limit = last_use.idle_limit(facts.settings.access_idle_days)
     given = last_use.Arrivals({each[0].grant.store for each in uses.values()})
     for each in uses.values():
         _check_level(facts, each, given, limit)

@@ -1,7 +1,6 @@
 """Turns actual access into mappings, through an upload that can be undone."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from django.core.exceptions import ValidationError
@@ -11,12 +10,11 @@ from common.sheets.writing import csv_chunks
 from common.validators import clean_domain
 from mappings.models import GroupMapping, MappingUpload
 from mappings.services import uploads
-from reviews import grants
 from reviews.checks.estate import Estate
 from reviews.checks.revoked import Revoked
 from reviews.grants import Grant
 from reviews.intended import Intended, Pair, gives
-from reviews.levels import OWN_POLICIES, Levels
+from reviews.levels import OWN_POLICIES
 from reviews.services import refreshing
 from tenants.access.actor import Actor
 from tenants.models import Client, User
@@ -37,10 +35,8 @@ def new_mappings(
     """For those who have access to an account and no mapping to it, unless the access was ended."""
     actor.require("review.read", client)
     estate = Estate(refreshing.settings_of(client.pk))
-    stores, intended = list(estate.stores.values()), estate.intended
-    held = grants.actual(stores, client_ids=[client.pk])
-    levels_of = Levels(stores).held_by
-    mapped = {*intended.people, *intended.scheduled, *_outstaying(estate, held, levels_of)}
+    intended, held, levels_of = estate.intended, estate.grants, estate.levels.held_by
+    mapped = {*intended.people, *intended.scheduled, *_outstaying(estate)}
     disabled = set(client.users.filter(status=User.Status.DISABLED).values_list("email", flat=True))
     revoked = Revoked(client.pk)
     unmapped = [
@@ -70,14 +66,12 @@ def new_mappings(
     return sorted(of_people) + sorted(of_groups)
 
 
-def _outstaying(
-    estate: Estate, held: list[Grant], levels_of: Callable[[Grant], Iterable[str]]
-) -> set[Pair]:
+def _outstaying(estate: Estate) -> set[Pair]:
     """Those whose access may be left over from a mapping that has ended."""
     levels: dict[Pair, list[str]] = defaultdict(list)
-    for each in held:
+    for each in estate.grants:
         if (pair := (each.email, each.account_id)) in estate.intended.ended:
-            levels[pair] += levels_of(each)
+            levels[pair] += estate.levels.held_by(each)
     return {pair for pair, names in levels.items() if estate.mapping_ends(pair, names)}
 
 

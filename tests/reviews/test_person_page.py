@@ -4,7 +4,8 @@ import re
 from iam.models import SsoGroup, SsoMember, SsoUser
 from mappings.models import UserMapping
 from reviews.admin.addresses import person_url
-from reviews.services import holdings
+from reviews.models import Finding
+from reviews.services import holdings, refreshing
 from tenants.access.actor import Actor
 from tenants.models import Role, RoleAssignment, User
 from tenants.site import admin_url
@@ -122,3 +123,10 @@ def test_holdings_list_their_mappings(admin, map_to):
     map_to(BOB)
     for held in (holdings.of_person(Actor(admin), BOB), holdings.of_account(Actor(admin), ACCOUNT)):
         assert held.mappings == [UserMapping.objects.get()]
+
+
+def test_a_finding_leads_to_its_own_clients_account(acme, other, operator):
+    upload(other, dump([user(BOB)]))
+    refreshing.refresh(other.pk)
+    page = browser_as(operator).get(admin_url(Finding.objects.filter(client=other).first()))
+    assert address_of("The account", page).endswith(f"{ACCOUNT}/?client={other.pk}")

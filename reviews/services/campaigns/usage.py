@@ -13,8 +13,6 @@ from reviews.models.campaign_choices import Usage
 from reviews.models.campaigns import CampaignRow, Source
 from reviews.services.campaigns.trusts import Trust
 
-# IAM forgets a role's use after this long, and CloudTrail a sign-in.
-_IAM_TRACKS, _CLOUDTRAIL_KEEPS = timedelta(days=400), timedelta(days=90)
 # A reading older than this does not show that something is still unused.
 _FRESH = timedelta(days=30)
 # No use of these is recorded. Each is a part of a mirror, and a relation of a user.
@@ -55,7 +53,7 @@ class Sightings:
         used, made = role.last_used_date, role.create_date
         if not (as_of and (used or (role.is_use_recorded and made))):
             return Sighting(used)
-        since = used or max(filter(None, (made, as_of - _IAM_TRACKS)))
+        since = used or max(filter(None, (made, as_of - last_use.IAM_TRACKS)))
         return self._judge(used, since, as_of, timedelta(self._settings.role_idle_days))
 
     def _of_level(self, grant: Grant) -> Sighting:
@@ -63,9 +61,7 @@ class Sightings:
             return Sighting()
         if use.doubt or not use.idle:
             return Sighting(use.last_used_at)
-        limit = timedelta(self._settings.access_idle_days)
-        if limit <= _CLOUDTRAIL_KEEPS:
-            limit = min(limit, last_use.ENOUGH)
+        limit = last_use.idle_limit(self._settings.access_idle_days)
         since = max(filter(None, (use.idle.start, self._arrivals.earliest([grant]))))
         return self._judge(use.last_used_at, since, use.idle.end, limit)
 
