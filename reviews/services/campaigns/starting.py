@@ -15,7 +15,7 @@ from reviews.checks.facts import Facts
 from reviews.models.campaign_choices import ReviewerRule
 from reviews.models.campaigns import Campaign, CampaignItem
 from reviews.services import campaign_grants, refreshing
-from reviews.services.campaigns import calendar, reminding
+from reviews.services.campaigns import calendar, reminding, scope
 from reviews.services.campaigns.briefing import Briefing, Gathered
 from reviews.services.campaigns.reviewers import Chooser, Interests, check
 from reviews.services.campaigns.trusts import Trusts
@@ -38,11 +38,14 @@ def start(
     repeats: bool = False,
     reviewer_rule: str = ReviewerRule.NAMED,
     include_roles: bool = False,
+    all_accounts: bool = False,
 ) -> Campaign:
     """The same request, sent again within a few minutes, gets the same campaign."""
     client = client or actor.only_client("review.write")
     for code in ("review.write", "mapping.read", "iam.read", "server.read"):
         actor.require(code, client)
+    if all_accounts:
+        account_ids = scope.all_accounts(actor, client.pk)
     try:
         accounts = sorted({validators.clean_account_id(each) for each in account_ids})
     except ValidationError as error:
@@ -55,6 +58,7 @@ def start(
         client=client,
         name=name,
         account_ids=accounts,
+        all_accounts=all_accounts,
         organizer=actor.user,
         named_reviewers=[str(each.pk) for each in reviewers],
         due_on=due_on,
@@ -126,6 +130,7 @@ def _just_started(campaign: Campaign, items: list[CampaignItem]) -> Campaign | N
     same = ("client", "name", "started_by", "due_on", "repeats", "reviewer_rule", "include_roles")
     recent = Campaign.objects.filter(
         applied_at=None,
+        all_accounts=campaign.all_accounts,
         created_at__gt=timezone.now() - _REPEATS_WITHIN,
         **{name: getattr(campaign, name) for name in same},
     )
