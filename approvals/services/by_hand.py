@@ -5,10 +5,10 @@ from uuid import UUID
 from django.utils import timezone
 
 from approvals.models import AccessRequest
-from approvals.services import wording
+from approvals.services.states import Stage
 from mappings.models import UserMapping
 from provisioning.services.mandate import Mandate
-from provisioning.services.statuses import THERE_BEFORE
+from provisioning.services.statuses import GIVEN_OTHERWISE, THERE_BEFORE
 from reviews import grants
 from reviews.checks.estate import HELD_BEFORE
 from reviews.grant import Grant
@@ -16,7 +16,7 @@ from reviews.levels import Levels
 from reviews.models.campaigns import Source
 from reviews.services import commands, granting, shell
 
-State = AccessRequest.State
+State, Outcome = AccessRequest.State, AccessRequest.Outcome
 
 _AWAITS_ADMIN = "This account is not provisioned, so an admin must grant it. No sync shows it yet."
 _AWAITS_REMOVAL = "This account is not provisioned, so an admin must remove the access."
@@ -49,27 +49,26 @@ def held_before(request: AccessRequest) -> bool | None:
     return False if _is_readable(request) else None
 
 
-def standing(request: AccessRequest, mapping: UserMapping) -> tuple[str, str]:
-    """The request's state, and its detail."""
+def standing(request: AccessRequest, mapping: UserMapping) -> Stage:
     if mapping.state == "scheduled":
-        return State.APPROVED, "It starts later. An admin must grant it then."
+        return Stage(State.APPROVED, "It starts later. An admin must grant it then.")
     if mapping.state == "active":
         is_held = request.state == State.ACTIVE or any(each.is_current for each in held(request))
-        return (State.ACTIVE, "") if is_held else (State.APPROVED, _AWAITS_ADMIN)
+        return Stage(State.ACTIVE) if is_held else Stage(State.APPROVED, _AWAITS_ADMIN)
     if why := _why_it_stays(request, mapping):
-        return State.ENDED, why
+        return Stage(State.ENDED, why, Outcome.ACCESS_STAYS)
     if held(request):
-        return State.ENDING, _AWAITS_REMOVAL
+        return Stage(State.ENDING, _AWAITS_REMOVAL)
     if request.state == State.APPROVED:
-        return State.ENDED, _NEVER_SEEN
-    return (State.ENDED, "") if _is_readable(request) else (State.ENDING, _UNREAD)
+        return Stage(State.ENDED, _NEVER_SEEN, Outcome.NEVER_SEEN)
+    return Stage(State.ENDED) if _is_readable(request) else Stage(State.ENDING, _UNREAD)
 
 
 def lines(request: AccessRequest, mapping: UserMapping) -> list[str]:
     """What an admin must run now, in a POSIX shell."""
     if request.state == State.APPROVED and mapping.state in ("active", "scheduled"):
         return _granting(request, mapping)
-    if request.state != State.ENDING and not request.detail.endswith(_NEVER_SEEN):
+    if request.state != State.ENDING and request.outcome != Outcome.NEVER_SEEN:
         return []
     if _why_it_stays(request, mapping):
         return []
@@ -85,7 +84,7 @@ def _why_it_stays(request: AccessRequest, mapping: UserMapping) -> str:
         return THERE_BEFORE
     mandate = Mandate(request.client_id, [request.account_id], request.email)
     if mandate.covering(request.email, request.account_id, request.level):
-        return wording.GIVEN_OTHERWISE
+        return GIVEN_OTHERWISE
     return ""
 
 

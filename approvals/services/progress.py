@@ -125,7 +125,7 @@ def _standing(request: AccessRequest) -> Stage:
         return Stage(State.ENDED, "The record of the access that it gave is no longer stored.")
     status = statuses.status_of(mapping)
     if status.state == statuses.State.NOT_PROVISIONED or is_by_hand(request, mapping):
-        return Stage(*by_hand.standing(request, mapping))
+        return by_hand.standing(request, mapping)
     if has_lost_group(request, mapping):
         detail = request.detail if request.state == State.APPROVED else _GROUP_LOST
         return Stage(State.APPROVED, detail)

@@ -107,8 +107,7 @@ def _tell_requester(state: str, together: list[AccessRequest]) -> None:
 
 
 def _stays(request: AccessRequest) -> bool:
-    """Every detail that says why the access outlasts its request ends in the same word."""
-    return request.state == State.ENDED and request.detail.endswith(" stays.")
+    return request.outcome == AccessRequest.Outcome.ACCESS_STAYS
 
 
 def _tell_outcome(state: str, subject: str, alike: list[AccessRequest]) -> None:
