@@ -16,7 +16,8 @@ from tenants.site import render_page
 FIRST_ROWS, PAGE_SIZE = 10, 100
 
 
-class Figure(NamedTuple):
+@dataclass
+class Figure:
     label: str
     count: int
     url: str

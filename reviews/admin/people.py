@@ -80,7 +80,7 @@ def person_page(request: HttpRequest, email: str) -> HttpResponse:
         _name(actor, email, user) or email,
         email=email,
         person=user,
-        manager=people.filter(pk=user.manager_id).first() if user else None,
+        manager=people.filter(pk=user.manager_id).first() if user and user.manager_id else None,
         sign_in_tools=_sign_in_tools(request, user, page.here) if user else [],
         offboarding=last if last and not last.reinstated_at else None,
         shows_client=actor.has_several_clients,

@@ -27,7 +27,7 @@ def count_today() -> None:
 def earlier_days(actor: Actor) -> dict[date, list[int]]:
     """For each day before today that was counted, the counts in the order of SEVERITIES."""
     rows = actor.visible(FindingCount).filter(day__gte=_first_day(), day__lt=today())
-    totals = rows.order_by("day").values_list("day").annotate(*map(Sum, SEVERITIES))
+    totals = rows.order_by("day").values_list("day").annotate(*(Sum(name) for name in SEVERITIES))
     return {day: counts for day, *counts in totals}
 
 

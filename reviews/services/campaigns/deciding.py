@@ -88,7 +88,7 @@ def own_rows(actor: Actor, campaign: Campaign) -> QuerySet[CampaignRow]:
     email = actor.person.email
     unowned = list(campaign.items.filter(email=""))
     interests = reviewers.Interests(campaign, unowned, email)
-    ids = {each.row_id for each in unowned if email in interests.in_([each])}
+    ids = {each.row_id for each in unowned if each.row_id and email in interests.in_([each])}
     return campaign.rows.filter(email=email) | campaign.rows.filter(pk__in=ids)
 
 

@@ -46,13 +46,15 @@ def sum_up(row_ids: Iterable[UUID | None]) -> None:
 def hand_over(campaign: Campaign, items: list[CampaignItem], reviewer: User, why: str) -> None:
     """A row has one reviewer, so it is split if only some of its grants go, and joined again."""
     update(CampaignItem, (each.pk for each in items), reviewer=reviewer)
-    moving = defaultdict(list)
+    moving: dict[Any, list[UUID]] = defaultdict(list)
     for each in items:
         moving[each.row_id].append(each.pk)
     theirs = {each.identity: each.pk for each in campaign.rows.filter(reviewer=reviewer)}
     others = CampaignItem.objects.filter(row=OuterRef("pk")).exclude(reviewer=reviewer)
     rows = campaign.rows.exclude(reviewer=reviewer).annotate(is_shared=Exists(others))
-    whole, changed, emptied = [], [], []
+    whole: list[UUID] = []
+    changed: list[UUID] = []
+    emptied: list[UUID] = []
     for row in (each for part in batches(moving) for each in rows.filter(pk__in=part)):
         if row.identity not in theirs:
             theirs[row.identity] = _twin(row).pk if row.is_shared else row.pk

@@ -4,6 +4,8 @@ from datetime import UTC, datetime
 from functools import cached_property
 from typing import NamedTuple
 
+from django.db.models import QuerySet
+
 from iam.models import Store
 from mappings.models import GroupMapping, UserMapping
 from memberships.models import Membership
@@ -152,7 +154,7 @@ class Standings:
     @cached_property
     def _records(self) -> dict[str, set[str]]:
         there = {"client": self._client_id, "aws_account_id__in": self._facts.only}
-        rows = {
+        rows: dict[str, QuerySet] = {
             Source.MAPPING: UserMapping.objects.live().filter(**there),
             Source.GROUP_MAPPING: GroupMapping.objects.live().filter(**there),
             Source.MEMBERSHIP: Membership.objects.filter(server__account__client=self._client_id),
