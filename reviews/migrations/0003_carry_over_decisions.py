@@ -104,6 +104,8 @@ def ended_by(entry):
 
 
 def mappings_deleted(apps, entry, entries):
+    if "mappings" not in apps.app_configs:
+        return []
     removals = [
         each
         for each in entries
@@ -215,7 +217,7 @@ def campaign_items(apps, schema_editor):
 
 
 def carry_over(apps, schema_editor):
-    """Rolling `mappings` back unapplies this too, but leaves its results. They must not be made twice."""
+    """Unapplying this leaves its results, and they must not be made twice."""
     results = [
         apps.get_model("reviews", "Offboarding").objects.all(),
         apps.get_model("reviews", "UserLink").objects.exclude(reference=""),
@@ -228,9 +230,8 @@ def carry_over(apps, schema_editor):
 
 
 class Migration(migrations.Migration):
-    dependencies = [
-        ("reviews", "0002_decisions_outlive_rows"),
-        ("mappings", "0003_restored_at"),
-    ]
+    # Not `mappings`, or `migrate mappings zero` would drop all that this app has added since. What is
+    # read from it is in every release's database, unless that command has been run.
+    dependencies = [("reviews", "0002_decisions_outlive_rows")]
 
     operations = [migrations.RunPython(carry_over, migrations.RunPython.noop)]

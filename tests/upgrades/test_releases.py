@@ -2,6 +2,7 @@ import uuid
 from importlib import import_module
 
 import pytest
+from django.apps import apps
 from django.contrib import admin
 from django.core.files.storage import default_storage
 from django.core.management import CommandError, call_command
@@ -13,7 +14,7 @@ from django.urls import reverse
 
 from iam.models import RootCredential
 from mappings.models import UserMapping
-from reviews.models import CampaignItem, Finding, Offboarding, Revocation, UserLink
+from reviews.models import Campaign
 from reviews.services import refreshing
 from tenants.models import AuditLog, Client, Project, User
 from tests.access.discovery import routes
@@ -105,10 +106,11 @@ def check_whole(release):
 
 
 def check_mappings_roll_back():
-    """To nothing and forward again, which leaves what reviewers decided as it was."""
+    """To nothing and forward again, which leaves the reviews and provisioning as they were."""
 
     def decisions():
-        kinds = (CampaignItem, Finding, Offboarding, Revocation, UserLink)
+        labels = ("reviews", "provisioning")
+        kinds = [model for model in apps.get_models() if model._meta.app_label in labels]
         return [list(model.objects.order_by("pk").values()) for model in kinds]
 
     before = decisions()
@@ -167,6 +169,15 @@ def check_work_goes_on(known):
     assert api.get(f"findings/{known['accepted_finding']}/").json()["status"] == "accepted"
     assert api.get(f"user-links/{known['link']}/").json()["email"] == fill.ANN
     assert api.get(f"people/{fill.LEAVER}/").json()["user"]["status"] == "disabled"
+
+    campaign = Campaign.objects.get(client=beta)
+    (row,) = api.results("review-rows/", campaign=campaign.pk, email=fill.BOB)
+    assert (row["decision"], row["comment"], len(row["items"])) == ("revoke", "Moved", 2)
+    assert row["confirmation"] == "still_there"
+    (stranger,) = api.results("access-matrix/", email="stranger@beta.example")
+    assert [cell["state"] for cell in stranger["cells"]] == ["held_only"]
+    held_today = api.results("access-history/", account_id=fill.ACCOUNT)
+    assert {fill.ANN, fill.BOB} <= {each["email"] for each in held_today}
 
     def mapped():
         return sorted(each.email for each in UserMapping.objects.live().filter(client=beta))
