@@ -1,20 +1,16 @@
 """Starting a campaign, and changing when it is due."""
 
-from collections import defaultdict
 from typing import Any
-from uuid import UUID
 
 from django import forms
 from django.core.exceptions import ValidationError
 
-from accounts.models import AwsAccount
 from accounts.services.names import AccountNames
 from common.text import some
 from common.validators import lower
-from iam.models import Store
-from mappings.models import GroupMapping, UserMapping
 from reviews.models import Campaign
 from reviews.models.campaign_choices import ReviewerRule
+from reviews.services.campaigns import scope
 from tenants.access.actor import Actor
 from tenants.models import User
 
@@ -38,7 +34,8 @@ def _repeats() -> forms.BooleanField:
     return forms.BooleanField(
         label="Repeat each quarter",
         required=False,
-        help_text="The next one starts by itself, with the same accounts. It needs a due date.",
+        help_text="It needs a due date. The next one starts by itself, with the same accounts or, "
+        "if it covers all accounts, with any that have been added too.",
     )
 
 
@@ -65,15 +62,15 @@ class CampaignForm(forms.Form):
 
     def __init__(self, actor: Actor, data: Any) -> None:
         super().__init__(data)
-        self.actor, self.clients = actor, actor.clients("review.write")
+        self.actor, clients = actor, actor.clients("review.write")
         names = AccountNames.for_reader(actor)
-        self.accounts = _accounts_by_client(actor, names)
-        ids = {pk for client in self.clients for pk in self.accounts[client.pk]}
+        by_client = scope.accounts_by_client(actor, [each.pk for each in clients])
+        ids = {pk for theirs in by_client.values() for pk in theirs}
         in_order = sorted(ids, key=lambda pk: (not names.of(pk), names.of(pk).casefold(), pk))
         self.fields["account_ids"].choices = [(pk, names.label(pk)) for pk in in_order]  # type: ignore[attr-defined]
         self.fields["all_accounts"].label = f"All accounts ({len(ids):,})"
-        if len(self.clients) > 1:
-            self.fields["client"] = forms.ModelChoiceField(self.clients)
+        if len(clients) > 1:
+            self.fields["client"] = forms.ModelChoiceField(clients)
             self.fields["all_accounts"].label = "All of the client's accounts"
 
     def clean_reviewer_rule(self) -> str:
@@ -89,27 +86,8 @@ class CampaignForm(forms.Form):
 
     def clean(self) -> None:
         given = self.cleaned_data
-        if given.pop("all_accounts", False):
-            client = given.get("client") or self.clients[0]
-            given["account_ids"] = sorted(self.accounts[client.pk])
-        if given.get("account_ids") == []:
+        if given.get("account_ids") == [] and not given["all_accounts"]:
             self.add_error("account_ids", "Choose at least one account.")
-
-
-def _accounts_by_client(actor: Actor, names: AccountNames) -> dict[UUID, set[str]]:
-    """Registered, read, listed by an organisation, or only named in a mapping."""
-    found = defaultdict(set)
-    for rows, field in [
-        (actor.visible(AwsAccount), "account_id"),
-        (actor.visible(Store).filter(mode=Store.Mode.MIRROR), "account_id"),
-        (actor.visible(UserMapping).filter(deleted_at=None), "aws_account_id"),
-        (actor.visible(GroupMapping).filter(deleted_at=None), "aws_account_id"),
-    ]:
-        for client_id, account_id in rows.order_by().values_list("client", field).distinct():
-            found[client_id].add(account_id)
-    for client_id, ids in found.items():
-        ids.update(names.by_id(client_id))
-    return found
 
 
 class ScheduleForm(forms.Form):

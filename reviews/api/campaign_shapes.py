@@ -21,7 +21,12 @@ def _ids(**options: Any) -> serializers.ListField:
 
 
 class CampaignSerializer(RecordSerializer):
-    account_ids = serializers.ListField(child=serializers.CharField(), max_length=5000)
+    account_ids = serializers.ListField(
+        child=serializers.CharField(),
+        max_length=5000,
+        required=False,
+        help_text="Give these or `all_accounts`.",
+    )
     reviewers = ScopedRelatedField(queryset=User.objects.all(), many=True, write_only=True)
     include_roles = _OptionalBoolean(required=False, initial=True, help_text="True unless given.")
     status = serializers.CharField(read_only=True)
@@ -33,10 +38,16 @@ class CampaignSerializer(RecordSerializer):
     rows_pending = serializers.IntegerField(read_only=True)
 
     class Meta:
-        model, exclude = (
-            Campaign,
-            ["all_accounts", "named_reviewers", "reminded", "series_began_on"],
-        )
+        model, exclude = Campaign, ["named_reviewers", "reminded", "series_began_on"]
+
+    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        if attrs.get("all_accounts") and attrs.get("account_ids"):
+            raise serializers.ValidationError(
+                {"account_ids": ["Give account_ids or all_accounts, not both."]}
+            )
+        if not attrs.get("all_accounts") and "account_ids" not in attrs:
+            raise serializers.ValidationError({"account_ids": ["This field is required."]})
+        return {"account_ids": [], **attrs}
 
 
 class ItemSerializer(RecordSerializer):

@@ -3,6 +3,7 @@ from datetime import timedelta
 from django.utils import timezone
 
 from accounts.models import SyncRun
+from iam.models import Store
 from mappings.models import MappingUpload, UserMapping
 from provisioning.models import Assignment, Change, Plan, ProvisioningSettings
 from reviews.models import Finding, ReviewSettings
@@ -93,6 +94,15 @@ def test_failures_wait_for_those_who_can_mend_them(acme, admin, viewer, outsider
     SyncRun.objects.create(account=account, kind="sync", status="done", requester={})
     Change.objects.create(**same, state="confirmed", ended_at=timezone.now())
     assert waiting(admin) == []
+
+
+def test_an_account_that_was_never_read_is_not_called_out_of_date(acme, admin):
+    account = add_account(acme, status="failed")
+    assert "This account has never been read" in home(admin).text
+    Store.objects.create(
+        client=acme, account_id=account.account_id, mode="mirror", read_at=timezone.now()
+    )
+    assert "What is known of this account is out of date" in home(admin).text
 
 
 def test_a_review_waits_with_its_due_date_for_a_reviewer_with_no_role(acme, admin, clock):

@@ -99,6 +99,23 @@ def test_a_series_survives_month_ends_outages_and_leavers_until_stopped(api, rev
     assert Campaign.objects.count() == 3
 
 
+def test_only_a_series_over_all_accounts_takes_in_new_ones(api, reviewers, on, map_to, outsider):
+    added, choices = "444455556666", {"due_on": "2021-02-10", "repeats": True}
+    Review(api, *reviewers, name="Some", **choices)
+    every = Review(api, *reviewers, name="All", accounts=(), all_accounts=True, **choices)
+    map_to(BOB, added)
+    UserMapping.objects.create(client=outsider.client, email=BOB, aws_account_id="9" * 12)
+    on("2021-04-30")
+    assert dict(Campaign.objects.values_list("name", "account_ids")) == {
+        **{name: [ACCOUNT] for name in ("Some", "Some (2021 Q2)", "All")},
+        "All (2021 Q2)": [ACCOUNT, added],
+    }
+    assert every.get()["all_accounts"] and Campaign.objects.filter(all_accounts=True).count() == 2
+    for scope in ({}, {"all_accounts": True, "account_ids": [ACCOUNT]}):
+        body = {"name": "Q", "reviewers": [reviewers[0].pk], **scope}
+        assert list(api.post("review-campaigns/", body).json()) == ["account_ids"]
+
+
 def test_a_failure_to_start_is_told_once_and_tried_again(api, reviewers, on, map_to):
     review = Review(api, *reviewers, due_on="2021-02-10", repeats=True)
     review.revoke(ANN, BOB, "dan@acme.example")

@@ -44,7 +44,7 @@ def test_starting_takes_accounts_a_rule_and_a_schedule(campaign, desk, map_to):
     made = Campaign.objects.get(name="Q2")
     assert made.account_ids == [ACCOUNT, "444455556666"]
     assert (made.reviewer_rule, made.due_on) == ("owner", in_days(14))
-    assert made.repeats and made.include_roles
+    assert made.repeats and made.include_roles and made.all_accounts
 
 
 def test_all_accounts_means_those_of_the_chosen_client(campaign, operator, outsider):
