@@ -147,8 +147,9 @@ def test_everything_works_from_the_link_and_nothing_real_is_reached(tmp_path):
         assert real.connections == 0
 
 
-def test_without_the_packages_the_static_sample_is_served(tmp_path):
-    (tmp_path / "sitecustomize.py").write_text("import sys; sys.modules['flask'] = None")
+@pytest.mark.parametrize("package", ["flask", "moto"])
+def test_without_the_packages_the_static_sample_is_served(package, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(f"import sys; sys.modules['{package}'] = None")
     with Server(tmp_path, "--demo", PYTHONPATH=str(tmp_path)) as server:
         assert "pip install 'accountsite[demo]'" in server.banner
         assert "/accounts/setup/" in server.banner and not links_of(server)
