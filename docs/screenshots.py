@@ -63,9 +63,9 @@ class Walkthrough:
 
     def compare(self) -> None:
         self._open_matrix()
-        self._expect_cell("fay", "intended_and_held")
-        self._expect_cell("lena", "intended_only")
-        self._expect_cell("gus", "wrong_level")
+        self._expect_cell("fay", "Intended and held")
+        self._expect_cell("lena", "Intended only")
+        self._expect_cell("gus", "Wrong level")
         self._save("matrix", self.page.locator(".matrix-legend"), self.page.locator(".matrix"))
 
     def read_finding(self) -> None:
@@ -106,8 +106,8 @@ class Walkthrough:
         expect(rows.locator("tbody tr")).to_have_count(3)
         self._save("closed", rows, rows)
         self._open_matrix()
-        self._expect_cell("gus", "intended_and_held")
-        self._expect_cell("lena", "intended_only")
+        self._expect_cell("gus", "Intended and held")
+        self._expect_cell("lena", "Intended only")
 
     def _open_matrix(self) -> None:
         self._from_menu("Access matrix")
@@ -120,7 +120,7 @@ class Walkthrough:
         return row.locator(f"td a[href*='{id_of('Payments production')}']")
 
     def _expect_cell(self, person: str, state: str) -> None:
-        self._reload_until(self._cell(person).and_(self.page.locator(f".{state}")))
+        self._reload_until(self._cell(person).filter(has_text=state))
 
     def _reload_until(self, shown: Locator) -> None:
         """The worker refreshes findings and the matrix a few seconds after a change."""
