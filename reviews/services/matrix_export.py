@@ -55,8 +55,8 @@ def export_file(
         len(book.columns) >= styled.XLSX_MAX_COLUMNS
     ):
         raise ValidationError("This is more than a workbook can hold. Filter the matrix first.")
-    counts = {"people": len(book.rows), "mappings": len(book.mappings)}
-    audit.record(actor, "access_matrix.exported", client, **counts)
+    people, mappings = len(book.rows), len(book.mappings)
+    audit.record(actor, "access_matrix.exported", client, people=people, mappings=mappings)
     sheets = [book.picture(), book.differences(), book.intended(), book.about()]
     looks = [*_LOOKS.values(), _HEADING, _UNREAD, _WRAPPED]
     return NamedFile("access-matrix.xlsx", styled.xlsx_chunks(sheets, looks))
@@ -81,7 +81,8 @@ class _Book:
         groups = actor.visible(GroupMapping).filter(**where)
         if filters.account:
             ids = [each.account_id for each in self.matrix.accounts]
-            people, groups = (each.filter(aws_account_id__in=ids) for each in (people, groups))
+            people = people.filter(aws_account_id__in=ids)
+            groups = groups.filter(aws_account_id__in=ids)
         if filters.chooses_people:
             groups = groups.filter(group_key=filters.group.casefold())
         sheet = exporting.Sheet(people, groups)
