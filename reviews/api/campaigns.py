@@ -1,5 +1,6 @@
 from typing import Any
 
+from django.db.models import QuerySet
 from django.http import StreamingHttpResponse
 from drf_spectacular.utils import extend_schema, inline_serializer
 from rest_framework import serializers
@@ -129,7 +130,8 @@ class CampaignViewSet(DeletableViewSet):
             ("rows", CampaignRow, "rows") if "rows" in given else ("items", CampaignItem, "grants")
         )
         ids = set(given.pop(name))
-        chosen = self.actor.visible(model).filter(campaign=campaign, pk__in=ids)
+        visible: QuerySet = self.actor.visible(model)
+        chosen = visible.filter(campaign=campaign, pk__in=ids)
         if chosen.count() != len(ids):
             message = f"Some of these {noun} are not in this campaign, or not yours to review."
             raise serializers.ValidationError({name: [message]})
