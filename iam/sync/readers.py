@@ -62,9 +62,7 @@ def _reading(snapshot: Snapshot, parts: Sequence[str]) -> Iterator[None]:
 
 
 def _read_iam(aws: Connection, snapshot: Snapshot) -> None:
-    reader = IamReader(aws)
-    reader.snapshot = snapshot
-    reader.read()
+    IamReader(aws, snapshot).read()
     if not snapshot.earlier.get("is_plain_member"):
         with _reading(snapshot, ["scps"]):
             organization.read(aws, snapshot)

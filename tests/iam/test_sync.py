@@ -1,8 +1,11 @@
 import pytest
 
+from accounts.aws.connection import Connection
 from iam import models
+from iam.collection import rows
 from iam.models import PARTS, IamUser, ManagedPolicy, Store
 from iam.sync import merging, organization
+from iam.sync.readers import READERS
 from iam.sync.snapshot import MODELS
 from tests.accounts.helpers import ACCOUNT_ID
 from tests.iam.account import fill_account, fill_organization
@@ -81,6 +84,35 @@ def test_a_failure_on_a_later_page_prunes_nothing(calls, sync):
     )
     assert sync()["counts"]["removed"] == 0
     assert not Store.objects.get().knows("users")
+
+
+@pytest.mark.parametrize("more", [{}, {"Marker": "again"}], ids=["no next page", "the same page"])
+def test_a_list_that_cannot_be_read_to_its_end_prunes_nothing(calls, sync, more):
+    fill_account(calls)
+    sync()
+    cut_short = {"IsTruncated": True, **more}
+    keys = iter([{"AccessKeyMetadata": [], **cut_short}] * 5)
+    calls.instead["ListAccessKeys"] = lambda *_: next(keys)
+    assert sync()["counts"]["removed"] == 0
+    assert "ListAccessKeys" in Store.objects.get().why_unknown("access_keys")
+    calls.instead["GetAccountAuthorizationDetails"] = lambda *_: dump(**cut_short)
+    assert sync()["counts"]["removed"] == 0
+    assert "GetAccountAuthorizationDetails" in Store.objects.get().why_unknown("users")
+
+
+def test_a_reply_that_is_no_credential_report_leaves_it_unknown(calls, sync):
+    calls.instead["GetCredentialReport"] = lambda *_: {"Content": b""}
+    assert sync()["status"] == "partial"
+    assert "cannot be read" in Store.objects.get().why_unknown("credential_report")
+
+
+def test_a_password_policy_with_settings_left_out_can_be_collected(account, calls):
+    found = {"PasswordPolicy": {"MinimumPasswordLength": 8, "RequireSymbols": True}}
+    calls.instead["GetAccountPasswordPolicy"] = lambda *_: found
+    lines = rows.to_lines(READERS["iam"].read(Connection(account)))
+    collected = rows.from_lines(lines, READERS["iam"], ACCOUNT_ID, "aws")
+    (read,) = collected.rows[models.PasswordPolicy].values()
+    assert (read["require_symbols"], read["hard_expiry"], read["max_password_age"]) == (True, False, 0)
 
 
 def test_the_credential_report_is_waited_for(calls, sync, monkeypatch):
