@@ -127,3 +127,10 @@ def test_pages_take_the_same_number_of_queries_at_any_size(acme, web, api):
         return counts
 
     assert queries(2) == queries(6)
+
+
+def test_a_root_user_whose_mfa_is_not_known_is_not_said_to_lack_it(acme, web):
+    for value, said in [("true", "MFA"), ("false", "no MFA"), ("N/A", "an unknown MFA status")]:
+        report = f"user,arn,password_enabled,mfa_active\n<root_account>,{arn('root')},true,{value}"
+        page = web.get(admin_url(mirror_of(acme, report)))
+        assert f"The root user has {said}," in page.text

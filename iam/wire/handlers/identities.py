@@ -40,7 +40,7 @@ def get_user(call: Call) -> Result:
 def list_users(call: Call) -> Result:
     users = IamUser.objects.filter(store=call.store)
     columns = ["key", "name", "path", "aws_id", "arn", "create_date"]
-    columns += ["password_last_used", "credential_report"]
+    columns += ["created_at", "password_last_used", "credential_report"]
     return call.page(
         "Users", call.under_prefix(users).values_list(*columns, named=True), shapes.listed_user
     )

@@ -117,6 +117,12 @@ def test_a_mirror_answers_reads_and_refuses_writes(acme, api):
     )
 
 
+def test_a_mirror_lists_a_user_whose_dump_gave_no_date(acme, api):
+    mirror = mirror_of(acme, dump([{**user("ann"), "CreateDate": None}]))
+    iam = client(api.create(f"iam/stores/{mirror.pk}/credentials/"))
+    assert iam.list_users()["Users"] == [iam.get_user(UserName="ann")["User"]]
+
+
 def test_a_users_key_is_held_to_its_policies_and_notes_its_use(iam):
     keys = with_keys(iam, allow("iam:*AccessKey*", "arn:aws:iam::*:user/${aws:username}"))
     ann = client(keys)
