@@ -82,7 +82,3 @@ class InvalidPublicKey(IamError):
 
 class DuplicateSSHPublicKey(IamError):
     pass
-
-
-class NotSupportedService(IamError):
-    status = 404

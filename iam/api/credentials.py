@@ -85,6 +85,10 @@ class CodesSerializer(serializers.Serializer):
     authentication_code2 = serializers.CharField()
 
 
+def _codes(given: dict[str, Any]) -> tuple[str, str]:
+    return given["authentication_code1"], given["authentication_code2"]
+
+
 class EnablingSerializer(CodesSerializer):
     user = ScopedRelatedField(queryset=models.IamUser.objects.all())
 
@@ -139,13 +143,13 @@ class MfaDeviceViewSet(ItemViewSet):
     def enable(self, request: Request, pk: str) -> Response:
         """Give the device to a user, with two consecutive codes."""
         device = self.writable_object()
-        first, second, user = self.read(EnablingSerializer).values()
-        return self.show(mfa.enable(self.actor, device, user, first, second))
+        given = self.read(EnablingSerializer)
+        return self.show(mfa.enable(self.actor, device, given["user"], *_codes(given)))
 
     @post_action(MfaDeviceSerializer, body=CodesSerializer)
     def resync(self, request: Request, pk: str) -> Response:
         device = self.writable_object()
-        mfa.resync(self.actor, device, *self.read(CodesSerializer).values())
+        mfa.resync(self.actor, device, *_codes(self.read(CodesSerializer)))
         return self.show(device)
 
     @post_action(MfaDeviceSerializer)

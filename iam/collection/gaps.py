@@ -4,7 +4,7 @@ from accounts.aws.problems import is_routine
 from accounts.services.regions import NOT_CHOSEN
 from iam.collection.archive import Collected
 from iam.models import PARTS
-from iam.sync.organization import NOT_ALLOWED
+from iam.sync.organization import is_fault
 
 
 def describe(collected: Collected) -> list[str]:
@@ -14,7 +14,7 @@ def describe(collected: Collected) -> list[str]:
         return [f"Nothing could be read, so it is unknown. {next(iter(parts.values()), '')}"]
     names = defaultdict(list)
     for part, why in parts.items():
-        if why not in ("", NOT_ALLOWED) and not is_routine(why):
+        if is_fault(why):
             names[why].append(PARTS[part])
     regions = defaultdict(list)
     for region, why in collected.servers.unread.items() if collected.servers else ():

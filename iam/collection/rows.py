@@ -40,13 +40,13 @@ def to_lines(snapshot: Snapshot) -> Iterator[bytes]:
     yield line({"parts": snapshot.parts, "doubts": snapshot.doubts, "settings": snapshot.settings})
     for model in snapshot.kinds:
         for _, values in sorted(snapshot.rows[model].items()):
-            yield line({_kind(model): values})
+            yield line({model.__name__: values})
 
 
 def from_lines(lines: Iterable[bytes], reader: Reader, account_id: str, partition: str) -> Snapshot:
     """Raises a ValueError for anything that this reader could not have put in a snapshot."""
     snapshot = Snapshot(account_id, partition, reader.kinds)
-    kinds = {_kind(model): model for model in reader.kinds}
+    kinds = {model.__name__: model for model in reader.kinds}
     number = 0
     for number, content in enumerate(lines, 1):
         with shapes.at(f"line {number:,}"):
@@ -120,10 +120,6 @@ def _check_identity(snapshot: Snapshot, values: Values) -> None:
         raise ValueError("key does not match its kind and name")
     if not values["arn"].startswith(f"arn:{snapshot.partition}:iam::{snapshot.account_id}:{kind}/"):
         raise ValueError(f"arn is not that of a {kind} in {snapshot.account_id}")
-
-
-def _kind(model: type[Item]) -> str:
-    return model.__name__
 
 
 def line(value: Values) -> bytes:

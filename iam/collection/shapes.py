@@ -11,11 +11,9 @@ from typing import Any
 
 from common.text import storable
 from iam.quotas import QUOTAS
-from iam.sync.details import moment
+from iam.sync.details import LONGEST_NAME_IN_BYTES, moment
 
 Shape = Callable[[Any], Any]
-# A database cannot index more.
-LONGEST_NAME_IN_BYTES = 2048
 
 
 @contextmanager

@@ -17,7 +17,7 @@ YES: Final = 2
 
 Given = Mapping[str, str | Sequence[str]]
 _VARIABLE = re.compile(r"\$\{\s*+([^{},]*+)(?:,\s*+'([^']*+)'\s*+)?\}")
-_RESOURCE_TAG_KEYS = ("aws:resourcetag/", "iam:resourcetag/")
+RESOURCE_TAG_KEYS = ("aws:resourcetag/", "iam:resourcetag/")
 _SHARED_IN_AN_ACCOUNT = {"aws:principalaccount", "aws:principalisawsservice"}
 
 
@@ -61,7 +61,7 @@ class Context:
             return value
         if key in ("aws:resourceaccount", "s3:resourceaccount") and self.resource_account:
             return self.resource_account
-        if self.resource_tags is not None and key.startswith(_RESOURCE_TAG_KEYS):
+        if self.resource_tags is not None and key.startswith(RESOURCE_TAG_KEYS):
             self.budget.spend(sum(200 + len(each) for each in self.resource_tags))
             tag = key.partition("/")[2]
             return next((v for k, v in self.resource_tags.items() if k.lower() == tag), None)

@@ -12,13 +12,11 @@ from iam.evaluator.requests import Level as Level
 from iam.evaluator.requests import Request as Request
 from iam.evaluator.requests import Subject as Subject
 
-IDENTITY, BOUNDARY, SESSION, SCP, RESOURCE = (
-    "identity_policy",
-    "permission_boundary",
-    "session_policy",
-    "service_control_policy",
-    "resource_policy",
-)
+IDENTITY = "identity_policy"
+BOUNDARY = "permission_boundary"
+SESSION = "session_policy"
+SCP = "service_control_policy"
+RESOURCE = "resource_policy"
 RCP = "resource_control_policy"
 # Not a policy: what AWS refuses whatever the policies say.
 AWS_RULE = "aws_rule"
@@ -235,11 +233,8 @@ class _Evaluation:
             return found
         statements = self._about(policy)
         if not policy.is_known:
-            is_needed = request.needs_resource_policy or request.account not in (
-                "",
-                subject.principal.account,
-            )
-            if is_needed:
+            is_foreign = request.account not in ("", subject.principal.account)
+            if request.needs_resource_policy or is_foreign:
                 self.decision.unknown_policies.append(policy.name)
             return {**found, Named.BY_ACCOUNT: MAYBE if self.is_open else NO}
         self.budget.spend((1000 + len(subject.principal.arn)) * len(statements))

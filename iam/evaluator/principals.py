@@ -125,7 +125,8 @@ class Principal:
         match self.kind:
             case Kind.USER:
                 keys["aws:username"] = self.name
-                keys.update({"aws:userid": self.unique_id} if self.unique_id else {})
+                if self.unique_id:
+                    keys["aws:userid"] = self.unique_id
             case Kind.SESSION if self.unique_id:
                 keys["aws:userid"] = f"{self.unique_id}:{self.arn.rpartition('/')[2]}"
             case Kind.FEDERATED:

@@ -151,6 +151,13 @@ class Attachment(Item):
         return self.policy_arn.rpartition("/")[2]
 
 
+def policy_arns_used_by(store: Store) -> set[str]:
+    """Those that are attached, and those that are boundaries."""
+    attached = Attachment.objects.filter(store=store).values_list("policy_arn", flat=True)
+    boundaries = Identity.objects.filter(store=store).values_list("permission_boundary", flat=True)
+    return {*attached, *boundaries}
+
+
 class InlinePolicy(Item):
     identity = models.ForeignKey(
         Identity, models.CASCADE, related_name="inline_policies", db_index=False

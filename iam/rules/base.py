@@ -35,6 +35,11 @@ def check_quota(store: Store, name: str, used: int, field: str = "") -> None:
         raise LimitExceeded(f"Cannot exceed quota for {label}: {store.quota(name)}", field)
 
 
+def check_description(text: str) -> None:
+    if len(text) > 1000:
+        raise InvalidValue("A description has at most 1,000 characters.", "description")
+
+
 def says_the_same(one: str, other: str) -> bool:
     try:
         return json.loads(one) == json.loads(other)
@@ -68,11 +73,8 @@ def find_policy(store: Store, arn: str, field: str = "") -> ManagedPolicy:
     hint = ""
     if is_aws_managed(arn):
         hint = " If AWS has added it lately, an operator can load it with load_aws_policies."
-    if (
-        named := ManagedPolicy.objects.usable_in(store)
-        .filter(name__iexact=arn.rpartition("/")[2])
-        .first()
-    ):
+    namesakes = ManagedPolicy.objects.usable_in(store).filter(name__iexact=arn.rpartition("/")[2])
+    if named := namesakes.first():
         hint = f" Did you mean {named.arn}?"
     raise NoSuchEntity(f"Policy {arn[:2048]} does not exist or is not attachable.{hint}", field)
 
@@ -124,12 +126,13 @@ class ItemRules(Rules[T]):
 
     def _check_reference(self, row: T, name: str, is_optional: bool) -> None:
         is_given = row.serializable_value(name) is not None
+        if is_optional and not is_given:
+            return
         other = _reload(row, name) if is_given else None
-        if other.store_id != row.store_id if other else is_given or not is_optional:
+        if not other or other.store_id != row.store_id:
             raise NoSuchEntity(f"The {name} cannot be found in this store.", name)
-        if other:
-            # Reuse the loaded store, or writing the audit entry would query for it again.
-            other.store = row.store
+        # Reuse the loaded store, or writing the audit entry would query for it again.
+        other.store = row.store
 
     def complete(self, change: Change[T]) -> None:
         """Check a new or edited row, and fill in what follows from it."""
@@ -161,10 +164,8 @@ class NamedRules(ItemRules[N]):
         if is_set(change, "name", "path"):
             self.check_name(row)
             identifiers.check_path(row.path, self.path_pattern)
-            row.key, row.arn = (
-                row.key_for(row.name),
-                row.store.arn(row.arn_type + row.path + row.name),
-            )
+            row.key = row.key_for(row.name)
+            row.arn = row.store.arn(row.arn_type + row.path + row.name)
             namesakes = type(row)._default_manager.filter(store=row.store_id, key=row.key)
             if namesakes.exclude(pk=row.pk).exists():
                 kind = str(row._meta.verbose_name).removeprefix("IAM ").removeprefix("managed ")

@@ -21,7 +21,15 @@ from iam.models import (
     LoginProfile,
 )
 from iam.rules import trust
-from iam.rules.base import ItemRules, NamedRules, check_document, check_quota, find_policy, is_set
+from iam.rules.base import (
+    ItemRules,
+    NamedRules,
+    check_description,
+    check_document,
+    check_quota,
+    find_policy,
+    is_set,
+)
 from iam.rules.linked_roles import LINKED_PATH, linked_role
 from iam.services import links
 from tenants.services.records import Change, rules_for
@@ -114,8 +122,7 @@ class RoleRules(IdentityRules[IamRole]):
             size = grammar.size(role.assume_role_policy_document)
             check_quota(role.store, "trust_policy_size", size, field)
             trust.check_principals(role, field)
-        if len(role.description) > 1000:
-            raise InvalidValue("A description has at most 1,000 characters.", "description")
+        check_description(role.description)
         if not is_set(change, "max_session_duration"):
             return
         if role.max_session_duration is None:

@@ -8,7 +8,6 @@ from iam.errors import (
     DeleteConflict,
     EntityAlreadyExists,
     InvalidInput,
-    InvalidValue,
     LimitExceeded,
     NoSuchEntity,
     PolicyNotAttachable,
@@ -19,6 +18,7 @@ from iam.models.policies import AWS_MANAGED
 from iam.rules.base import (
     ItemRules,
     NamedRules,
+    check_description,
     check_document,
     check_quota,
     find_policy,
@@ -52,8 +52,7 @@ class PolicyRules(NamedRules[ManagedPolicy]):
     def complete(self, change: Change[ManagedPolicy]) -> None:
         policy, before = change.row, change.before
         super().complete(change)
-        if len(policy.description) > 1000:
-            raise InvalidValue("A description has at most 1,000 characters.", "description")
+        check_description(policy.description)
         if before and says_the_same(before.document, policy.document):
             policy.document = before.document
         if change.touches("default_version_id"):

@@ -19,9 +19,8 @@ def check_principals(role: Identity, field: str) -> None:
         arn for arn in arns if arn.startswith((role.store.arn("user/"), role.store.arn("role/")))
     }
     found = Identity.objects.filter(store=role.store_id, arn__in=own).values_list("arn", flat=True)
-    groups = {arn for arn in arns if ":group/" in arn}
     services = {name for each in named for name in each.services if "." not in name}
-    if invalid := own.difference(found) | groups | services:
+    if invalid := own.difference(found) | services:
         raise MalformedPolicyDocument(f'Invalid principal in policy: "{min(invalid)}"', field)
 
 

@@ -9,8 +9,13 @@ from django.db import transaction
 from django.db.models import Count, Max
 
 from common.database.locks import lock
-from iam.models import Attachment, Identity, ManagedPolicy, PolicyVersion, Store
-from iam.models.policies import derived_policy_id, is_aws_managed, version_number
+from iam.models import ManagedPolicy, PolicyVersion, Store
+from iam.models.policies import (
+    derived_policy_id,
+    is_aws_managed,
+    policy_arns_used_by,
+    version_number,
+)
 from iam.sync import details, files, packaged
 from iam.sync.differences import changed_values
 from iam.sync.merging import Merge
@@ -110,12 +115,8 @@ def load_missing(arn: str, **signal: Any) -> None:
 
 def load_used_by(store: Store) -> None:
     """Those that it attaches or has as boundaries, and whose text it lacks."""
-    used = {
-        *Attachment.objects.filter(store=store).values_list("policy_arn", flat=True),
-        *Identity.objects.filter(store=store).values_list("permission_boundary", flat=True),
-    }
     held = ManagedPolicy.objects.usable_in(store).values_list("arn", flat=True)
-    load_packaged(used.difference(held))
+    load_packaged(policy_arns_used_by(store).difference(held))
 
 
 def _add(snapshot: Snapshot, entry: dict[str, Any]) -> None:

@@ -11,7 +11,7 @@ from django.db.models import Max
 from django.utils import timezone
 
 from accounts.aws.connection import Connection
-from accounts.aws.problems import AwsProblem, is_routine
+from accounts.aws.problems import AwsProblem
 from accounts.models import AwsAccount, SyncRun
 from accounts.services.syncing import Outcome, is_daily_step_due
 from common.database.locks import lock
@@ -28,6 +28,7 @@ from tenants.services import audit
 _LAST_PAGE = "The dump seems to be the last page of several."
 
 
+# These two are released names, kept for programs that import them.
 def sync(run: SyncRun, aws: Connection) -> Outcome:
     return sync_step("iam", run, aws)
 
@@ -79,11 +80,7 @@ def _store_synced(run: SyncRun, snapshot: Snapshot, source: str) -> Outcome:
 
 def _gaps(snapshot: Snapshot) -> str:
     """What could not be read, with each distinct reason."""
-    problems = {
-        part: why
-        for part, why in snapshot.parts.items()
-        if why not in ("", organization.NOT_ALLOWED) and not is_routine(why)
-    }
+    problems = {part: why for part, why in snapshot.parts.items() if organization.is_fault(why)}
     if not problems:
         return ""
     names = "; ".join(PARTS[part] for part in problems)

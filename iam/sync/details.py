@@ -31,7 +31,7 @@ LISTS = {
     "Policies": "policies",
 }
 # A database cannot index more. AWS's own limits are far lower.
-_LONGEST_NAME_IN_BYTES = 2048
+LONGEST_NAME_IN_BYTES = 2048
 _LINKED = re.compile(r":role/aws-service-role/([^/]+)/")
 
 
@@ -41,7 +41,7 @@ def text(entry: Entry, field: str, default: str | None = None) -> str:
         return default
     if not isinstance(value, str):
         raise ValueError(f"{field} is missing, or is not text")
-    if field != "Description" and len(value.encode()) > _LONGEST_NAME_IN_BYTES:
+    if field != "Description" and len(value.encode()) > LONGEST_NAME_IN_BYTES:
         raise ValueError(f"{field} is too long")
     return value
 

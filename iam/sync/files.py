@@ -121,17 +121,17 @@ class Files:
 
     def _add_dump(self, name: str, dump: dict[str, Any]) -> None:
         accounts: dict[str, Snapshot] = {}
-        homeless = []
+        accountless = []
         for place, part, entry in entries(dump):
             with _at(place):
                 if snapshot := self._snapshot(details.text(entry, "Arn")):
                     details.ADD[part](accounts.setdefault(snapshot.account_id, snapshot), entry)
                 else:
-                    homeless.append((place, part, entry))
+                    accountless.append((place, part, entry))
         if not accounts:
             raise ValueError("No ARN in it names an account, so there is nothing to import")
         is_mixed = self._note_split(name, accounts)
-        self._house(name, homeless, list(accounts.values()))
+        self._add_accountless(name, accountless, list(accounts.values()))
         is_truncated = any(dump.get(sign) for sign in ("IsTruncated", "Marker", "NextToken"))
         if is_truncated:
             self.notices.append(f"{name} is one page of several, so nothing was removed.")
@@ -154,13 +154,14 @@ class Files:
             if "IsTruncated" in dump:
                 self.paged.add(snapshot.account_id)
 
-    def _house(self, name: str, homeless: list[Any], snapshots: list[Snapshot]) -> None:
-        """AWS's own policies go to each account that uses them."""
-        strays = [entry for _, part, entry in homeless if part != "policies"]
+    def _add_accountless(
+        self, name: str, accountless: list[Any], snapshots: list[Snapshot]
+    ) -> None:
+        """AWS's own policies have no account in their ARNs. They go to each account that uses them."""
+        strays = [entry for _, part, entry in accountless if part != "policies"]
         for snapshot in snapshots:
-            used = {each["policy_arn"] for each in snapshot.rows[Attachment].values()}
-            used |= {each["permission_boundary"] for each in snapshot.rows[Identity].values()}
-            for place, part, entry in homeless:
+            used = snapshot.policy_arns_used()
+            for place, part, entry in accountless:
                 if len(snapshots) == 1 or entry["Arn"] in used:
                     with _at(place):
                         details.ADD[part](snapshot, entry)

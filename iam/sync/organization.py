@@ -1,7 +1,7 @@
 """Reads the organisation's tree, with its SCPs and RCPs, where the account may."""
 
 from accounts.aws.connection import Connection
-from accounts.aws.problems import AwsProblem
+from accounts.aws.problems import AwsProblem, is_routine
 from iam.models import Item, ResourceControlPolicy, ServiceControlPolicy, Store
 from iam.sync.details import Entry, document
 from iam.sync.replies import Service, lacking
@@ -13,6 +13,11 @@ _TYPES: dict[type[Item], str] = {
     ServiceControlPolicy: "SERVICE_CONTROL_POLICY",
     ResourceControlPolicy: "RESOURCE_CONTROL_POLICY",
 }
+
+
+def is_fault(why_unknown: str) -> bool:
+    """Whether a part is unknown for a reason that someone should look into."""
+    return why_unknown not in ("", NOT_ALLOWED) and not is_routine(why_unknown)
 
 
 def recall(mirror: Store) -> dict[str, object]:

@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta
 from typing import Any
 
-from iam.models import Attachment, Identity, ManagedPolicy, Store
-from iam.models.policies import derived_policy_id, is_aws_managed
+from iam.models import ManagedPolicy, Store
+from iam.models.policies import derived_policy_id, is_aws_managed, policy_arns_used_by
 from iam.sync.organization import NOT_ALLOWED
 from iam.sync.snapshot import Snapshot, Values
 
@@ -26,10 +26,7 @@ _LONGEST_READING = timedelta(minutes=30)
 
 
 def recall(mirror: Store) -> dict[str, Any]:
-    used = {
-        *Attachment.objects.filter(store=mirror).values_list("policy_arn", flat=True),
-        *Identity.objects.filter(store=mirror).values_list("permission_boundary", flat=True),
-    }
+    used = policy_arns_used_by(mirror)
     held = ManagedPolicy.objects.filter(store=None, key__in=[arn.lower() for arn in used])
     known = filter(mirror.knows, _SELDOM_CHANGED)
     return {
@@ -70,8 +67,5 @@ def unread(snapshot: Snapshot, part: str, rows: Iterable[Values]) -> list[Values
 
 def uses_another_aws_policy(snapshot: Snapshot) -> bool:
     earlier: dict[str, Any] = snapshot.earlier
-    used = {
-        *(row["policy_arn"] for row in snapshot.rows[Attachment].values()),
-        *(row["permission_boundary"] for row in snapshot.rows[Identity].values()),
-    }
-    return bool({arn.lower() for arn in used if is_aws_managed(arn)} - {*earlier["aws_policies"]})
+    used = {arn.lower() for arn in snapshot.policy_arns_used() if is_aws_managed(arn)}
+    return not used.issubset(earlier["aws_policies"])

@@ -80,6 +80,13 @@ class Snapshot:
     def of_kind(self, kind: str) -> dict[str, Values]:
         return {key: row for key, row in self.rows[models.Identity].items() if row["kind"] == kind}
 
+    def policy_arns_used(self) -> set[str]:
+        """Those that are attached, and those that are boundaries."""
+        attached = {row["policy_arn"] for row in self.rows[models.Attachment].values()}
+        return attached | {
+            row["permission_boundary"] for row in self.rows[models.Identity].values()
+        }
+
 
 def key_of(model: type[Item], values: Values) -> str:
     return " ".join(values[name] for name in model.natural_key)

@@ -225,3 +225,10 @@ def test_a_mirror_refuses_every_write_and_its_copy_takes_them(acme, api):
     assert api.results("iam/users/", store=mirror.pk) == [found]
     assert api.post(f"iam/stores/{mirror.pk}/copy/").status_code == 400
     assert api.create(f"iam/stores/{mirror.pk}/copy/", replace=True)["id"] != native["id"]
+
+
+def test_a_trust_policy_cannot_name_a_group(api, store, refused):
+    group = api.create("iam/groups/", store=store, group_name="devs")["arn"]
+    trusts = policy({"Effect": "Allow", "Action": "sts:AssumeRole", "Principal": {"AWS": group}})
+    said = refused("roles", store=store, role_name="web", assume_role_policy_document=trusts)
+    assert said.startswith("MalformedPolicyDocument") and "Invalid principal in policy" in said

@@ -11,6 +11,7 @@ from iam.evaluator.audience import callers, issuers
 from iam.evaluator.audience.callers import Caller, Target
 from iam.evaluator.audience.issuers import STRANGE, filled
 from iam.evaluator.conditions import find_operator
+from iam.evaluator.context import RESOURCE_TAG_KEYS
 from iam.evaluator.principals import Kind
 
 Value = str | tuple[()]
@@ -21,7 +22,7 @@ _ANY_ADDRESS = "241.17.93.5"
 _NARROW_PREFIX = {4: 8, 6: 32}
 _VPC_KEYS = ("aws:sourcevpc", "aws:sourcevpce")
 _PLACE_KEYS = ("aws:ec2instancesourcevpc", "identitystore:userid", "aws:federatedprovider")
-_TAG_KEYS = ("aws:resourcetag/", "iam:resourcetag/", "secretsmanager:resourcetag/")
+_TAG_KEYS = (*RESOURCE_TAG_KEYS, "secretsmanager:resourcetag/")
 # Exceptions that a Deny makes for AWS's own calls, or for marked resources. A caller is taken to
 # have these only if the Allow asks for them.
 _EXCEPTIONS = ("aws:viaawsservice", "aws:calledvia", "kms:viaservice", *_TAG_KEYS)

@@ -167,7 +167,8 @@ class _Trial:
             if found := self._first(Who.ORGANIZATION, each, each, members):
                 organizations.remove(each)
                 # Where the owner's organisation is not known, it is taken to be this one.
-                yield from found if self.target.organization else ()
+                if self.target.organization:
+                    yield from found
         spared = [each.principals for each in self.denies if each.not_principal]
         names = callers.accounts_in(self.named).union(*(p.accounts | p.arns for p in spared))
         for name in sorted(names):

@@ -34,6 +34,12 @@ def assumed(actor: Subject, role: Subject, check: Check) -> Step:
     return taken._replace(text=f"It can assume {arn}.")
 
 
+def way_into(judge: Judge, actor: Subject, other: Subject, trust: Policy | None) -> Step | None:
+    """By assuming it or, failing that, in any other way. A user has no `trust`."""
+    entry = assuming(judge, actor, other, trust) if trust else None
+    return entry or Entrance(judge, other, trust).for_actor(actor)
+
+
 def _target(workload: Workload) -> Target:
     tags = (workload.tags or {}).items()
     context = tuple((key + name, value) for name, value in tags for key in _TAG_KEYS)

@@ -18,11 +18,9 @@ from iam.evaluator.policies import Document, Policy, Statement, listed
 from iam.evaluator.reach import Account, Alike, is_unread
 
 T = TypeVar("T")
-BOUNDARY_KEY, POLICY_KEY, SERVICE_KEY = (
-    "iam:PermissionsBoundary",
-    "iam:PolicyARN",
-    "iam:PassedToService",
-)
+BOUNDARY_KEY = "iam:PermissionsBoundary"
+POLICY_KEY = "iam:PolicyARN"
+SERVICE_KEY = "iam:PassedToService"
 # The name of something that the principal would create.
 NEW = "new-9e1c7d"
 _ABSENT: Given = {BOUNDARY_KEY: (), POLICY_KEY: (), SERVICE_KEY: ()}
@@ -155,7 +153,8 @@ class Judge:
         self._was_personal = False
         answer = question(group[0])
         if not self._was_personal:
-            yield from [(group, answer)] if answer else []
+            if answer:
+                yield group, answer
             return
         for each in group:
             if own := answer if each is group[0] else question(each):

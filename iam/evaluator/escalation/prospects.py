@@ -10,7 +10,7 @@ from iam.evaluator.decisions import Subject
 from iam.evaluator.escalation import techniques as ways
 from iam.evaluator.escalation.changes import State, outcomes, state_of
 from iam.evaluator.escalation.creation import creatable
-from iam.evaluator.escalation.entries import Entrance, assuming, within_reach
+from iam.evaluator.escalation.entries import Entrance, assuming, way_into, within_reach
 from iam.evaluator.escalation.holding import holds_everything
 from iam.evaluator.escalation.judge import Judge
 from iam.evaluator.escalation.steps import TRUSTS_ANYONE, Path, Step, shortest
@@ -73,8 +73,7 @@ class Prospects:
     def _improve_and_enter(
         self, judge: Judge, actor: Subject, state: State, trust: Policy | None
     ) -> Path | None:
-        entry = assuming(judge, actor, state.subject, trust) if trust else None
-        entry = entry or Entrance(judge, state.subject, trust).for_actor(actor)
+        entry = way_into(judge, actor, state.subject, trust)
         if entry and (found := self.improving(judge, state, actor)):
             changes, path = found
             return path.after([*changes, entry])

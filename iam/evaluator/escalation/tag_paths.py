@@ -6,10 +6,10 @@ from functools import cached_property
 
 from iam.evaluator.decisions import Subject
 from iam.evaluator.escalation.changes import MOST_STATES, State, state_of
-from iam.evaluator.escalation.entries import Entrance, assuming
+from iam.evaluator.escalation.entries import assuming, way_into
 from iam.evaluator.escalation.judge import Judge
 from iam.evaluator.escalation.prospects import Prospects
-from iam.evaluator.escalation.steps import Path, Step, shortest
+from iam.evaluator.escalation.steps import Path, shortest
 from iam.evaluator.escalation.tagging import (
     OF_PRINCIPAL,
     OF_RESOURCE,
@@ -63,7 +63,7 @@ class TagPaths:
             return None
         entering = tests + _trust_tests(judge, holder)
         own = tests_in(binding(holder), OF_PRINCIPAL)
-        if not (entering or _entry(judge, actor, holder, trust)):
+        if not (entering or way_into(judge, actor, holder, trust)):
             return None
 
         def changes(now: Subject) -> Iterator[Retagged]:
@@ -72,7 +72,7 @@ class TagPaths:
             yield from tagger.to_pass(own, now)
 
         for state in _retagged(judge, actor, holder, changes):
-            entry = _entry(judge, actor, state.subject, trust)
+            entry = way_into(judge, actor, state.subject, trust)
             if entry and (onward := self._onward(judge, holder, state.subject)):
                 return onward.after([*state.steps, entry])
         return None
@@ -122,11 +122,6 @@ class TagPaths:
 def _trust_tests(judge: Judge, holder: Subject) -> list[TagTest]:
     trust = judge.account.trust.get(holder)
     return tests_in([trust], OF_RESOURCE) if trust else []
-
-
-def _entry(judge: Judge, actor: Subject, other: Subject, trust: Policy | None) -> Step | None:
-    entry = assuming(judge, actor, other, trust) if trust else None
-    return entry or Entrance(judge, other, trust).for_actor(actor)
 
 
 def _retagged(

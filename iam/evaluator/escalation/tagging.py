@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from iam.evaluator import wildcards
 from iam.evaluator.conditions import Condition, as_text
-from iam.evaluator.context import NO, YES, Context, Given, variables_in
+from iam.evaluator.context import NO, RESOURCE_TAG_KEYS, YES, Context, Given, variables_in
 from iam.evaluator.decisions import Request, Subject
 from iam.evaluator.escalation import techniques as ways
 from iam.evaluator.escalation.judge import BOUNDARY_KEY, NEW, POLICY_KEY, Judge
@@ -18,7 +18,7 @@ from iam.evaluator.principals import TAG_KEY
 
 # The starts of the condition keys that read the tags of who asks, and of what is acted on.
 OF_PRINCIPAL = (TAG_KEY,)
-OF_RESOURCE = ("aws:resourcetag/", "iam:resourcetag/")
+OF_RESOURCE = RESOURCE_TAG_KEYS
 _OF_REQUEST = ("aws:requesttag/",)
 
 
