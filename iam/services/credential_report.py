@@ -34,30 +34,12 @@ def as_csv(store: Store) -> str:
     for each in SigningCertificate.objects.filter(store=store):
         certificates[each.user_id] += [each.status == Status.ACTIVE, each.create_date]
 
-    def line(who: list[Any], has: Held, dates: list[Any], signing: list[Any]) -> list[str]:
-        slots = [
-            [key.is_active, key.created, key.last_used, key.region, key.service]
-            for key in sorted(has.keys, key=lambda key: str(key.created))
-        ]
-        first, second = [*slots, _NO_KEY, _NO_KEY][:2]
-        values = [
-            *who,
-            has.has_password,
-            has.password_last_used or ("no_information" if has.has_password else None),
-            *dates,
-            has.has_mfa,
-            *first,
-            *second,
-            *signing[:4],
-        ]
-        return [_text(value) for value in values]
-
     output = io.StringIO()
     writer = csv.writer(output, lineterminator="\n")
     writer.writerow(COLUMNS)
     root = credentials.reported(report := store.root or (_NO_ROOT if store.is_native else {}))
     writer.writerow(
-        line(
+        _line(
             ["<root_account>", store.arn("root"), store.created_at],
             root,
             [root.password_set or "not_supported", "not_supported"],
@@ -76,8 +58,27 @@ def as_csv(store: Store) -> str:
             if (user.aws_id and store.knows("signing_certificates")) or store.is_native
             else _reported_certificates(report)
         )
-        writer.writerow(line([user.name, user.arn, user.create_date], has, dates, signing))
+        writer.writerow(_line([user.name, user.arn, user.create_date], has, dates, signing))
     return output.getvalue()
+
+
+def _line(who: list[Any], has: Held, dates: list[Any], signing: list[Any]) -> list[str]:
+    slots = [
+        [key.is_active, key.created, key.last_used, key.region, key.service]
+        for key in sorted(has.keys, key=lambda key: str(key.created))
+    ]
+    first, second = [*slots, _NO_KEY, _NO_KEY][:2]
+    values = [
+        *who,
+        has.has_password,
+        has.password_last_used or ("no_information" if has.has_password else None),
+        *dates,
+        has.has_mfa,
+        *first,
+        *second,
+        *signing[:4],
+    ]
+    return [_text(value) for value in values]
 
 
 def _reported_certificates(report: dict[str, Any]) -> list[Any]:

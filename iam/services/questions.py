@@ -1,6 +1,6 @@
 """Limits and reads what one simulation is given, in the admin, the API and AWS's protocol."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from django.core.exceptions import ValidationError
 
@@ -21,8 +21,9 @@ _USES = {
 }
 
 
-def check_policies(by_field: Mapping[str, Sequence[str]]) -> None:
-    """Check the policies' total size before parsing any. The error names the field at fault."""
+def check_given(context: Given, **by_field: Sequence[str]) -> None:
+    """Check the total sizes before parsing any policy. The error names the field at fault."""
+    _check_context(context)
     texts: list[str] = []
     for field, more in by_field.items():
         texts += more
@@ -33,7 +34,7 @@ def check_policies(by_field: Mapping[str, Sequence[str]]) -> None:
             raise ValidationError({field: str(error)}) from None
 
 
-def check_context(context: Given) -> None:
+def _check_context(context: Given) -> None:
     lists = [[each] if isinstance(each, str) else each for each in context.values()]
     check_count("context", sum(len(each) or 1 for each in lists), MOST_CONTEXT_VALUES, "values")
     length = sum(map(len, context)) + sum(len(value) for each in lists for value in each)

@@ -4,7 +4,6 @@ import dataclasses
 import re
 from collections.abc import Sequence
 from functools import partial
-from itertools import chain
 from typing import Any
 
 from django.core.exceptions import ValidationError
@@ -21,6 +20,7 @@ from iam.services.summaries import summary as summary
 from tenants.access.actor import Actor
 
 _ACTION = re.compile(r"[A-Za-z0-9-]{1,64}:[A-Za-z0-9_-]{1,128}")
+_NO_POLICIES = "No store and no identity policy was given, so it has no policies of its own."
 
 
 def check_question(action: str, resource: str | None) -> list[str]:
@@ -33,11 +33,9 @@ def check_question(action: str, resource: str | None) -> list[str]:
         r"arn(:[^:]{0,2048}){4}:.{0,2048}", resource or "", re.DOTALL
     ):
         raise ValidationError({"resource": "Give an ARN such as arn:aws:s3:::bucket/key, or *."})
-    return (
-        []
-        if catalogue.find(action.lower())
-        else [f"AWS has no action {action}, as far as we know."]
-    )
+    if catalogue.find(action.lower()):
+        return []
+    return [f"AWS has no action {action}, as far as we know."]
 
 
 def stored_request(stores: Any, action: str, resource: str | None, **more: Any) -> Request:
@@ -91,36 +89,19 @@ def simulate(
     actor.require_somewhere("iam.read")
     notes = check_question(action, resource)
     questions.check_count("principal", len(principal), questions.LONGEST_NAME, "characters")
-    by_level = {
-        "service_control_policies": service_control_policies,
-        "resource_control_policies": resource_control_policies,
-    }
-    for field, levels in by_level.items():
-        questions.check_count(field, len(levels), questions.MOST_LEVELS, "levels")
-    questions.check_context(context or {})
-    questions.check_policies(
-        {
-            "identity_policies": identity_policies,
-            "permission_boundaries": permission_boundaries,
-            "session_policy": [session_policy] if session_policy else [],
-            **{field: list(chain.from_iterable(levels)) for field, levels in by_level.items()},
-            "resource_policy": [resource_policy] if resource_policy else [],
-        }
+    questions.check_given(
+        context or {},
+        identity_policies=identity_policies,
+        permission_boundaries=permission_boundaries,
+        session_policy=[session_policy] if session_policy else [],
+        service_control_policies=_flattened("service_control_policies", service_control_policies),
+        resource_control_policies=_flattened(
+            "resource_control_policies", resource_control_policies
+        ),
+        resource_policy=[resource_policy] if resource_policy else [],
     )
-    try:
-        subject = Subject(Principal.parse(principal))
-    except ValueError as error:
-        raise ValidationError({"principal": str(error)}) from None
-    if store:
-        actor.require("iam.read", store)
-        subject = stored_subject(store, subject.principal)
-        notes += subjects.caveats([(store, subjects.organization_of(store))])
-    elif (
-        subject.principal.account
-        and not identity_policies
-        and subject.principal.kind is not Kind.ROOT
-    ):
-        notes.append("No store and no identity policy was given, so it has no policies of its own.")
+    subject, caveats = _subject(actor, principal, store, bool(identity_policies))
+    notes += caveats
     notes += _beyond_policies(subject.principal, action.lower())
     budget = Budget()
     read = partial(questions.read, budget)
@@ -141,17 +122,47 @@ def simulate(
         ),
     }
     if store:
-        seen = list(actor.visible(Store).filter(pk__in=neighbours(store)))
-        request, caveats = stored_question(seen, action, resource, **more)
+        request, caveats = _request_in(actor, store, action, resource, more)
         notes += caveats
-        if request.takes_rcps and not resource_control_policies:
-            owner = request.account or store.account_id
-            notes += subjects.rcp_caveats(seen, Request(action, resource, resource_account=owner))
     else:
         request = Request(action, resource, **more)
     if resource_control_policies and not request.takes_rcps:
         notes.append("Resource control policies do not apply to this action on this resource.")
     return _answer(subject, request, budget, notes)
+
+
+def _flattened(field: str, levels: Sequence[Sequence[str]]) -> list[str]:
+    questions.check_count(field, len(levels), questions.MOST_LEVELS, "levels")
+    return [text for level in levels for text in level]
+
+
+def _subject(
+    actor: Actor, arn: str, store: Store | None, has_policies: bool
+) -> tuple[Subject, list[str]]:
+    """The principal with its stored policies, and caveats on them."""
+    try:
+        principal = Principal.parse(arn)
+    except ValueError as error:
+        raise ValidationError({"principal": str(error)}) from None
+    if store:
+        actor.require("iam.read", store)
+        subject = stored_subject(store, principal)
+        return subject, subjects.caveats([(store, subjects.organization_of(store))])
+    if principal.account and principal.kind is not Kind.ROOT and not has_policies:
+        return Subject(principal), [_NO_POLICIES]
+    return Subject(principal), []
+
+
+def _request_in(
+    actor: Actor, store: Store, action: str, resource: str, more: dict[str, Any]
+) -> tuple[Request, list[str]]:
+    """With what the store and its neighbours hold about the resource, and caveats on that."""
+    seen = list(actor.visible(Store).filter(pk__in=neighbours(store)))
+    request, caveats = stored_question(seen, action, resource, **more)
+    if request.takes_rcps and not more["rcps"]:
+        owner = request.account or store.account_id
+        caveats += subjects.rcp_caveats(seen, Request(action, resource, resource_account=owner))
+    return request, caveats
 
 
 def _answer(subject: Subject, request: Request, budget: Budget, notes: list[str]) -> dict[str, Any]:
@@ -186,15 +197,15 @@ def _decide_both_ways(
 
 def _beyond_policies(principal: Principal, action: str) -> list[str]:
     """What AWS refuses because of the caller's credentials, which the decision leaves out."""
-    kind, is_temporary = principal.kind, principal.kind in (Kind.ROLE, Kind.SESSION, Kind.FEDERATED)
-    refusals = {
-        "to let the root user assume a role": kind is Kind.ROOT and action == "sts:assumerole",
-        "federated users' calls to IAM and STS": kind is Kind.FEDERATED
-        and action.startswith(("iam:", "sts:assume")),
-        "this with temporary credentials": is_temporary
-        and action in ("sts:getfederationtoken", "sts:getsessiontoken"),
-    }
-    return [refused(what) for what, holds in refusals.items() if holds]
+    kind, refusals = principal.kind, []
+    if kind is Kind.ROOT and action == "sts:assumerole":
+        refusals.append("to let the root user assume a role")
+    if kind is Kind.FEDERATED and action.startswith(("iam:", "sts:assume")):
+        refusals.append("federated users' calls to IAM and STS")
+    is_temporary = kind in (Kind.ROLE, Kind.SESSION, Kind.FEDERATED)
+    if is_temporary and action in ("sts:getfederationtoken", "sts:getsessiontoken"):
+        refusals.append("this with temporary credentials")
+    return [refused(what) for what in refusals]
 
 
 def stored_subject(store: Store, principal: Principal) -> Subject:
@@ -213,9 +224,8 @@ def stored_subject(store: Store, principal: Principal) -> Subject:
             rcps=subjects.rcp_levels(store.account_id, reader),
         )
     model = IamRole if principal.kind in (Kind.ROLE, Kind.SESSION) else IamUser
-    if not (
-        identity := model.objects.filter(store=store, key=model.key_for(principal.name)).first()
-    ):
+    identity = model.objects.filter(store=store, key=model.key_for(principal.name)).first()
+    if not identity:
         raise ValidationError({"principal": f"{store} has no {model.arn_type} {principal.name}."})
     subject = subjects.subject_of(identity)
     if principal.kind in (Kind.SESSION, Kind.FEDERATED):

@@ -1,5 +1,6 @@
 """Checks a call from a user or a role session against that caller's own policies."""
 
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
@@ -22,7 +23,7 @@ from iam.evaluator.decisions import (
 from iam.evaluator.explanations import refused
 from iam.evaluator.limits import TooCostly
 from iam.models import IamRole, IamUser, PasswordPolicy
-from iam.rules.identities import linked_role
+from iam.rules.linked_roles import linked_role
 from iam.services.stores import NAMED
 from iam.wire.callers import Caller
 from iam.wire.calls import NAMED_BY, Call
@@ -131,11 +132,8 @@ def authorize(call: Call) -> None:
     if given.get("Tags") and not call.name.startswith("Tag"):
         thing = call.name.removeprefix("Create").removeprefix("Upload").removeprefix("Virtual")
         require(call, f"iam:Tag{thing}", resource, context)
-    if row and (
-        renamed := {
-            name: given[name] for name in given if name.startswith("New") and name != "NewPassword"
-        }
-    ):
+    renamed = {key: given[key] for key in given if key.startswith("New") and key != "NewPassword"}
+    if row and renamed:
         path, name = renamed.pop("NewPath", row.path), next(iter(renamed.values()), row.name)
         require(call, action, call.store.arn(kind + path + name), context)
     if call.name == "AddRoleToInstanceProfile":
@@ -162,11 +160,8 @@ def _resource(call: Call) -> tuple[str, str, Any]:
     given, store = call.given, call.store
     if call.name in _MAKES:
         kind, parameter = _MAKES[call.name]
-        return (
-            kind,
-            store.arn(kind + given.get("Path", "/") + given[parameter].removeprefix("https://")),
-            None,
-        )
+        name = given[parameter].removeprefix("https://")
+        return kind, store.arn(kind + given.get("Path", "/") + name), None
     if "AWSServiceName" in given:
         role = linked_role(given["AWSServiceName"], given.get("CustomSuffix", ""))
         return "role", store.arn(f"role{role['path']}{role['name']}"), None
@@ -179,23 +174,21 @@ def _resource(call: Call) -> tuple[str, str, Any]:
         return "user", owner.arn if owner else "*", owner
     for kind, parameter in NAMED_BY.items():
         if parameter in given:
-            try:
-                row = (
-                    None
-                    if call.name.startswith(("Create", "Upload")) and "Path" in given
-                    else call.find(_MODELS[kind])
-                )
-            except IamError:
-                row = None
-            named = given[parameter]
-            unmade = (
-                store.arn(kind + given.get("Path", "/") + named)
-                if parameter.endswith("Name")
-                else named
-            )
-            return kind, row.arn if row else unmade, row
+            return kind, *_named_by(call, kind, parameter)
     shape = service_model("iam").operation_model(call.name).input_shape
     is_about_itself = call.name == "ChangePassword" or (shape and "UserName" in shape.members)
     if is_about_itself and isinstance(call.caller.identity, IamUser) and not given.get("AllUsers"):
         return "user", call.caller.arn, call.caller.identity
     return "", store.arn("*") if call.name.startswith("List") else "*", None
+
+
+def _named_by(call: Call, kind: str, parameter: str) -> tuple[str, Any]:
+    """The ARN and row of what a parameter names. With no row, the ARN that it would have."""
+    given = call.given
+    if not (call.name.startswith(("Create", "Upload")) and "Path" in given):
+        with suppress(IamError):
+            row = call.find(_MODELS[kind])
+            return row.arn, row
+    if parameter.endswith("Name"):
+        return call.store.arn(kind + given.get("Path", "/") + given[parameter]), None
+    return given[parameter], None

@@ -17,6 +17,7 @@ from iam.wire.callers import Caller
 from tenants.services import records
 
 T = TypeVar("T", bound=Item)
+Row = TypeVar("Row", bound=Item | Store)
 Result = dict[str, Any]
 Handler = Callable[..., Result | None]
 
@@ -70,7 +71,7 @@ class Call:
             row.store = self.store
         return records.create(self.caller.actor, row, **values)
 
-    def update(self, row: T, **values: Any) -> T:
+    def update(self, row: Row, **values: Any) -> Row:
         return records.update(self.caller.actor, row, **values)
 
     def delete(self, row: Item) -> None:

@@ -75,17 +75,7 @@ def endpoint(request: HttpRequest) -> HttpResponse:
 
 
 def _serve(request: HttpRequest, signature: Signature, caller: Caller, request_id: str) -> str:
-    try:
-        form = dict(
-            signature.query
-            + parse_qsl(
-                request.body.decode(), True, errors="strict", max_num_fields=_MOST_PARAMETERS
-            )
-        )
-    except ValueError:
-        raise Fault(
-            "MalformedQueryString", 400, "The parameters are not valid UTF-8, or are too many."
-        ) from None
+    form = _parameters(request, signature)
     name, service = form.get("Action", ""), signature.service
     if not (handler := OPERATIONS.get((service, name))):
         version = form.get("Version", "NO_VERSION_SPECIFIED")
@@ -119,6 +109,16 @@ def _serve(request: HttpRequest, signature: Signature, caller: Caller, request_i
             }
             audit.record(caller.actor, "access.refused", caller.identity or caller.store, **refusal)
         raise
+
+
+def _parameters(request: HttpRequest, signature: Signature) -> dict[str, str]:
+    try:
+        body = request.body.decode()
+        posted = parse_qsl(body, True, errors="strict", max_num_fields=_MOST_PARAMETERS)
+    except ValueError:
+        message = "The parameters are not valid UTF-8, or are too many."
+        raise Fault("MalformedQueryString", 400, message) from None
+    return dict(signature.query + posted)
 
 
 def _limit_session(call: Call, service: str) -> None:

@@ -16,7 +16,6 @@ from iam.wire import shapes
 from iam.wire.calls import Call, Result, one, operation
 from iam.wire.faults import Fault
 from iam.wire.handlers import policies
-from tenants.services import records
 
 _REPORT_SECONDS = 4 * 3600
 
@@ -25,14 +24,14 @@ _REPORT_SECONDS = 4 * 3600
 def create_alias(call: Call) -> None:
     if call.store.alias == call["AccountAlias"]:
         raise EntityAlreadyExists(f"The account alias {call.store.alias} already exists.")
-    records.update(call.caller.actor, call.store, alias=call["AccountAlias"])
+    call.update(call.store, alias=call["AccountAlias"])
 
 
 @operation("DeleteAccountAlias")
 def delete_alias(call: Call) -> None:
     if call.store.alias != call["AccountAlias"]:
         raise NoSuchEntity(f"The account alias {call['AccountAlias']} cannot be found.")
-    records.update(call.caller.actor, call.store, alias="")
+    call.update(call.store, alias="")
 
 
 @operation("ListAccountAliases")
@@ -42,9 +41,7 @@ def list_aliases(call: Call) -> Result:
 
 @operation("SetSecurityTokenServicePreferences")
 def set_token_version(call: Call) -> None:
-    records.update(
-        call.caller.actor, call.store, sts_token_version=int(call["GlobalEndpointTokenVersion"][1])
-    )
+    call.update(call.store, sts_token_version=int(call["GlobalEndpointTokenVersion"][1]))
 
 
 def _password_policy(call: Call) -> PasswordPolicy:
@@ -110,16 +107,20 @@ def get_summary(call: Call) -> Result:
     }
 
 
+def _report_key(call: Call) -> str:
+    return f"credential-report:{call.store.pk}"
+
+
 @operation("GenerateCredentialReport")
 def generate_report(call: Call) -> Result:
     """The report is made as it is fetched, so it is never stale."""
-    is_new = cache.add(f"credential-report:{call.store.pk}", True, _REPORT_SECONDS)
+    is_new = cache.add(_report_key(call), True, _REPORT_SECONDS)
     return {"State": "STARTED" if is_new else "COMPLETE"}
 
 
 @operation("GetCredentialReport")
 def get_report(call: Call) -> Result:
-    if not cache.get(f"credential-report:{call.store.pk}"):
+    if not cache.get(_report_key(call)):
         raise Fault(
             "ReportNotPresent", 410, "No report exists. Call GenerateCredentialReport first."
         )
@@ -198,5 +199,6 @@ def get_authorization_details(call: Call) -> Result:
     shown, result = call.cut(found, lambda each: f"{each[0]}{each[1].key}")
     result.update({name: [] for _, name, _, _ in sections})
     for number, row in shown:
-        result[sections[number][1]].append(sections[number][3](row))
+        _, name, _, show = sections[number]
+        result[name].append(show(row))
     return result

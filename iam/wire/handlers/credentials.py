@@ -96,11 +96,8 @@ def get_last_used(call: Call) -> Result:
 
 @operation("UploadSSHPublicKey")
 def upload_ssh_key(call: Call) -> Result:
-    return {
-        "SSHPublicKey": shapes.credential(
-            call.create(SshPublicKey(user=call.find(IamUser), body=call["SSHPublicKeyBody"]))
-        )
-    }
+    row = call.create(SshPublicKey(user=call.find(IamUser), body=call["SSHPublicKeyBody"]))
+    return {"SSHPublicKey": shapes.credential(row)}
 
 
 @operation("GetSSHPublicKey")
@@ -125,11 +122,8 @@ def create_service_credential(call: Call) -> Result:
 
 @operation("ResetServiceSpecificCredential")
 def reset_service_credential(call: Call) -> Result:
-    return {
-        "ServiceSpecificCredential": shapes.credential(
-            call.update(_credential(call, ServiceCredential), reset=True)
-        )
-    }
+    row = call.update(_credential(call, ServiceCredential), reset=True)
+    return {"ServiceSpecificCredential": shapes.credential(row)}
 
 
 def _login_profile(call: Call) -> LoginProfile:
@@ -144,11 +138,8 @@ _PASSWORD = {"password": "Password", "password_reset_required": "PasswordResetRe
 
 @operation("CreateLoginProfile")
 def create_login_profile(call: Call) -> Result:
-    return {
-        "LoginProfile": shapes.login_profile(
-            call.create(LoginProfile(user=call.find(IamUser)), **call.fields(**_PASSWORD))
-        )
-    }
+    row = call.create(LoginProfile(user=call.find(IamUser)), **call.fields(**_PASSWORD))
+    return {"LoginProfile": shapes.login_profile(row)}
 
 
 @operation("GetLoginProfile")

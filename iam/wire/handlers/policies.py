@@ -94,11 +94,8 @@ def _version(call: Call) -> PolicyVersion:
 @operation("CreatePolicyVersion")
 def create_version(call: Call) -> Result:
     values = call.fields(document="PolicyDocument", set_as_default="SetAsDefault")
-    return {
-        "PolicyVersion": shapes.listed_version(
-            call.create(PolicyVersion(policy=call.find(ManagedPolicy)), **values)
-        )
-    }
+    row = call.create(PolicyVersion(policy=call.find(ManagedPolicy)), **values)
+    return {"PolicyVersion": shapes.listed_version(row)}
 
 
 @operation("GetPolicyVersion")

@@ -72,8 +72,7 @@ def _check_sizes(call: Call) -> None:
         "ResourcePolicy": [given["ResourcePolicy"]] if "ResourcePolicy" in given else [],
     }
     try:
-        questions.check_policies(policies)
-        questions.check_context(_context(call))
+        questions.check_given(_context(call), **policies)
     except ValidationError as error:
         raise InvalidInput(reason_of(error)) from None
 

@@ -121,16 +121,7 @@ def assume_role(call: Call) -> Result:
     source = caller.session.get("source_identity") or given.get("SourceIdentity")
     _require_trust(call, role, verified_at, tags, source)
     assert role
-    seconds = given.get("DurationSeconds", _HOUR)
-    if isinstance(caller.identity, IamRole) and seconds > _HOUR:
-        raise InvalidValue(
-            "The requested DurationSeconds exceeds the 1 hour session limit for roles "
-            "assumed by role chaining."
-        )
-    if seconds > (role.max_session_duration or _HOUR):
-        raise InvalidValue(
-            "The requested DurationSeconds exceeds the MaxSessionDuration set for this role."
-        )
+    seconds = _role_seconds(call, role)
     session, credentials = callers.new_session(
         dataclasses.replace(caller, store=role.store),
         seconds,
@@ -143,16 +134,7 @@ def assume_role(call: Call) -> Result:
         **_session_policies(call, role.store),
     )
     size = _packed_size(credentials)
-    with transaction.atomic():
-        if role.store.is_native:
-            used = {
-                "last_used_date": timezone.now(),
-                "last_used_region": call.context["aws:RequestedRegion"],
-            }
-            IamRole.objects.filter(pk=role.pk).update(**used)
-        audit.record(
-            caller.actor, "iam.role_assumed", role, session=session["name"], seconds=seconds
-        )
+    _record_use(call, role, seconds)
     assumed = dataclasses.replace(caller, store=role.store, identity=role, session=session)
     user = {"AssumedRoleId": assumed.user_id, "Arn": assumed.arn}
     is_packed = tags or session["policies"] or session["policy_arns"]
@@ -162,6 +144,30 @@ def assume_role(call: Call) -> Result:
         "SourceIdentity": source,
         "PackedPolicySize": size if is_packed else None,
     }
+
+
+def _role_seconds(call: Call, role: IamRole) -> int:
+    seconds = call.given.get("DurationSeconds", _HOUR)
+    if isinstance(call.caller.identity, IamRole) and seconds > _HOUR:
+        raise InvalidValue(
+            "The requested DurationSeconds exceeds the 1 hour session limit for roles "
+            "assumed by role chaining."
+        )
+    if seconds > (role.max_session_duration or _HOUR):
+        raise InvalidValue(
+            "The requested DurationSeconds exceeds the MaxSessionDuration set for this role."
+        )
+    return seconds
+
+
+@transaction.atomic
+def _record_use(call: Call, role: IamRole, seconds: int) -> None:
+    if role.store.is_native:
+        IamRole.objects.filter(pk=role.pk).update(
+            last_used_date=timezone.now(), last_used_region=call.context["aws:RequestedRegion"]
+        )
+    name = call["RoleSessionName"]
+    audit.record(call.caller.actor, "iam.role_assumed", role, session=name, seconds=seconds)
 
 
 def _require_trust(
