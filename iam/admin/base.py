@@ -1,19 +1,18 @@
 """The admin of anything in a store. It is reached from the store's page, or from its parent's."""
 
-import json
 from typing import Any, ClassVar, NamedTuple
 
 from django import forms
 from django.contrib import admin, messages
-from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.utils.cache import add_never_cache_headers
-from django.utils.html import format_html, format_html_join
+from django.utils.html import format_html
 
-from accounts.admin.naming import NamingAdmin
 from accounts.labels import names_for
 from common.text.documents import formatted
+from iam.admin.inputs import DocumentInput, Suggesting, starter_policy
+from iam.admin.navigation import InIam, StoreFilter
 from iam.evaluator import grammar
 from iam.models import Item, ManagedPolicy, Store
 from iam.models.stores import PARTS
@@ -22,16 +21,11 @@ from iam.services import aws_policies
 from iam.services.native import require_native
 from iam.sync.differences import DOCUMENTS
 from tenants.access.requests import actor_of
-from tenants.admin.filters import LookupFilter
 from tenants.admin.pages import Tool
 from tenants.services import records
 from tenants.site import admin_url
 
 _CLIENT = "store__client"
-_STARTERS: dict[str, dict[str, Any]] = {
-    "document": {"Action": [], "Resource": "*"},
-    "assume_role_policy_document": {"Principal": {"AWS": []}, "Action": "sts:AssumeRole"},
-}
 
 
 class Panel(NamedTuple):
@@ -43,58 +37,6 @@ class Panel(NamedTuple):
     tools: list[Tool]
     # Why there may be more than is shown.
     unknown: str = ""
-
-
-class DocumentInput(forms.Textarea):
-    def __init__(self) -> None:
-        super().__init__({"rows": 18, "class": "code document", "spellcheck": "false"})
-
-
-class Suggesting(forms.TextInput):
-    """A text box that offers values."""
-
-    def __init__(self, values: Any) -> None:
-        super().__init__({"class": "vTextField wide", "autocomplete": "off"})
-        self.values = values
-
-    def render(self, name: str, value: Any, attrs: Any = None, renderer: Any = None) -> Any:
-        box = super().render(name, value, {**(attrs or {}), "list": f"{name}-values"}, renderer)
-        options = format_html_join("", '<option value="{}">', zip(self.values))
-        return format_html('{}<datalist id="{}-values">{}</datalist>', box, name, options)
-
-
-class StoreFilter(LookupFilter):
-    title = parameter_name = lookup = "store"
-
-    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[Any, str]]:
-        names, stores = names_for(request), actor_of(request).visible(Store)
-        return [(store.pk, names.in_text(str(store), store.client_id)) for store in stores]
-
-
-class InIam(NamingAdmin[Any]):
-    """Has no place in the navigation: the breadcrumbs lead back to the stores."""
-
-    fixed_fields: tuple[str, ...] = ()
-    named_fields: tuple[str, ...] = ("store", "account_id")
-    account_path = ""
-
-    def trail(self, request: HttpRequest, row: Any) -> list[Tool]:
-        top = Tool("IAM", admin_url(Store))
-        if not (store := self.store_of(request, row)):
-            return [top, *super().trail(request, row)]
-        listed = Tool(self.menu_name, admin_url(self.model, store=store.pk))
-        return [top, Tool(self.named(request, store, store), admin_url(store)), listed]
-
-    def store_of(self, request: HttpRequest, row: Any) -> Store | None:
-        if row:
-            return getattr(row, "store", None)
-        return self.named_in_query(request, "store", Store)
-
-    def named_in_query(self, request: HttpRequest, name: str, model: Any) -> Any:
-        try:
-            return actor_of(request).visible(model).filter(pk=request.GET[name]).first()
-        except (KeyError, ValidationError):
-            return None
 
 
 class ItemAdmin(InIam):
@@ -213,10 +155,7 @@ class ItemAdmin(InIam):
         field = super().formfield_for_dbfield(db_field, request, **kwargs)
         if db_field.name in DOCUMENTS:
             field.widget = DocumentInput()
-            statement = {"Effect": "Allow", **_STARTERS[db_field.name]}
-            field.initial = json.dumps(
-                {"Version": "2012-10-17", "Statement": [statement]}, indent=2
-            )
+            field.initial = starter_policy(db_field.name)
         return field
 
     def get_form(
@@ -271,13 +210,10 @@ class ItemAdmin(InIam):
         return self.done(request, f"Added {obj}.", admin_url(back))
 
     def response_change(self, request: HttpRequest, obj: Any) -> HttpResponse:
-        stays = obj.parent == "store"
-        return self.done(
-            request, f"Saved {obj}.", admin_url(obj if stays else getattr(obj, obj.parent))
-        )
+        return self.done(request, f"Saved {obj}.", _page_of(obj))
 
     def show_once(self, request: HttpRequest, row: Any) -> HttpResponse:
-        back = admin_url(row if row.parent == "store" else getattr(row, row.parent))
+        back = _page_of(row)
         response = self.render(request, "iam/shown_once.html", "Copy this now", row, back=back)
         add_never_cache_headers(response)
         return response
@@ -298,6 +234,11 @@ class ItemAdmin(InIam):
         if store := self.store_of(request, None):
             require_native(actor_of(request), store)
         return super().add_view(request, *args, **kwargs)
+
+
+def _page_of(row: Item) -> str:
+    """Its own page or, if it belongs to another row, that one's."""
+    return admin_url(row if row.parent == "store" else getattr(row, row.parent))
 
 
 def removal(row: Item, label: str = "Delete") -> list[Tool]:

@@ -17,6 +17,15 @@ from tenants.admin.pages import Tool, link, row_page
 from tenants.site import admin_url
 
 _FACTS = ["arn", "aws_id", "create_date"]
+_MADE = {"status": "Status", "create_date": "Created"}
+# The headings of a user's credentials, by field.
+_COLUMNS = {
+    models.AccessKey: _MADE | {"last_used_date": "Last used", "last_used_service": "Service"},
+    models.LoginProfile: {"create_date": "Created", "password_reset_required": "Must be reset"},
+    models.SshPublicKey: _MADE | {"fingerprint": "Fingerprint"},
+    models.SigningCertificate: _MADE | {"expiration": "Expires"},
+    models.ServiceCredential: _MADE | {"service_name": "Service"},
+}
 
 
 class IdentityAdmin(ItemAdmin):
@@ -82,66 +91,46 @@ class UserAdmin(IdentityAdmin):
     fields = ["store", "name", "path", *_FACTS, "permission_boundary", "tags"]
 
     def panels(self, request: HttpRequest, row: Any) -> list[Panel]:
-        def owned(title: str, model: Any, rows: Any, columns: dict[str, str]) -> Panel:
-            lines = [
-                ([link(each), *(getattr(each, name) for name in columns)], removal(each))
-                for each in rows
-            ]
-            add = Tool("Add", admin_url(model, "add", user=row.pk))
-            return self.panel(request, row, title, ["", *columns.values()], lines, add, model.part)
-
         groups = [
             ([link(each.group)], removal(each, "Remove"))
             for each in row.memberships.select_related("group")
         ]
         join = Tool("Add to a group", admin_url(GroupMember, "add", user=row.pk))
-        devices = [
-            (
-                [link(each, each.arn), each.enable_date],
-                [Tool("Deactivate", admin_url(each, "deactivate"))],
-            )
-            for each in row.mfa_devices.all()
-        ]
-        new_device = Tool(
-            "Add", admin_url(models.MfaDevice, "add", store=row.store_id, name=row.name)
-        )
-        profiles = models.LoginProfile.objects.filter(user=row).select_related("user")
-        made = {"status": "Status", "create_date": "Created"}
-        password = owned(
-            "Console password",
-            models.LoginProfile,
-            profiles,
-            {"create_date": "Created", "password_reset_required": "Must be reset"},
-        )
-        used = {"last_used_date": "Last used", "last_used_service": "Service"}
         return [
             *super().panels(request, row),
             self.panel(request, row, "Groups", ["Group"], groups, join, "groups"),
             *self._reported(row),
-            owned("Access keys", models.AccessKey, row.access_keys.all(), made | used),
-            password._replace(tools=[]) if password.lines else password,
-            self.panel(
-                request, row, "MFA devices", ["", "Enabled"], devices, new_device, "mfa_devices"
-            ),
-            owned(
-                "SSH keys",
-                models.SshPublicKey,
-                row.ssh_public_keys.all(),
-                made | {"fingerprint": "Fingerprint"},
-            ),
-            owned(
-                "Signing certificates",
-                models.SigningCertificate,
-                row.signing_certificates.all(),
-                made | {"expiration": "Expires"},
-            ),
-            owned(
-                "Service credentials",
-                models.ServiceCredential,
-                row.service_specific_credentials.all(),
-                made | {"service_name": "Service"},
-            ),
+            self._owned(request, row, "Access keys", models.AccessKey),
+            self._password(request, row),
+            self._mfa_devices(request, row),
+            self._owned(request, row, "SSH keys", models.SshPublicKey),
+            self._owned(request, row, "Signing certificates", models.SigningCertificate),
+            self._owned(request, row, "Service credentials", models.ServiceCredential),
         ]
+
+    def _owned(self, request: HttpRequest, user: Any, title: str, model: Any) -> Panel:
+        columns = _COLUMNS[model]
+        lines = [
+            ([link(each), *(getattr(each, name) for name in columns)], removal(each))
+            for each in model.objects.filter(user=user).select_related("user")
+        ]
+        add = Tool("Add", admin_url(model, "add", user=user.pk))
+        return self.panel(request, user, title, ["", *columns.values()], lines, add, model.part)
+
+    def _password(self, request: HttpRequest, user: Any) -> Panel:
+        panel = self._owned(request, user, "Console password", models.LoginProfile)
+        return panel._replace(tools=[]) if panel.lines else panel
+
+    def _mfa_devices(self, request: HttpRequest, user: Any) -> Panel:
+        lines = [
+            (
+                [link(each, each.arn), each.enable_date],
+                [Tool("Deactivate", admin_url(each, "deactivate"))],
+            )
+            for each in user.mfa_devices.all()
+        ]
+        add = Tool("Add", admin_url(models.MfaDevice, "add", store=user.store_id, name=user.name))
+        return self.panel(request, user, "MFA devices", ["", "Enabled"], lines, add, "mfa_devices")
 
     def _reported(self, user: Any) -> list[Panel]:
         if not user.credential_report or user.store.knows(

@@ -7,7 +7,8 @@ from django.http import HttpRequest, HttpResponse
 
 from common.text.documents import document_diff
 from iam import models
-from iam.admin.base import ItemAdmin, Panel, StoreFilter, removal
+from iam.admin.base import ItemAdmin, Panel, removal
+from iam.admin.navigation import StoreFilter
 from iam.models import Identity, ManagedPolicy, PolicyVersion, Store
 from iam.models.policies import AWS_MANAGED, version_number
 from iam.services import aws_policies
@@ -69,21 +70,7 @@ class PolicyAdmin(ItemAdmin):
         return policy.attachment_count
 
     def panels(self, request: HttpRequest, row: Any) -> list[Panel]:
-        versions = [
-            (
-                [
-                    link(each, each.version_id),
-                    each.create_date,
-                    badge("active", "Default")
-                    if each.is_default_version
-                    else link(each, "Compare with the default"),
-                ],
-                []
-                if each.is_default_version
-                else [Tool("Make default", admin_url(each, "make_default")), *removal(each)],
-            )
-            for each in row.versions.defer("document")
-        ]
+        versions = [_version_line(each) for each in row.versions.defer("document")]
         add = Tool("Add a version", admin_url(PolicyVersion, "add", policy=row.pk))
         visible = actor_of(request).visible(Identity).select_related("store")
         here = visible.filter(store=row.store_id) if row.store_id else visible
@@ -101,6 +88,14 @@ class PolicyAdmin(ItemAdmin):
             self.panel(request, row, "Versions", ["Version", "Created", "Default"], versions, add),
             Panel(title, ["Name", "Type", "Use", "Store"], holders, []),
         ]
+
+
+def _version_line(version: PolicyVersion) -> tuple[list[Any], list[Tool]]:
+    cells = [link(version, version.version_id), version.create_date]
+    if version.is_default_version:
+        return [*cells, badge("active", "Default")], []
+    tools = [Tool("Make default", admin_url(version, "make_default")), *removal(version)]
+    return [*cells, link(version, "Compare with the default")], tools
 
 
 class VersionForm(RecordForm):

@@ -4,7 +4,7 @@ from django.contrib import admin
 from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 
-from iam.admin.base import InIam, StoreFilter
+from iam.admin.navigation import InIam, StoreFilter
 from iam.models import IamImport, Reading, ReadingChange
 from iam.services import imports
 from tenants.access.requests import actor_of

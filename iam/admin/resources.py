@@ -5,7 +5,8 @@ from django.db.models import Q, QuerySet
 from django.http import HttpRequest
 from django.utils.html import format_html
 
-from iam.admin.base import ItemAdmin, StoreFilter
+from iam.admin.base import ItemAdmin
+from iam.admin.navigation import StoreFilter
 from iam.models import ResourcePolicy
 from tenants.admin.filters import typed_filter
 from tenants.admin.pages import badge

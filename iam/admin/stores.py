@@ -69,15 +69,18 @@ class StoreAdmin(NamingAdmin[Store]):
         return tools
 
     def row_tools(self, request: HttpRequest, row: Store) -> list[Tool]:
-        may_write = self.may_write(request, row)
-        offered = {
-            Tool("Compare with the mirror", admin_url(row, "compare")): row.copied_from_id,
-            Tool("Changes", admin_url(models.Reading, store=row.pk)): not row.is_native,
-            Tool("Copy to a native store", admin_url(row, "copy")): may_write and not row.is_native,
-            Tool("Quotas", admin_url(row, "quotas")): may_write and row.is_native,
-            Tool("Use with the CLI", admin_url(row, "credentials")): may_write,
-        }
-        return [tool for tool, shown in offered.items() if shown]
+        tools = []
+        if row.copied_from_id:
+            tools.append(Tool("Compare with the mirror", admin_url(row, "compare")))
+        if not row.is_native:
+            tools.append(Tool("Changes", admin_url(models.Reading, store=row.pk)))
+        if self.may_write(request, row):
+            if row.is_native:
+                tools.append(Tool("Quotas", admin_url(row, "quotas")))
+            else:
+                tools.append(Tool("Copy to a native store", admin_url(row, "copy")))
+            tools.append(Tool("Use with the CLI", admin_url(row, "credentials")))
+        return tools
 
     def row_context(self, request: HttpRequest, row: Store) -> dict[str, Any]:
         may_add = row.is_native and self.may_write(request, row)
@@ -180,7 +183,6 @@ class StoreAdmin(NamingAdmin[Store]):
             "iam/comparison.html",
             "Compared with the mirror",
             store,
-            mirror=found.mirror,
             copy_caveats=found.caveats,
             administrators=Paginator(administrators, 20).get_page(request.GET.get("admins")),
             caveats=caveats,
