@@ -157,7 +157,7 @@ class Files:
     def _add_accountless(
         self, name: str, accountless: list[Any], snapshots: list[Snapshot]
     ) -> None:
-        """AWS's own policies have no account in their ARNs. They go to each account that uses them."""
+        """AWS's own policies name no account. They go to each account that uses them."""
         strays = [entry for _, part, entry in accountless if part != "policies"]
         for snapshot in snapshots:
             used = snapshot.policy_arns_used()

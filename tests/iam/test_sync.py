@@ -112,7 +112,11 @@ def test_a_password_policy_with_settings_left_out_can_be_collected(account, call
     lines = rows.to_lines(READERS["iam"].read(Connection(account)))
     collected = rows.from_lines(lines, READERS["iam"], ACCOUNT_ID, "aws")
     (read,) = collected.rows[models.PasswordPolicy].values()
-    assert (read["require_symbols"], read["hard_expiry"], read["max_password_age"]) == (True, False, 0)
+    assert (read["require_symbols"], read["hard_expiry"], read["max_password_age"]) == (
+        True,
+        False,
+        0,
+    )
 
 
 def test_the_credential_report_is_waited_for(calls, sync, monkeypatch):
