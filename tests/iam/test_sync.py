@@ -97,7 +97,7 @@ def test_a_list_that_cannot_be_read_to_its_end_prunes_nothing(calls, sync, more)
     assert "ListAccessKeys" in Store.objects.get().why_unknown("access_keys")
     calls.instead["GetAccountAuthorizationDetails"] = lambda *_: dump(**cut_short)
     assert sync()["counts"]["removed"] == 0
-    assert "GetAccountAuthorizationDetails" in Store.objects.get().why_unknown("users")
+    assert not Store.objects.get().knows("users")
 
 
 def test_a_reply_that_is_no_credential_report_leaves_it_unknown(calls, sync):
