@@ -1,11 +1,14 @@
 """What the benchmarks share: a fresh database for each case, in a process of its own."""
 
 import argparse
+import atexit
 import contextlib
+import functools
 import json
 import os
 import platform
 import re
+import shutil
 import statistics
 import subprocess
 import sys
@@ -46,10 +49,14 @@ def main(report: Callable[..., None], *cases: Case, flags: dict[str, Any] | None
 
 
 def run(case: Case, postgres: str | None, *arguments: object) -> dict[str, Any]:
+    from tests.server import migrated_database
+
     isolate()
     module = sys.modules["__main__"].__spec__.name
     command = [sys.executable, "-m", module, "--case", case.__name__, *map(str, arguments)]
-    with tempfile.TemporaryDirectory() as folder, database(postgres) as url:
+    with tempfile.TemporaryDirectory() as folder, migrated(postgres) as url:
+        if not postgres:
+            shutil.copy(migrated_database(), Path(folder, "db.sqlite3"))
         environment = {
             **os.environ,
             "DATA_DIR": folder,
@@ -67,7 +74,7 @@ def serving(postgres: str | None, **variables: str) -> Iterator[Any]:
     isolate()
     with (
         tempfile.TemporaryDirectory() as folder,
-        database(postgres) as url,
+        migrated(postgres) as url,
         Server(Path(folder), DATABASE_URL=url, **variables, **UNATTENDED) as server,
     ):
         yield server
@@ -137,20 +144,35 @@ def peak_kb(pid: str) -> int:
 def _set_up_django() -> None:
     os.environ["DJANGO_SETTINGS_MODULE"] = "accountsite.settings"
     import django
-    from django.core.management import call_command
 
     django.setup()
-    call_command("migrate", verbosity=0, skip_checks=True)
+
+
+def migrated(postgres: str | None) -> contextlib.AbstractContextManager[str]:
+    """As `database`, with Accountsite's tables. Copying them is far quicker than migrating."""
+    return database(postgres, _template(postgres)) if postgres else database(None)
+
+
+@functools.cache
+def _template(postgres: str) -> str:
+    from tests.server import Server
+
+    atexit.register((until_exit := contextlib.ExitStack()).close)
+    url = until_exit.enter_context(database(postgres))
+    with tempfile.TemporaryDirectory() as folder:
+        Server(Path(folder), DATABASE_URL=url).run("migrate", timeout=600).check_returncode()
+    return urlsplit(url).path.lstrip("/")
 
 
 @contextlib.contextmanager
-def database(postgres: str | None) -> Iterator[str]:
+def database(postgres: str | None, template: str = "template1") -> Iterator[str]:
+    """The URL of a new database. It is empty for SQLite, whose file is in the data folder."""
     if not postgres:
         yield ""
         return
     name = f"benchmark_{uuid.uuid4().hex}"
     with psycopg.connect(postgres, autocommit=True) as server:
-        server.execute(f"CREATE DATABASE {name}")
+        server.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
         try:
             yield urlsplit(postgres)._replace(path=f"/{name}").geturl()
         finally:

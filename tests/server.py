@@ -111,7 +111,7 @@ class Server:
 
 
 def migrated_database():
-    """Migrating takes ten seconds, so the file is kept until a migration or a library changes."""
+    """Migrating is slow, so the file is kept until a migration or a library changes."""
     sources = [ROOT / "requirements.txt", *sorted(ROOT.glob("*/migrations/*.py"))]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     kept = ROOT / ".pytest_cache" / "databases" / f"{digest}.sqlite3"
