@@ -166,7 +166,7 @@ class ItemAdmin(InIam):
         for name, field in form.base_fields.items():
             if isinstance(field, forms.ModelChoiceField):
                 field.queryset = self._choices(request, name, field.queryset, store)
-                field.label_from_instance = lambda row: self.named(request, row, row)  # type: ignore[method-assign]
+                field.label_from_instance = lambda obj: self.named(request, obj, obj)  # type: ignore[method-assign]
                 field.empty_label = None if name in request.GET else field.empty_label
             elif name in ("policy_arn", "permission_boundary") and store:
                 aws_policies.load_packaged()

@@ -37,6 +37,8 @@ class Collector:
         self.role_name, self.regions = role_name, list(regions)
         # Told the account and what is about to be read from it, by whichever thread reads it.
         self.on_step: Callable[[str, str], None] = lambda account_id, what: None
+        # What the organisation calls its accounts, once `members` has listed them.
+        self._names: dict[str, str] = {}
         for each in filter(None, [region, *regions]):
             identifiers.validate_region(each)
         if role_name:
@@ -68,8 +70,13 @@ class Collector:
                 "The organisation's accounts cannot be listed. Sign in to its management account "
                 f"or a delegate, or name each with --account. {_for_a_caller(problem.messages[0])}"
             ) from None
+        self._names = {each["Id"]: each.get("Name", "") for each in listed}
         active = [e["Id"] for e in listed if e.get("State", e.get("Status", "ACTIVE")) == "ACTIVE"]
         return list(dict.fromkeys([self.own_account, *sorted(active)]))
+
+    def label(self, account_id: str) -> str:
+        name = self._names.get(account_id)
+        return f"{name} ({account_id})" if name else account_id
 
     def read(self, account_ids: list[str]) -> Iterator[Collected]:
         """Each account as it is finished. Only a few are in memory at once."""

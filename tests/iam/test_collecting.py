@@ -233,7 +233,8 @@ def test_what_is_refused_is_unknown_and_keeps_its_rows(standin, collect, acme):
     standin.fail("identitystore", "ListUsers", DENIED)
     standin.fail("sqs", "ListQueues", DENIED)
     content, said = collect("--role-name", ROLE)
-    assert f"{MANAGEMENT}: read in part" in said
+    assert f"({MANAGEMENT}): read in part" in said
+    assert f"Payments ({MEMBER}): " in said
     assert "AWS refused ListQueues" in said
     assert not re.search("CloudFormation|stack", said)
     upload(acme, content)

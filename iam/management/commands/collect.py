@@ -81,7 +81,9 @@ class Command(BaseCommand):
         account_ids = _accounts(collector, named)
         self._report(f"Reading {counted(len(account_ids), 'account')} as {collector.caller_arn}")
         if len(account_ids) <= _FEW_ACCOUNTS or options["verbosity"] > 1:
-            collector.on_step = lambda account_id, what: self._report(f"{account_id}: {what}...")
+            collector.on_step = lambda account_id, what: self._report(
+                f"{collector.label(account_id)}: {what}..."
+            )
         unread = in_part = 0
         with closing(archive.Writer(draft, collector.partition, account_ids)) as writer:
             for done, collected in enumerate(collector.read(account_ids), 1):
@@ -90,7 +92,8 @@ class Command(BaseCommand):
                 unread += is_unread
                 in_part += bool(unknown) and not is_unread
                 state = "not read" if is_unread else "read in part" if unknown else "read"
-                self._report(f"[{done}/{len(account_ids)}] {collected.account_id}: {state}")
+                label = collector.label(collected.account_id)
+                self._report(f"[{done}/{len(account_ids)}] {label}: {state}")
                 for line in unknown:
                     self._report(f"    {line}")
         if unread == len(account_ids):
