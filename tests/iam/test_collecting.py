@@ -209,8 +209,8 @@ def test_it_runs_without_a_database_and_leaves_only_its_file(standin, caller, tm
     assert run.returncode == 0, run.stderr
     assert "2 accounts read in full, 0 in part and 1 not at all" in run.stdout
     assert "[3/3]" in run.stderr
-    assert f"{MEMBER}: Identity Center..." in run.stderr
-    assert f"{CLOSED_TO_US}: not read" in run.stderr
+    assert f"Payments ({MEMBER}): Identity Center..." in run.stderr
+    assert f"({CLOSED_TO_US}): not read" in run.stderr
     (file,) = tmp_path.iterdir()
     assert (file.name, file.stat().st_mode & 0o777) == ("org.zip", 0o600)
 
