@@ -80,6 +80,8 @@ def test_loading_it_again_rewrites_no_entity(acme):
         "iam_iamimport",
         "iam_reading",
         "iam_store",
+        "reviews_accessfeed",
+        "reviews_readperiod",
         "reviews_refreshrequest",
         "tenants_auditlog",
     }
