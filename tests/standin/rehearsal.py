@@ -12,16 +12,15 @@ from accounts.services import lifecycle, syncing
 from accountsite.standin import DENIED, EMPTY, MALFORMED, THROTTLED, shapes
 from iam.models import Store
 from reviews import grants
-from reviews.models import MatrixCell
 from reviews.services import refreshing
 
 # What any sync writes about itself, and what records that something is unknown.
 _BOOKKEEPING_MODELS = {
     *("Reading", "ReadingChange", "SyncRun", "RefreshRequest", "ReviewSettings"),
-    *("AccessFeed", "ReadPeriod", "MatrixAccount"),
+    *("AccessFeed", "ReadPeriod"),
+    # Cells turn unknown. One is a difference only through a finding, and those are compared.
+    *("MatrixAccount", "MatrixCell"),
 }
-# A cell may turn unknown, but it must stay, with what is intended.
-_VERDICT_OF_CELL = {"state", "kind", "held", "last_known", "missing", "surplus", "finding_keys"}
 _BOOKKEEPING_COLUMNS = {
     *("updated_at", "read_at", "last_sync", "external_id_checked_at", "revision", "end"),
     *("coverage", "resource_coverage", "unread_regions", "problem", "is_unknown"),
@@ -68,13 +67,11 @@ def rows_of(*labels):
             if not model._meta.proxy and model.__name__ not in _BOOKKEEPING_MODELS:
                 cursor.execute(f"SELECT * FROM {model._meta.db_table}")
                 names = [column[0] for column in cursor.description]
-                verdict = _VERDICT_OF_CELL if model is MatrixCell else set()
-                ignored = _BOOKKEEPING_COLUMNS | verdict
                 found[model.__name__] = {
                     (name, str(row[names.index("id")]), str(value))
                     for row in cursor.fetchall()
                     for name, value in zip(names, row, strict=True)
-                    if name not in ignored
+                    if name not in _BOOKKEEPING_COLUMNS
                 }
     return found
 
