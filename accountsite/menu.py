@@ -27,6 +27,7 @@ SECTIONS = {
         "accountimport",
         "peopledirectory",
         "peoplesheet",
+        "userlink",
         "providersheet",
         "cognitomigration",
     ],

@@ -33,7 +33,7 @@ def dismiss_messages(request: HttpRequest) -> HttpResponse:
 
 
 class ApiRootView(APIRootView):
-    """Use your session, or send `Authorization: Bearer <token>`. The reference is at `docs/`."""
+    """Use your session, or send “Authorization: Bearer <token>”. The reference is at docs/."""
 
     name = "Accountsite API"
 

@@ -14,6 +14,7 @@ from common.web.downloads import download
 from tenants.access.requests import actor_of, find_or_404
 from tenants.admin.base import ScopedAdmin
 from tenants.admin.bulk import bulk_action
+from tenants.admin.filters import either_filter
 from tenants.admin.forms import RecordForm
 from tenants.admin.pages import Tool, badge, list_page, posted, row_page
 from tenants.models import Client
@@ -48,7 +49,9 @@ class AccountForm(RecordForm):
 
 
 class RegionsForm(forms.Form):
-    regions = forms.MultipleChoiceField(required=False, widget=forms.CheckboxSelectMultiple)
+    regions = forms.MultipleChoiceField(
+        required=False, widget=forms.CheckboxSelectMultiple({"class": "short-choices"})
+    )
 
     def __init__(self, data: Any, chosen: list[str], homes: set[str]) -> None:
         """Offers the regions in the same partitions as `homes`, the accounts' main regions."""
@@ -62,7 +65,12 @@ class RegionsForm(forms.Form):
 class AwsAccountAdmin(ScopedAdmin[AwsAccount]):
     form = AccountForm
     list_display = ["account_name", "account_id", "state", "region", "last_sync", "client"]
-    list_filter = ["status", "accepts_wrong_external_id"]
+    list_filter = [
+        "status",
+        either_filter(
+            "accepts_wrong_external_id", "external ID", yes="Not enforced", no="Enforced"
+        ),
+    ]
     list_select_related = ["client"]
     search_fields = ["account_name", "account_id", "alias"]
     readonly_fields = ["stored_keys", "alias", "regions", "deployed_at", "created_by", "created_at"]

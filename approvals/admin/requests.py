@@ -6,7 +6,6 @@ from typing import Any
 from django.contrib import admin
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import render
 
 from approvals.admin.asking import TITLE, AskingPages, made_together, one_account
 from approvals.admin.forms import CommentForm
@@ -95,7 +94,8 @@ class AccessRequestAdmin(AskingPages):
     @row_page
     def abilities(self, request: HttpRequest, row: AccessRequest) -> HttpResponse:
         about = briefing.about_level(actor_of(request), row)
-        return render(request, "approvals/abilities.html", about)
+        title = f"What {row.level} can do"
+        return self.render_part(request, "approvals/abilities.html", title, row, about)
 
     @row_page
     def approve(self, request: HttpRequest, row: AccessRequest) -> HttpResponse:

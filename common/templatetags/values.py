@@ -12,6 +12,7 @@ from common.text import some
 from common.text.documents import document_diff
 
 register = template.Library()
+_PROPER_NAMES = {"iam": "IAM", "identity_center": "Identity Center"}
 
 # Comparing takes up to the square of the length.
 _LONGEST_COMPARED = 20_000
@@ -59,7 +60,7 @@ def time_left(moment: datetime) -> str:
 
 @register.filter
 def label(name: str) -> str:
-    return name.replace("_", " ").title().replace("Iam", "IAM")
+    return _PROPER_NAMES.get(name) or name.replace("_", " ").capitalize()
 
 
 @register.filter

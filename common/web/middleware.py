@@ -34,7 +34,7 @@ def error_response(request: HttpRequest, status: int, detail: str) -> HttpRespon
         return JsonResponse({"detail": detail}, status=status)
     if respond := hooks.ERROR_RESPONSES.get(request.path.rstrip("/")):
         return respond(status, detail)
-    context = {"title": HTTPStatus(status).phrase, "detail": detail}
+    context = {"title": HTTPStatus(status).phrase.capitalize(), "detail": detail}
     return HttpResponse(render_to_string("error.html", context), status=status)
 
 

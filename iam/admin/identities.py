@@ -4,7 +4,6 @@ from urllib.parse import urlencode
 from django import forms
 from django.contrib import admin
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import render
 from django.urls import reverse
 
 from iam import models
@@ -47,7 +46,8 @@ class IdentityAdmin(ItemAdmin):
 
     @row_page
     def abilities(self, request: HttpRequest, row: Any) -> HttpResponse:
-        return render(request, "iam/abilities.html", simulation.summary(actor_of(request), row))
+        summary = simulation.summary(actor_of(request), row)
+        return self.render_part(request, "iam/abilities.html", "What it can do", row, summary)
 
     def panels(self, request: HttpRequest, row: Any) -> list[Panel]:
         holders = [row]

@@ -53,7 +53,7 @@ class SsoUserAdmin(SsoAdmin):
         return [
             self.related(request, row, "Groups", groups),
             self.related(request, row, "Own assignments", row.assignments.all()),
-            self.related(request, row, "Own entitlements", row.entitlements.all()),
+            self.related(request, row, "Own account access entitlements", row.entitlements.all()),
         ]
 
 
@@ -64,7 +64,7 @@ class SsoGroupAdmin(SsoAdmin):
         return [
             self.related(request, row, "Users", users),
             self.related(request, row, "Assignments", row.assignments.all()),
-            self.related(request, row, "Entitlements", row.entitlements.all()),
+            self.related(request, row, "Account access entitlements", row.entitlements.all()),
         ]
 
 

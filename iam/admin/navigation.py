@@ -19,7 +19,8 @@ class StoreFilter(LookupFilter):
 
     def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[Any, str]]:
         names, stores = names_for(request), actor_of(request).visible(Store)
-        return [(store.pk, names.in_text(str(store), store.client_id)) for store in stores]
+        named = [(store.pk, names.in_text(str(store), store.client_id)) for store in stores]
+        return sorted(named, key=lambda each: each[1].casefold())
 
 
 class InIam(NamingAdmin[Any]):

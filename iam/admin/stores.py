@@ -155,6 +155,8 @@ class StoreAdmin(NamingAdmin[Store]):
             request,
             f"Copy {mirror} to a native store?",
             mirror,
+            intro="A native store is a copy that you can edit, to try a change before you make it "
+            "in AWS. Nothing you do there reaches AWS.",
             button="Replace the native store" if existing else "Copy",
             run=run,
             effects=effects,

@@ -12,7 +12,7 @@ from common.web.downloads import download_stored
 from mappings.models import MAPPING_MODELS, GroupMapping, MappingUpload, UserMapping, status_key
 from mappings.services import undoing, uploads
 from tenants.access.requests import actor_of
-from tenants.admin.filters import StatusFilter
+from tenants.admin.filters import StatusFilter, either_filter
 from tenants.admin.pages import Tool, added_panel, row_page
 from tenants.admin.previews import SheetImportAdmin
 from tenants.admin.uploads import PickingForm, SheetUploadForm
@@ -133,14 +133,14 @@ class MappingUploadAdmin(SheetImportAdmin):
         "uploaded",
         "client",
     ]
-    list_filter = [StatusFilter, "replace"]
+    list_filter = [StatusFilter, either_filter("replace", "mode", yes="Replace", no="Add only")]
     list_select_related = ["client"]
     search_fields = ["file_name", "uploaded_by"]
     empty_text = "Nothing has been uploaded yet. Upload a sheet to see it here."
 
     @admin.display(ordering="created_at")
     def uploaded(self, upload: MappingUpload) -> str:
-        return f"{timezone.localtime(upload.created_at):%Y-%m-%d %H:%M}"
+        return f"{timezone.localtime(upload.created_at):%Y-%m-%d %H:%M %Z}"
 
     def get_queryset(self, request: HttpRequest) -> Any:
         rows = super().get_queryset(request)
@@ -205,8 +205,9 @@ class MappingUploadAdmin(SheetImportAdmin):
         effects = [
             f"Deletes {counted(added, 'mapping')} that it added, "
             "including any that were edited or uploaded again since.",
-            f"Restores {counted(removed, 'mapping')} that it removed.",
         ]
+        if removed:
+            effects.append(f"Restores {counted(removed, 'mapping')} that it removed.")
         context = {"effects": effects, "button": "Undo the upload", "destructive": True}
         title = f"Undo {upload}?"
         return self.render(

@@ -101,7 +101,7 @@ class MappingReader:
                 f"that is empty: in {counted(self.defaulted, 'row')}."
             )
         if named := self.accounts.first_named:
-            notices.append(f"Accounts were found by name or alias: “{named[0]}” is {named[1]}.")
+            notices.append(f"Accounts were found by name or alias. The first is {named}.")
         if note := self.accounts.first_note:
             notices.append(
                 f"Text beside an account ID was not read: “{note[0]}” is not the name of {note[1]}."

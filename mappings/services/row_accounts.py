@@ -31,8 +31,8 @@ class AccountReader:
         self.client_id = client_id
         self.names = AccountsByName(client_id)
         self.ids = AccountIdReader(restore_zeros, self._is_known)
-        # The first name that stood for an account, and that account.
-        self.first_named: tuple[str, str] | None = None
+        # The ID of the first account that was given by name.
+        self.first_named: str | None = None
         # The first text beside a registered account's ID that is not its name, and that ID.
         self.first_note: tuple[str, str] | None = None
         self._known = dict.fromkeys(self.names.ids, True)
@@ -109,7 +109,7 @@ class AccountReader:
             raise ValidationError(
                 f"Several accounts are named “{name[:80]}”: {some(found)}. Write the ID"
             )
-        self.first_named = self.first_named or (name, found[0])
+        self.first_named = self.first_named or found[0]
         return found[0]
 
     def _is_known(self, account_id: str) -> bool:

@@ -10,6 +10,7 @@ from common.web.downloads import download
 from memberships.models import CognitoMigration
 from memberships.services import migration
 from tenants.access.requests import actor_of
+from tenants.admin.filters import either_filter
 from tenants.admin.pages import Tool, badge, posted, row_page
 from tenants.admin.previews import ConfirmingAdmin
 from tenants.site import admin_url
@@ -20,7 +21,7 @@ class CognitoMigrationAdmin(ConfirmingAdmin):
     confirm_service = staticmethod(migration.confirm)
     offers = ()
     list_display = ["user_pool_id", "outcome", "source_count", "created", "problems", "created_at"]
-    list_filter = ["status", "dry_run"]
+    list_filter = ["status", either_filter("dry_run", "kind", yes="Dry run", no="Real run")]
     search_fields = ["user_pool_id", "requested_by"]
     fields = ["account", "user_pool_id", "requested_by", "created_at"]
     fixed_fields = ()

@@ -5,7 +5,7 @@ from django.contrib import admin
 from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import render
+from django.utils.html import format_html
 
 from accounts.admin.inputs import account_filter
 from memberships.admin.charts import charts
@@ -53,7 +53,7 @@ class ConfigForm(forms.Form):
 @admin.register(Server)
 class ServerAdmin(ScopedAdmin[Server]):
     offers = ()
-    list_display = ["label", "server_id", "status", "your_role", "instance_type", "region"]
+    list_display = ["label", "server_id", "status", "your_role", "instance_type", "place"]
     list_filter = ["state", account_filter(lookup="account__account_id")]
     search_fields = ["name", "server_id", "private_ip", "public_ip"]
     empty_text = (
@@ -70,6 +70,11 @@ class ServerAdmin(ScopedAdmin[Server]):
         if server.why_not_current:
             return badge("warning", f"Not current: last seen {server.state}")
         return badge("up" if server.state == "running" else server.state, server.state.capitalize())
+
+    @admin.display(description="account and region", ordering="account__account_name")
+    def place(self, server: Server) -> str:
+        where = (server.account.account_name, server.region)
+        return format_html('{}<div class="hint">{}</div>', *where)
 
     def your_role(self, server: Any) -> str | None:
         return server.role and server.role.capitalize()
@@ -99,6 +104,7 @@ class ServerAdmin(ScopedAdmin[Server]):
             "memberships/server.html",
             str(server),
             server,
+            live_url=admin_url(server, "live", hours=self._hours(request)),
             may=may,
             buttons=buttons,
             status=self.status(server),
@@ -123,9 +129,8 @@ class ServerAdmin(ScopedAdmin[Server]):
             context["charts"] = charts(context["metrics"])
         except ValidationError as error:
             context["problem"] = error.messages[0]
-        return render(
-            request, "memberships/live.html", {**context, "is_stale": server.state != shown}
-        )
+        context["is_stale"] = server.state != shown
+        return self.render_part(request, "memberships/live.html", "From AWS", server, context)
 
     @row_page
     def start(self, request: HttpRequest, server: Server) -> HttpResponse:

@@ -11,6 +11,7 @@ from notifications.models import Delivery, Webhook
 from notifications.services import webhooks
 from tenants.access.requests import actor_of
 from tenants.admin.base import ScopedAdmin
+from tenants.admin.filters import either_filter
 from tenants.admin.forms import RecordForm
 from tenants.admin.pages import Tool, row_page
 from tenants.site import admin_url
@@ -52,7 +53,7 @@ class WebhookForm(RecordForm):
 class WebhookAdmin(ScopedAdmin[Webhook]):
     form = WebhookForm
     list_display = ["label", "chosen_events", "format", "is_active", "latest_delivery", "client"]
-    list_filter = ["format", "is_active"]
+    list_filter = ["format", either_filter("is_active", "state", yes="Active", no="Inactive")]
     list_select_related = ["client"]
     search_fields = ["name"]
     empty_text = "No webhooks yet. Add one to send events to Slack, a SIEM or your own program."

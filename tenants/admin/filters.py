@@ -45,6 +45,22 @@ class StatusFilter(admin.SimpleListFilter):
         return queryset.filter(queryset.model.having_status(status)) if status else queryset
 
 
+def either_filter(field: str, title: str, *, yes: str, no: str) -> tuple[str, Any]:
+    """Django's filter for a boolean field, in words that say more than Yes and No."""
+
+    class EitherFilter(admin.BooleanFieldListFilter):
+        def __init__(self, *args: Any, **kwargs: Any) -> None:
+            super().__init__(*args, **kwargs)
+            self.title = title
+
+        def choices(self, changelist: Any) -> Iterator[Any]:
+            for choice in super().choices(changelist):
+                shown = str(choice["display"])
+                yield {**choice, "display": {"Yes": yes, "No": no}.get(shown, shown)}
+
+    return field, EitherFilter
+
+
 def typed_filter(
     title: str, name: str, lookup: str = "", prepare: Callable[[str], Any] = str, kind: str = "text"
 ) -> type[LookupFilter]:

@@ -92,7 +92,7 @@ class PersonField(forms.ModelChoiceField):
     default_error_messages = {"invalid_choice": "Nobody that you manage has this email address."}
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        help_text = f"Their email address. {kwargs.get('help_text', '')}".strip()
+        help_text = f"{kwargs.get('help_text', '')} Give their email address.".strip()
         options = {"to_field_name": "email", "help_text": help_text}
         super().__init__(*args, **{**kwargs, **options})
 

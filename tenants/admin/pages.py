@@ -154,6 +154,14 @@ class PagesAdmin(admin.ModelAdmin[R]):
         frame = {"opts": self.opts, "original": row, "trail": self.trail(request, row)}
         return render_page(request, template, title, **frame, **context)
 
+    def render_part(
+        self, request: HttpRequest, template: str, title: str, row: R, context: dict[str, Any]
+    ) -> TemplateResponse:
+        """What "parts/loaded.html" points to: bare for pages.js, and otherwise a whole page."""
+        if request.headers.get("X-Requested-With") == "fetch":
+            return TemplateResponse(request, template, context)
+        return self.render(request, "admin/part.html", title, row, part=template, **context)
+
     def ask(
         self,
         request: HttpRequest,

@@ -5,8 +5,10 @@ from django import forms
 from django.contrib import admin
 from django.http import HttpRequest
 
+from common.templatetags.values import label
 from tenants.access.requests import actor_of
 from tenants.admin.base import ScopedAdmin
+from tenants.admin.filters import either_filter
 from tenants.admin.forms import DangerousForm
 from tenants.admin.pages import Tool, badge
 from tenants.models import Permission, Role, RoleAssignment
@@ -16,7 +18,7 @@ from tenants.site import admin_url
 def _permission_choices() -> list[Any]:
     return [
         (
-            module.capitalize(),
+            label(module),
             [
                 (p.code, f"{p.description} (dangerous)" if p.is_dangerous else p.description)
                 for p in group
@@ -83,7 +85,7 @@ class RoleAdmin(ScopedAdmin[Role]):
 class PermissionAdmin(ScopedAdmin[Permission]):
     offers = ()
     list_display = ["code", "description", "module", "risk"]
-    list_filter = ["module", "is_dangerous"]
+    list_filter = ["module", either_filter("is_dangerous", "risk", yes="Dangerous", no="Ordinary")]
     search_fields = ["resource", "action", "description"]
     fields = ["code", "description", "module", "resource", "action", "risk", "id"]
     fixed_fields = ()

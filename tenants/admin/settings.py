@@ -7,6 +7,7 @@ from django.http import HttpRequest, HttpResponse
 from tenants.access.requests import actor_of
 from tenants.access.targets import find_target
 from tenants.admin.base import ScopedAdmin
+from tenants.admin.filters import either_filter
 from tenants.admin.forms import PersonField, ScopedForm, parse_scope, scope_field
 from tenants.admin.pages import Tool, list_page
 from tenants.models import Setting, User
@@ -33,7 +34,11 @@ class SettingForm(ScopedForm):
 class SettingAdmin(ScopedAdmin[Setting]):
     form = SettingForm
     list_display = ["key", "on", "short_value", "value_type", "is_overridable", "client"]
-    list_filter = ["scope_type", "value_type", "is_overridable"]
+    list_filter = [
+        "scope_type",
+        "value_type",
+        either_filter("is_overridable", "overriding", yes="Allowed", no="Not allowed"),
+    ]
     list_select_related = ["client", "project", "building", "user"]
     search_fields = ["key", "description"]
     readonly_fields = ["updated_by", "updated_at"]
@@ -73,7 +78,10 @@ class SettingAdmin(ScopedAdmin[Setting]):
 
 
 class KeyForm(forms.Form):
-    key = forms.CharField(help_text="The setting's name. You see the value that applies to you.")
+    key = forms.CharField(
+        help_text="Administrators keep settings for your organisation's own tools. Give the key of "
+        "one to see the value that applies to you, and where it comes from.",
+    )
 
 
 @site_page("my-settings/", "My settings")

@@ -5,7 +5,7 @@ from django.http import HttpRequest
 
 from tenants.access.requests import actor_of
 from tenants.admin.base import ScopedAdmin
-from tenants.admin.filters import StatusFilter
+from tenants.admin.filters import StatusFilter, either_filter
 from tenants.admin.forms import ScopedForm
 from tenants.admin.pages import badge
 from tenants.models import Module, Subscription
@@ -28,7 +28,11 @@ class ModuleAdmin(ScopedAdmin[Module]):
 class SubscriptionAdmin(ScopedAdmin[Subscription]):
     form = ScopedForm
     list_display = ["module", "on", "state", "tier", "end_date", "auto_renew", "client"]
-    list_filter = [StatusFilter, "tier", "auto_renew"]
+    list_filter = [
+        StatusFilter,
+        "tier",
+        either_filter("auto_renew", "renewal", yes="Automatic", no="By hand"),
+    ]
     list_select_related = ["module", "client", "project", "building"]
     search_fields = ["module__name", "project__name", "building__name"]
     readonly_fields = ["state", "created_by", "created_at"]
@@ -44,7 +48,7 @@ class SubscriptionAdmin(ScopedAdmin[Subscription]):
         *readonly_fields,
     ]
     fixed_fields = ()
-    empty_text = "No subscriptions yet. Add one to give a project or a building a module."
+    empty_text = "No subscriptions yet. Add a module and a project first, then subscribe."
 
     def on(self, subscription: Subscription) -> str:
         return subscription.scope_name

@@ -28,6 +28,7 @@ def test_the_daily_tasks_lead_and_the_rest_is_folded(web):
         ("", "Home", None),
         ("mappings/mappingupload/add/", "Upload a sheet", None),
         ("mappings/mappingupload/", "Uploads", "Grant access"),
+        ("reviews/userlink/suggestions/", "IAM user links", "Import and sync"),
         ("iam/iamrole/", "IAM", "Investigate"),
         ("iam/simulator/", "Simulator", "Investigate"),
         ("look-up/people/admin@acme.example/", "People", None),

@@ -74,6 +74,15 @@ def test_what_a_user_can_do_is_counted_by_service_and_level(api, web, mirror):
     assert "1 limited" in web.get(admin_url(ann, "abilities")).text
 
 
+def test_a_card_that_loads_late_is_a_link_to_a_whole_page_with_no_javascript(web, mirror):
+    ann = IamUser.objects.get()
+    url = admin_url(ann, "abilities")
+    assert f'<a href="{url}">' in web.get(admin_url(ann)).text
+    page, part = web.get(url).text, web.get(url, headers={"X-Requested-With": "fetch"}).text
+    assert "1 limited" in part and "<html" not in part
+    assert part in page and f'<a href="{admin_url(ann)}">' in page
+
+
 def test_the_simulator_page_takes_a_name_and_context(web, mirror):
     form = {"store": mirror.pk, "principal": "Ann", "action": "sqs:SendMessage"}
     assert ">Allowed<" in web.post(reverse("admin:simulator_page"), form).text

@@ -214,6 +214,11 @@ def test_a_row_that_is_not_filled_in_is_no_title(api):
     assert send(api, "Email,Account", "ANN,PROD", "Bob Ray", "BOB,DEV")["invalid"] == 1
 
 
+def test_a_notice_says_that_accounts_were_found_by_name(api, registered):
+    notices = send(api, "Email,Account", "ANN,acme-lab", "BOB,Shop")["notices"]
+    assert f"Accounts were found by name or alias. The first is {DEV}." in notices
+
+
 def test_a_sheet_for_each_account(api, registered, known_levels):
     content = workbook_of(
         {

@@ -65,6 +65,14 @@ def test_a_code_is_needed_and_each_works_once(viewer, enrol):
     assert audited("user.mfa_failed").count() == 2
 
 
+def test_the_overview_says_whether_it_is_on_and_counts_unused_codes(viewer, enrol):
+    assert f'href="{ACTIVATE}">Set it up' in browser_as(viewer).get("/accounts/2fa/").text
+    browser, _, recovery = enrol(viewer)
+    assert passes(viewer, recovery[0])
+    page = browser.get("/accounts/2fa/").text
+    assert "Turn off" in page and f"You have {len(recovery) - 1} left" in page
+
+
 def test_guessing_codes_is_rate_limited_across_routes(viewer, enrol):
     _, secret, _ = enrol(viewer)
     body = {"email": viewer.email, "password": PASSWORD}

@@ -67,7 +67,8 @@ for (const card of document.querySelectorAll("[data-follow]")) {
 }
 
 for (const part of document.querySelectorAll("[data-load]")) {
-  fetch(part.dataset.load, { redirect: "error" })
+  part.innerHTML = '<p class="hint">Loading…</p>';
+  fetch(part.dataset.load, { redirect: "error", headers: { "X-Requested-With": "fetch" } })
     .then((response) => (response.ok ? response.text() : Promise.reject()))
     .then((html) => {
       part.innerHTML = html;
