@@ -157,8 +157,8 @@ class PagesAdmin(admin.ModelAdmin[R]):
     def render_part(
         self, request: HttpRequest, template: str, title: str, row: R, context: dict[str, Any]
     ) -> TemplateResponse:
-        """What "parts/loaded.html" points to: bare for pages.js, and otherwise a whole page."""
-        if request.headers.get("X-Requested-With") == "fetch":
+        """What "parts/loaded.html" points to: bare for pages.js, or a whole page if asked."""
+        if "whole" not in request.GET:
             return TemplateResponse(request, template, context)
         return self.render(request, "admin/part.html", title, row, part=template, **context)
 

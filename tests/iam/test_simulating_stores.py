@@ -77,8 +77,8 @@ def test_what_a_user_can_do_is_counted_by_service_and_level(api, web, mirror):
 def test_a_card_that_loads_late_is_a_link_to_a_whole_page_with_no_javascript(web, mirror):
     ann = IamUser.objects.get()
     url = admin_url(ann, "abilities")
-    assert f'<a href="{url}">' in web.get(admin_url(ann)).text
-    page, part = web.get(url).text, web.get(url, headers={"X-Requested-With": "fetch"}).text
+    assert f'<a href="{url}?whole=1">' in web.get(admin_url(ann)).text
+    page, part = web.get(f"{url}?whole=1").text, web.get(url).text
     assert "1 limited" in part and "<html" not in part
     assert part in page and f'<a href="{admin_url(ann)}">' in page
 

@@ -68,7 +68,7 @@ for (const card of document.querySelectorAll("[data-follow]")) {
 
 for (const part of document.querySelectorAll("[data-load]")) {
   part.innerHTML = '<p class="hint">Loading…</p>';
-  fetch(part.dataset.load, { redirect: "error", headers: { "X-Requested-With": "fetch" } })
+  fetch(part.dataset.load, { redirect: "error" })
     .then((response) => (response.ok ? response.text() : Promise.reject()))
     .then((html) => {
       part.innerHTML = html;
