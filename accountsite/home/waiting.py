@@ -120,7 +120,7 @@ def _failed_syncs(actor: Actor) -> Iterator[Task]:
     names = AccountNames.for_reader(actor)
     labels = [names.label(each.account_id, each.client_id) for each in failing]
     if len(failing) > _MOST:
-        title = f"The syncs of {len(failing):,} accounts"
+        title = f"Reading {len(failing):,} accounts"
         yield Task(
             title, some(labels), "See why", admin_url(SyncRun, status__exact="failed"), "Failed"
         )
@@ -130,7 +130,8 @@ def _failed_syncs(actor: Actor) -> Iterator[Task]:
             detail = "What is known of this account is out of date."
         else:
             detail = "This account has never been read, so who has access to it is not known."
-        yield Task(f"The sync of {label}", detail, "See why", admin_url(account), "Failed")
+        what = "Deploying monitoring to" if account.status == "failed" else "The sync of"
+        yield Task(f"{what} {label}", detail, "See why", admin_url(account), "Failed")
 
 
 def _was_read(account: AwsAccount) -> bool:

@@ -94,6 +94,8 @@ PERSONAL = [
     Personal("cy", "Shop production", "Operator"),
     Personal("fay", "Payments production", "Operator"),
     Personal("max", "Mobile production", "Operator"),
+    Personal("finn", "Mobile production", "ReadOnly"),
+    Personal("isla", "Mobile production", "Operator"),
     Personal("lou", "Shop staging", "Developer", 120),
     Personal("jo", "Shop staging", "Developer", -19),
     Personal("lee", "Mobile staging", "Developer", 9),
@@ -107,11 +109,13 @@ OUTSIDE_IDENTITY_CENTER = [
     Personal("ben", UNREADABLE, ""),
     Personal("abe", UNREADABLE, ""),
 ]
+# The first review revokes it.
+REVOKED = Personal("dan", "Mobile production", "ReadOnly")
 # Held with no mapping, until the first plan revokes them.
 LEFTOVERS = [
     Personal("kai", "Shop staging", "Developer"),
     Personal("dev", "Shop staging", "Developer"),
-    Personal("dan", "Mobile staging", "Developer"),
+    REVOKED,
     Personal("ned", "Payments staging", "ReadOnly"),
     Personal("theo", "Sandbox", "Developer"),
     Personal("yan", "Sandbox", "ReadOnly"),
@@ -128,7 +132,7 @@ SERVERS = {
 
 # Whom a visitor can be. The first is the operator.
 PERSONAS = {
-    "ann": "admin",
+    "ann": "operator, who may do everything",
     "ben": "moderator, who approves requests",
     "cy": "manager with no role, who reviews a team",
     "dee": "viewer",

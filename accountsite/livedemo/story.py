@@ -11,8 +11,8 @@ from django.utils import timezone
 
 from accounts.models import AwsAccount, SyncRun
 from accounts.services import lifecycle, syncing
-from accountsite.livedemo import clock, company, setting_up
-from accountsite.livedemo.company import PRODUCTION, email, id_of
+from accountsite.livedemo import clock, company, reviewing, setting_up
+from accountsite.livedemo.company import email, id_of
 from accountsite.livedemo.process import StandInProcess
 from approvals.services import asking
 from mappings.models import UserMapping
@@ -34,8 +34,8 @@ class Story:
     def play(self, say: Callable[[str], None]) -> None:
         events: dict[int, tuple[str, Callable[[], None]]] = {
             company.AGE_IN_DAYS: ("the accounts are connected and synced", self.begin),
-            36: ("what is meant to be shared is accepted", self.accept_findings),
-            29: ("a plan revokes what nobody had mapped", self.clean_up),
+            36: ("some findings are accepted, and a first review begins", self.take_stock),
+            29: ("the review is applied, and a plan revokes what is unmapped", self.clean_up),
             18: ("a contractor's mapping has run out", lambda: None),
             11: ("someone leaves, and others are given access by hand", self.drift),
             0: ("a sync, a review and a request", self.reach_today),
@@ -58,7 +58,7 @@ class Story:
         setting_up.add_server_members(admin, self.people)
         setting_up.add_request_rules(admin, self.people)
 
-    def accept_findings(self) -> None:
+    def take_stock(self) -> None:
         setting_up.mark_service_accounts(self.admin)
         reasons = {
             "role_trusts_unknown_account": "Our monitoring vendor, under contract.",
@@ -66,8 +66,10 @@ class Story:
         }
         for each in Finding.objects.filter(kind__in=reasons):
             findings.accept(self.admin, each, reasons[each.kind], self.today + timedelta(140))
+        self.first_review = reviewing.start(self.people, "First review of production")
 
     def clean_up(self) -> None:
+        reviewing.finish(self.people, self.first_review)
         setting_up.provision_accounts(self.admin)
         plan = planning.start(self.admin, self.client.pk)
         planning.run(plan)
@@ -79,6 +81,7 @@ class Story:
             sending.send_due(self.client.pk)
             time.sleep(0.1)
             plan.refresh_from_db()
+        campaigns.follow_all(self.client.pk)
 
     def drift(self) -> None:
         # ADMIN_EMAIL may name anyone, and must keep working.
@@ -103,26 +106,13 @@ class Story:
             )
             records.create(self.admin, mapping)
         refreshing.refresh(self.client.pk)
-        self._start_review()
+        reviewing.start(self.people, "Quarterly review of production", repeats=True)
         asking.ask(
             Actor(self.people["bea"]),
             account_ids=[id_of("Shop production")],
             level="Operator",
             reason="Restart the web servers after tonight's release",
             ends_at=timezone.now() + timedelta(hours=8),
-        )
-
-    def _start_review(self) -> None:
-        campaigns.start(
-            self.admin,
-            "Quarterly review of production",
-            [id_of(each) for each in [*PRODUCTION, "Data"]],
-            [self.people["ann"], self.people["ben"]],
-            self.client,
-            due_on=self.today + timedelta(14),
-            repeats=True,
-            reviewer_rule="manager",
-            include_roles=True,
         )
 
     def _sync(self, accounts: Iterable[AwsAccount]) -> None:

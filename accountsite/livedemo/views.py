@@ -10,6 +10,7 @@ from django.views.decorators.http import require_GET, require_POST
 from accountsite.livedemo import company, links
 from common.web.middleware import error_response
 from tenants.models import User
+from tenants.signin.signals import METHOD_KEY
 
 # In the session of someone who came by a link. Those whom they invite cannot switch.
 _IS_VISITOR = "demo_visitor"
@@ -25,7 +26,7 @@ def follow_link(request: HttpRequest, key: str) -> HttpResponse:
             "or start it again."
         )
         return error_response(request, 404, detail)
-    return _become(request, email)
+    return _become(request, email, "the demo's link")
 
 
 @require_POST
@@ -34,7 +35,7 @@ def switch(request: HttpRequest) -> HttpResponse:
         return error_response(request, 403, "Sign in with a link that the demo printed.")
     if (email := request.POST.get("email", "")) not in _PERSONAS:
         return error_response(request, 400, "Choose one of the people in the list.")
-    return _become(request, email)
+    return _become(request, email, "the demo's banner")
 
 
 def personas_for(request: HttpRequest | None) -> dict[str, str]:
@@ -44,11 +45,12 @@ def personas_for(request: HttpRequest | None) -> dict[str, str]:
     return _PERSONAS if request.user.is_superuser or _IS_VISITOR in request.session else {}
 
 
-def _become(request: HttpRequest, email: str) -> HttpResponse:
+def _become(request: HttpRequest, email: str, method: str) -> HttpResponse:
     user = User.objects.filter(email=email).first()
     if not (user and user.is_active):
         return error_response(request, 404, f"{email} has been disabled or deleted in this demo.")
     logout(request)
+    request.session[METHOD_KEY] = method
     response = perform_login(request, user)
     request.session[_IS_VISITOR] = True
     return response

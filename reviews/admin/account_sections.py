@@ -108,13 +108,14 @@ def add_syncs(page: Overview, account: KnownAccount, activity: list[AuditLog]) -
     if row is None and mirror is None:
         return
     runs = row.runs.all()[:_RECENT] if row else []
+    changes = mirror.readings.exclude(added=0, changed=0, removed=0)[:_RECENT] if mirror else []
     page.add(
         "syncs",
         "Syncs and changes",
         "overview/syncs.html",
         runs=[(each, admin_of(SyncRun).outcome(each)) for each in runs],
         runs_url=row and admin_url(SyncRun, account=row.pk),
-        readings=mirror.readings.all()[:_RECENT] if mirror else [],
+        readings=changes,
         readings_url=mirror and admin_url(Reading, store=mirror.pk),
         activity=activity,
     )

@@ -121,8 +121,8 @@ class Facts(Estate):
         if store := self.stores.get(account_id):
             return unread.of_parts(store, parts)
         reason = "Its IAM has never been read."
-        if why := self._failed_syncs.get(account_id):
-            reason += f" Its last sync failed. {why}"
+        if failure := self._failed_syncs.get(account_id):
+            reason += f" {failure}"
         return reason
 
     def note_unknown(self, account_id: str, reason: str, kinds: Iterable[str]) -> None:

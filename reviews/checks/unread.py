@@ -54,14 +54,19 @@ def in_organization(stores: dict[str, Store], account_id: str, part: str) -> str
 
 
 def failed_syncs(client_id: UUID) -> dict[str, str]:
-    """By account, why its last sync failed."""
+    """By account, that its last sync or its deployment failed, and why."""
     ended = SyncRun.objects.filter(
         account=OuterRef("pk"), status__in=[SyncRun.Status.DONE, SyncRun.Status.FAILED]
     ).order_by("-created_at")
     accounts = AwsAccount.objects.filter(client=client_id).annotate(
         ending=Subquery(ended.values("status")[:1]), why=Subquery(ended.values("detail")[:1])
     )
-    return dict(accounts.filter(ending=SyncRun.Status.FAILED).values_list("account_id", "why"))
+    failed = accounts.filter(ending=SyncRun.Status.FAILED)
+    return {
+        account: ("Deploying monitoring" if status == "failed" else "Its last sync")
+        + f" failed. {why}"
+        for account, status, why in failed.values_list("account_id", "status", "why")
+    }
 
 
 def _has_failed(store: Store, part: str) -> bool:

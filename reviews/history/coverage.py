@@ -8,6 +8,7 @@ from uuid import UUID
 from django.db.models import Max, Min, Q, TextChoices
 
 from accounts.models import AwsAccount
+from mappings.models import GroupMapping, UserMapping
 from reviews import grants
 from reviews.history.days import Day, first_day_kept, written
 from reviews.models import ReviewSettings
@@ -61,7 +62,7 @@ def of(clients: list[UUID], day: Day, account_id: str = "") -> list[Covered]:
         )
         accounts = [each for each in feed.account_ids if account_id in ("", each)]
         found += [Covered(feed.client_id, each, *facts) for each in accounts]
-    found += _never_read(clients, account_id, found)
+    found += _never_read(clients, day, account_id, found)
     order = Source.values
     return sorted(found, key=lambda e: (e.account_id, e.client_id, order.index(e.source)))
 
@@ -86,12 +87,26 @@ def _judge(
     return Knowledge.NOT_READ, known_from, ["No full reading is recorded on this day.", *nearest]
 
 
-def _never_read(clients: list[UUID], account_id: str, found: list[Covered]) -> list[Covered]:
-    """Any account may have IAM users and Identity Center, unless the client says that none does."""
-    accounts = {(each.client_id, each.account_id) for each in found}
+def _named(clients: list[UUID], day: Day, account_id: str) -> set[tuple[UUID, str]]:
+    """The accounts that are registered, imported or mapped, each with its client."""
+    accounts: set[tuple[UUID, str]] = set()
     for rows in (AwsAccount.objects.filter(client__in=clients), grants.mirrors(clients)):
         named = rows.filter(account_id=account_id) if account_id else rows
         accounts.update(named.values_list("client", "account_id"))
+    about = Q(aws_account_id=account_id) if account_id else Q()
+    about &= Q(deleted_at=None) | Q(deleted_at__gte=day.start)
+    for model in (UserMapping, GroupMapping):
+        mapped = model.objects.filter(about, client__in=clients).order_by()
+        accounts.update(mapped.values_list("client", "aws_account_id").distinct())
+    return accounts
+
+
+def _never_read(
+    clients: list[UUID], day: Day, account_id: str, found: list[Covered]
+) -> list[Covered]:
+    """Any account may have IAM users and Identity Center, unless the client says that none does."""
+    accounts = {(each.client_id, each.account_id) for each in found}
+    accounts |= _named(clients, day, account_id)
     settings = ReviewSettings.objects.filter(client__in=clients)
     unused = {(e.client_id, Source.IAM_USER) for e in settings if e.iam_users_unused}
     unused |= {(e.client_id, Source.IDENTITY_CENTER) for e in settings if e.identity_center_unused}

@@ -23,6 +23,18 @@ from reviews.models.history import AccessSpan
 from tenants.access.actor import Actor
 from tenants.models import Client
 
+_WAYS = {
+    Source.IAM_USER: "IAM users",
+    Source.IDENTITY_CENTER: "Identity Center",
+    Source.IDENTITY_PROVIDER: "an identity provider",
+    Source.ENTITLEMENT: "entitlements",
+}
+_GAPS = {
+    Knowledge.NOT_KNOWN: "Access through {} is not known for that day",
+    Knowledge.NOT_READ: "Access through {} was not read that day",
+    Knowledge.READ: "A reading of access through {} failed that day",
+}
+
 
 class Line(NamedTuple):
     span: AccessSpan
@@ -149,6 +161,14 @@ class Answer:
     def memberships(self) -> list[HeldHere] | None:
         return self._past.memberships() if self._past else None
 
+    @property
+    def _in_doubt(self) -> list[Covered]:
+        return [each for each in self.coverage if each.state != Knowledge.READ or each.has_problem]
+
+    @property
+    def accounts_in_doubt(self) -> int:
+        return len({(each.client_id, each.account_id) for each in self._in_doubt})
+
     @cached_property
     def gaps(self) -> list[str]:
         """What is missing from this answer in particular."""
@@ -158,12 +178,9 @@ class Answer:
             since = written(self.known_from)
             return [f"The records begin at {since}." if since else "Nothing has been read in full."]
         accounts = defaultdict(list)
-        for each in self.coverage:
+        for each in self._in_doubt:
             label = self.names.label(each.account_id, each.client_id)
-            if each.state != Knowledge.READ:
-                accounts[f"{each.source.label} access: {each.state.label.lower()}"].append(label)
-            elif each.has_problem:
-                accounts[f"{each.source.label} access: a reading failed that day"].append(label)
+            accounts[_GAPS[each.state].format(_WAYS[each.source])].append(label)
         return [
             f"{what}, in {counted(len(names), 'account')}: {some(names, 5)}."
             if self.email

@@ -9,6 +9,7 @@ from accounts.services.names import AccountNames
 from mappings.models import UserMapping
 from reviews.history import mentions
 from reviews.history.days import retention_cutoff, written
+from reviews.history.repeats import Repeats
 from reviews.history.sentences import sentence
 from reviews.models.history import AccessSpan, AuditMention
 from tenants.access.actor import Actor
@@ -39,10 +40,19 @@ class PersonHistory:
             own = AuditLog.objects.filter(entity_id=str(self._login))
             own = own if with_sign_ins else own.exclude(action__in=mentions.SIGN_INS)
             rows.update(own.values_list("timestamp", "pk", "client"))
+        spans = self._spans()
+        repeats = Repeats(AuditLog.objects.filter(pk__in=mentioned.values("entry")), spans)
+        left_out = repeats.entry_ids()
         # The client is checked here, lest the database choose its index over the person's.
-        listed = [Listed(at, pk) for at, pk, client in rows if client in self._clients]
+        listed = [
+            Listed(at, pk)
+            for at, pk, client in rows
+            if client in self._clients and pk not in left_out
+        ]
         cutoff = retention_cutoff()
-        others = [e for e in (*self._access(), *self._uploads()) if e.timestamp >= cutoff]
+        others = [
+            e for e in (*self._access(spans, repeats), *self._uploads()) if e.timestamp >= cutoff
+        ]
         found: list[Listed | Event] = [*listed, *others]
         return sorted(found, key=lambda each: each.timestamp, reverse=True)
 
@@ -63,20 +73,24 @@ class PersonHistory:
         found = (worded.get(each.entry_id) if isinstance(each, Listed) else each for each in items)
         return [each for each in found if each]
 
-    def _access(self) -> Iterator[Event]:
+    def _spans(self) -> list[AccessSpan]:
         spans = self._actor.visible(AccessSpan).filter(
             email=self._email, feed__client__in=self._clients
         )
-        for span in spans.select_related("feed").defer("feed__account_ids").order_by("pk"):
+        return list(spans.select_related("feed").defer("feed__account_ids").order_by("pk"))
+
+    def _access(self, spans: list[AccessSpan], repeats: Repeats) -> Iterator[Event]:
+        for span in spans:
             account = self._names.label(span.account_id, span.feed.client_id)
             what = f"{span.level} in {account}" if span.level else f"access to {account}"
-            if span.absent_at:
-                yield _seen(f"Gained {what}", span, span.absent_at, span.first_seen_at)
-            else:
+            if not span.absent_at:
                 yield _seen(f"Already had {what} when first read", span, None, span.first_seen_at)
+            elif not repeats.was_provisioned(span, True, span.absent_at, span.first_seen_at):
+                yield _seen(f"Gained {what}", span, span.absent_at, span.first_seen_at)
             if span.gone_at:
                 since = max(span.first_seen_at, span.last_seen_at or span.first_seen_at)
-                yield _seen(f"Lost {what}", span, since, span.gone_at)
+                if not repeats.was_provisioned(span, False, since, span.gone_at):
+                    yield _seen(f"Lost {what}", span, since, span.gone_at)
 
     def _uploads(self) -> Iterator[Event]:
         """An upload has one audit entry for all its rows, so these come from the mappings."""

@@ -28,7 +28,7 @@ _SYSTEMS = {
 
 @transaction.atomic
 def start(
-    actor: Actor, mfa_verified: bool, sso_provider: str = "", location: str = ""
+    actor: Actor, mfa_verified: bool, sso_provider: str = "", location: str = "", method: str = ""
 ) -> LoginSession:
     user, now = actor.person, timezone.now()
     session = LoginSession.objects.create(
@@ -45,7 +45,8 @@ def start(
     )
     actor.session_id = session.pk
     User.objects.filter(pk=user.pk).update(last_login_at=now)
-    audit.record(actor, "user.signed_in", user, method=sso_provider or "password", mfa=mfa_verified)
+    method = method or sso_provider or "password"
+    audit.record(actor, "user.signed_in", user, method=method, mfa=mfa_verified)
     return session
 
 

@@ -16,6 +16,9 @@ from tenants.access.requests import SESSION_KEY, actor_of, location, origin
 from tenants.models import User
 from tenants.services import audit, sessions
 
+# In the session of a sign-in that is by neither a password nor a provider: how it was made.
+METHOD_KEY = "sign_in_method"
+
 
 @receiver(user_logged_in)
 def signed_in(request: HttpRequest, user: User, **kwargs: Any) -> None:
@@ -25,6 +28,7 @@ def signed_in(request: HttpRequest, user: User, **kwargs: Any) -> None:
         mfa_verified=any(step["method"] == "mfa" for step in steps),
         sso_provider=steps[0].get("provider", "") if steps else "",
         location=location(request),
+        method=request.session.pop(METHOD_KEY, ""),
     )
     request.session[SESSION_KEY] = str(session.pk)
 

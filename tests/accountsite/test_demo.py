@@ -14,6 +14,7 @@ from django.urls import include, path
 from accountsite import urls
 from accountsite.livedemo import clock, folder, links
 from common.monitoring.logs import JSONFormatter
+from tenants.models import AuditLog
 from tests.accountsite.surroundings import RealServices, furnish
 from tests.people import add_person, browser_as
 from tests.server import Server
@@ -83,6 +84,17 @@ def test_every_page_says_that_it_is_a_demo(demo):
         assert "never reaches AWS" in page and "/demo/switch/" not in page
     page = visitor.get(links.issue("eli@example.com"), follow=True).text
     assert "never reaches AWS" in page and "/demo/switch/" in page
+
+
+def test_signing_in_is_by_a_printed_link_and_is_recorded_as_such(demo, settings):
+    visitor = Client()
+    assert "Open one of the links" in visitor.get("/accounts/login/").text
+    visitor.get(links.issue("eli@example.com"))
+    visitor.post("/demo/switch/", {"email": "ann@example.com"})
+    entries = AuditLog.objects.filter(action="user.signed_in").order_by("timestamp")
+    assert [each.metadata["method"] for each in entries] == ["the demo's link", "the demo's banner"]
+    settings.IS_LIVE_DEMO = False
+    assert "Open one of the links" not in Client().get("/accounts/login/").text
 
 
 def test_starting_again_clears_only_what_the_live_demo_made(tmp_path, monkeypatch):

@@ -73,6 +73,15 @@ def check_the_organisation(ann):
     assert len(kinds) < 20
     rows = ann.get("access-matrix/", page_size=100)
     assert {cell["state"] for row in rows for cell in row["cells"]} == set(CellState.values)
+    reviews = {each["name"]: each["id"] for each in ann.get("review-campaigns/")}
+    (gone,) = ann.get(
+        "review-rows/", campaign=reviews["First review of production"], decision="revoke"
+    )
+    assert (gone["email"], gone["confirmation"]) == ("dan@example.com", "confirmed")
+    advised = ann.get(
+        "review-rows/", campaign=reviews["Quarterly review of production"], suggestion="revoke"
+    )
+    assert {"finn@example.com", "isla@example.com"} <= {each["email"] for each in advised}
 
 
 def plan_and_apply(ann):
@@ -118,6 +127,7 @@ def test_everything_works_from_the_link_and_nothing_real_is_reached(tmp_path):
         arguments = {**furnish(tmp_path, real), **UNATTENDED, "live_demo": True}
         with Server(tmp_path, "--demo", **arguments) as server:
             link, *_, unused = links_of(server)
+            assert re.search(r"http://\S+", server.banner)[0] == link
             ann = Visitor(server, link)
             assert requests.get(link).status_code == 404
             check_the_organisation(ann)

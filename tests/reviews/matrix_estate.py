@@ -34,7 +34,7 @@ def build(client):
     readers = iam.group("Readers", inline=policy(allow("s3:Get*")))
     iam.upload(client, iam.dump([iam.user(BOB, ["Readers"]), iam.user("robot")], [readers]))
     iam.identity_center(client, {"ann": ANN, "cy": CY})
-    add_account(client, UNREAD, account_name="=Sandbox")
+    add_account(client, UNREAD, account_name="=Sandbox", status="active")
     map_to(client, ANN, "developer")
     map_to(client, CY, "Readers", domain="partner.example")
     map_to(client, DI, "Readers")

@@ -85,6 +85,22 @@ def test_a_day_has_what_was_held_for_any_part_of_it_and_says_what_is_in_doubt(
     assert "after 2025-03-03 12:00:01by 2025-03-06 12:00:00" in strip_tags(page)
 
 
+@pytest.mark.parametrize("kind", ["mappings/", "group-mappings/"])
+def test_an_account_that_is_only_mapped_is_not_known(acme, api, web, read, on, kind):
+    read(march(2), user(ANN))
+    identity_center(acme, {"cy": CY})
+    assert on(2, email=ANN)["is_complete"]
+    who = {"email": BOB, "domain": "acme.example"} if kind == "mappings/" else {"group": "Ops"}
+    api.create(kind, aws_account_id="999988887777", **who)
+    answer = on(2, email=ANN)
+    states = {e["state"] for e in answer["coverage"] if e["account_id"] == "999988887777"}
+    assert (states, answer["is_complete"]) == ({"not_known"}, False)
+    gap = "Access through IAM users is not known for that day, in 1 account: 999988887777."
+    assert gap in answer["caveats"]
+    page = web.get(PAGE, {"email": ANN}).text
+    assert gap in page.partition("may be incomplete for 1 account. See why</summary>")[2]
+
+
 def test_a_partial_reading_ends_nothing_and_is_owned_up_to(read, on):
     read(march(2), user(ANN), user(BOB))
     read(march(3), user(CY), IsTruncated=True, Marker="m")
@@ -128,7 +144,7 @@ def test_identity_center_and_entitlements_through_a_failure(
     standin.fail("identitystore", "ListUsers", "AccessDeniedException")
     read_center(management)
     assert held(today(), "held_through", "group", "gone_at") == lasting
-    assert "Identity Center access: a reading failed that day." in today()["caveats"]
+    assert "A reading of access through Identity Center failed that day." in today()["caveats"]
     assert Store.objects.get().account_id == MANAGEMENT
 
 

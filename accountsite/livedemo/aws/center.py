@@ -9,7 +9,12 @@ from accountsite.livedemo.company import AGE_IN_DAYS, email, id_of
 from accountsite.standin import StandIn
 
 # Held, and never signed in to.
-_UNUSED = {("wes", "Shop production"), ("ben", "Sandbox")}
+_UNUSED = {
+    ("wes", "Shop production"),
+    ("ben", "Sandbox"),
+    ("finn", "Mobile production"),
+    ("isla", "Mobile production"),
+}
 
 
 def add_accounts(standin: StandIn) -> None:

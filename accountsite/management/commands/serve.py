@@ -67,7 +67,9 @@ class Command(BaseCommand):
 
     def _serve(self, lines: list[str], aws: StandInProcess | None = None) -> None:
         where = [f"Accountsite is at {self.url}/admin/", f"Its data is in {settings.DATA_DIR}"]
-        lines = [*where, *lines, *(f"Warning: {caution}" for caution in cautions.find())]
+        # The live demo's links come first, as its sign-in page is no way in.
+        lines = [*lines, *where] if aws else [*where, *lines]
+        lines += [f"Warning: {caution}" for caution in cautions.find()]
         try:
             encryption.check_keys()
         except encryption.KeyProblem as problem:
