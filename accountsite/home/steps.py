@@ -33,7 +33,9 @@ _STEPS = [
         "intended",
         "mapping.write",
         "Say who should have access",
-        "A sheet of email addresses and AWS accounts is enough. You see a preview first.",
+        "Upload a sheet of email addresses, AWS accounts and domains. A domain, such as "
+        "example.com, says which organisation the access is for, and you can filter by it. If "
+        "your sheet has none, you are asked for one for all rows. You see a preview first.",
         {
             "Upload your sheet": "mappings_mappingupload_add",
             "Download the template": "mappings_usermapping_template",
@@ -52,16 +54,13 @@ _STEPS = [
         "review.write",
         "Read Identity Center, or say that you do not use it",
         "It is read with the account that manages it. Until then, some access is unknown.",
-        {
-            "Connect that account": "accounts_awsaccount_setup",
-            "We do not use it": "reviews_reviewsettings_changelist",
-        },
+        {"Connect that account": "accounts_awsaccount_setup"},
     ),
     Step(
         "compared",
         "review.write",
-        "See where they differ",
-        "The matrix sets what is intended beside what is held. Each difference is a finding.",
+        "Let Accountsite compare the two",
+        "It does so by itself. The matrix shows the result, and each difference is a finding.",
         {"Open the matrix": "matrix_page", "See the findings": "reviews_finding_changelist"},
     ),
     Step(

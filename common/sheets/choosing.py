@@ -29,6 +29,10 @@ class NeedsChoice(SheetError):
         self.outline = outline
 
 
+class NoRows(NeedsChoice):
+    """The sheet has the right headings, and nothing below them."""
+
+
 def choose_parts(
     workbook: Workbook,
     wanted: Sequence[Column],
@@ -146,11 +150,11 @@ def _check_complete(workbook: Workbook, part: Part, is_one_of_several: bool) -> 
     problems = layout.problems
     if layout.missing or layout.lacking:
         problems.append(f"The sheet has {', '.join(map(layout.title, layout.indexes[:15]))}.")
-    if not (problems or layout.sample):
-        problems.append("The sheet is empty below its headings.")
+    where = f"Sheet “{part.search.name}”: " if is_one_of_several else ""
     if problems:
-        where = f"Sheet “{part.search.name}”: " if is_one_of_several else ""
         raise NeedsChoice(where + " ".join(problems), outline_of(workbook, [part]))
+    if not layout.sample:
+        raise NoRows(f"{where}The sheet is empty below its headings.", outline_of(workbook, [part]))
 
 
 def outline_of(workbook: Workbook, parts: Sequence[Part] = ()) -> dict[str, Any]:

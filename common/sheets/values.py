@@ -8,7 +8,7 @@ from typing import Any
 from django.core.exceptions import ValidationError
 
 from common import validators
-from common.sheets import account_cells, dates
+from common.sheets import account_cells, dates, quoting
 from common.sheets.formats.base import Cell
 from common.sheets.words import NOTHING, UNKNOWN, folded
 
@@ -106,6 +106,8 @@ def looks_like_account_id(cell: Cell) -> bool:
 
 def email(cell: Cell) -> str:
     address = text(cell).rstrip(";, ")
+    if exported := quoting.needed_by(address, quoting.email):
+        return validators.clean_email(exported)
     if named := _NAMED_ADDRESS.fullmatch(address):
         name, inner = named[1].strip("\"' ").lower(), named[2].strip()
         # A second address before the bracket is a list of people, not a name.
@@ -143,7 +145,8 @@ def domain(cell: Cell) -> str:
         raise ValidationError(validators.DOMAIN_REQUIRED)
     if cell in ("TRUE", "FALSE") or folded(text(cell)) in UNKNOWN:
         raise ValidationError(validators.DOMAIN_INVALID)
-    return validators.clean_domain(text(cell))
+    written = text(cell)
+    return validators.clean_domain(quoting.needed_by(written, quoting.domain) or written)
 
 
 def account_id(cell: Cell) -> str:

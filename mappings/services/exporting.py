@@ -10,9 +10,9 @@ from django.db.models import QuerySet, TextField
 from django.db.models.functions import Cast
 
 from common.files import NamedFile
-from common.sheets import writing
+from common.sheets import quoting, writing
 from mappings.models import GroupMapping, UserMapping
-from mappings.services.row_levels import as_written
+from mappings.services.row_levels import as_written, group_as_written
 from tenants.access.actor import Actor
 from tenants.services import audit
 
@@ -26,6 +26,8 @@ WIDTHS = {
 }
 # In an export that spans clients. An upload refuses the rows of any other than its own.
 CLIENT_HEADING = "accountsite_client"
+# The name of the sheet of mappings in the matrix's workbook.
+WHOLE_TITLE = "Intended access"
 # The name of a sheet that has only some of a client's mappings. An upload refuses to replace.
 PARTIAL_TITLE = "Intended access (filtered)"
 LEVEL_WIDTH = 26
@@ -72,7 +74,8 @@ class Sheet:
     def rows(self, **filters: Any) -> Iterator[tuple[str, ...]]:
         for row in self.groups.filter(**filters).values(*_GROUP_WIDTHS).iterator(5000):
             dates = {name: _moment(row[name]) for name in ("valid_from", "valid_to")}
-            written = {**row, **dates, "level": as_written(row["level"])}
+            names = {"group": group_as_written(row["group"]), "level": as_written(row["level"])}
+            written = {**row, **dates, **names}
             yield tuple(written.get(name, "") for name in self.widths)
         width = len(self.widths)
         for values in _people_rows(self.people.filter(**filters)):
@@ -130,7 +133,8 @@ def _people_rows(mappings: People) -> Iterator[tuple[str, ...]]:
     rows = mappings.values_list(*fields).iterator(5000)
     for email, account, domain, start, end, metadata, level in rows:
         extra = "" if metadata == "{}" else json.dumps(json.loads(metadata), ensure_ascii=False)
-        yield email, account, domain, _moment(start), _moment(end), extra, as_written(level), ""
+        person = quoting.email(email), account, quoting.domain(domain)
+        yield *person, _moment(start), _moment(end), extra, as_written(level), ""
 
 
 def template_file() -> NamedFile:

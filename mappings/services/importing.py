@@ -12,6 +12,7 @@ from django.utils import timezone
 from common.background.jobs import TooLongForARequest
 from common.database.locks import lock
 from common.files import store_chunks
+from common.sheets.choosing import NoRows
 from common.sheets.formats.base import SheetError
 from common.sheets.stored import open_table
 from common.text import counted, storable
@@ -24,7 +25,7 @@ from mappings.models import (
 )
 from mappings.services import known
 from mappings.services.columns import find_mappings
-from mappings.services.exporting import PARTIAL_TITLE, Sheet, as_csv
+from mappings.services.exporting import PARTIAL_TITLE, WHOLE_TITLE, Sheet, as_csv
 from mappings.services.reading import MappingReader
 from mappings.services.staging import GroupStaging, Staging
 from tenants.access.actor import Actor
@@ -39,6 +40,10 @@ _NOT_REPLACED = {
 _ONLY_A_PART = (
     "This workbook is of a filtered matrix, so replace would remove every mapping that the filters "
     "left out. Upload it without replace, or export the whole matrix."
+)
+_WILL_BE_REFUSED = (
+    "The real run will be refused, as replace needs every row to be valid. Until then nothing is "
+    "added or removed, and the removals include the mappings of the invalid rows."
 )
 _COUNTS = ("created", "skipped", "removed", "invalid")
 _RESULTS = (
@@ -66,15 +71,13 @@ def import_sheet(actor: Actor, upload: MappingUpload, in_request: bool) -> None:
     superseded = [file.name for file in (upload.report, upload.removals_file) if file.name]
     upload.reset(*_RESULTS)
     with ExitStack() as stack:
-        with open_table(upload, partial(find_mappings, upload=upload), in_request) as table:
-            if upload.replace and table.outline["sheet"] == PARTIAL_TITLE:
-                raise SheetError(_ONLY_A_PART)
-            columns = table.layout.columns
-            people = stack.enter_context(Staging(upload, columns).tables())
-            groups = None
-            if "group" in columns:
-                groups = stack.enter_context(GroupStaging(upload, columns).tables())
-            parts = _stage(upload, MappingReader(upload, table), people, groups)
+        try:
+            parts = _read(upload, stack, in_request)
+        except NoRows as error:
+            if (title := error.outline["sheet"]) not in (WHOLE_TITLE, PARTIAL_TITLE):
+                raise
+            parts = []
+            upload.notices = [f"The sheet “{title}” has no mappings yet, so nothing changes."]
         if upload.replace and in_request and _many_stored(upload, parts):
             raise TooLongForARequest
         _compare(upload, parts)
@@ -87,6 +90,19 @@ def import_sheet(actor: Actor, upload: MappingUpload, in_request: bool) -> None:
             _store(actor, upload, parts)
     for name in superseded:
         transaction.on_commit(partial(upload.file.storage.delete, name), robust=True)
+
+
+def _read(upload: MappingUpload, stack: ExitStack, in_request: bool) -> list[Staging]:
+    """The staged rows last until `stack` is closed."""
+    with open_table(upload, partial(find_mappings, upload=upload), in_request) as table:
+        if upload.replace and table.outline["sheet"] == PARTIAL_TITLE:
+            raise SheetError(_ONLY_A_PART)
+        columns = table.layout.columns
+        people = stack.enter_context(Staging(upload, columns).tables())
+        groups = None
+        if "group" in columns:
+            groups = stack.enter_context(GroupStaging(upload, columns).tables())
+        return _stage(upload, MappingReader(upload, table), people, groups)
 
 
 def _stage(
@@ -198,6 +214,8 @@ def _finish_preview(upload: MappingUpload, parts: list[Staging]) -> None:
     if upload.replace:
         upload.removed = sum(part.removals().count() for part in parts)
         upload.removals_digest = _digest(parts)
+        if upload.invalid:
+            upload.notices.insert(0, _WILL_BE_REFUSED)
     jobs.finish(upload)
 
 

@@ -7,8 +7,9 @@ from functools import cached_property, lru_cache
 from django.core.exceptions import ValidationError
 
 from common import validators
-from common.sheets import account_cells, values
+from common.sheets import account_cells, quoting, values
 from common.sheets.formats.base import Cell
+from common.sheets.search import ONLY_FOR_READING
 from common.sheets.words import NOTHING, UNKNOWN, folded, word_set
 from mappings.services.known import known_levels
 from mappings.services.row_accounts import AccountAndLevel
@@ -22,7 +23,7 @@ _NO_ACCESS = word_set(
 _ANY = word_set("any, any level, all, all levels, *, x, yes, true, ✓, ✔") | NOTHING
 _WORDS = _ANY | _NO_ACCESS | UNKNOWN
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?")
-_QUOTED = re.compile(r'"((?:[^"]|"")+)"')
+_COMMENT_MARKS = ("# ", "//")
 
 
 @lru_cache(10_000)
@@ -36,7 +37,20 @@ def as_written(level: str) -> str:
         or level.endswith("'")
         or account_cells.level_of(level) != level
     )
-    return '"{}"'.format(level.replace('"', '""')) if level and is_misread else level
+    return quoting.quoted(level) if level and is_misread else level
+
+
+@lru_cache(10_000)
+def group_as_written(name: str) -> str:
+    """As `as_written`. Reading cleans off what is not printable, such as a no-break space."""
+    is_misread = (
+        folded(name) in NOTHING
+        or name.startswith((*_COMMENT_MARKS, '="', ONLY_FOR_READING))
+        or name.endswith("'")
+        or not name.isprintable()
+        or quoting.needed_by(name, group_as_written)
+    )
+    return quoting.quoted(name) if is_misread else name
 
 
 class LevelReader:
@@ -49,8 +63,8 @@ class LevelReader:
     def _read(self, cell: Cell) -> list[AccountAndLevel]:
         """Each level, with the account if an ARN gave one. An empty level stands for any."""
         written = values.listed_text(cell)
-        if quoted := _QUOTED.fullmatch(written):
-            return [("", validators.clean_level(quoted[1].replace('""', '"')))]
+        if name := quoting.inside(written):
+            return [("", validators.clean_level(name))]
         parts = [part.strip() for part in _SEPARATOR.split(written) if part.strip()]
         if not parts:
             return [("", "")]
@@ -107,8 +121,10 @@ def with_levels(
 
 def groups(cell: Cell) -> list[str]:
     """One to a line, as a group's name may hold any punctuation."""
+    if isinstance(cell, str) and (exported := quoting.needed_by(cell, group_as_written)):
+        return [validators.clean_group(exported)]
     lines = cell.splitlines() if isinstance(cell, str) else [cell]
     names = [name for name in map(values.text, lines) if name] or [""]
-    if any(name.startswith(("# ", "//")) for name in names):
+    if any(name.startswith(_COMMENT_MARKS) for name in names):
         raise ValidationError(values.COMMENTED_OUT)
     return list(map(validators.clean_group, names))

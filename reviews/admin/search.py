@@ -32,6 +32,7 @@ def look_up_page(request: HttpRequest) -> HttpResponse:
         "Search",
         searched=printable(text),
         kind=kind,
+        may_review=actor.can_somewhere("review.read"),
         sections=[
             (each, [(hit, _url(actor, hit)) for hit in each.hits]) for each in found.sections
         ],
@@ -40,6 +41,8 @@ def look_up_page(request: HttpRequest) -> HttpResponse:
 
 
 def _url(actor: Actor, hit: Hit) -> str:
+    if hit.url:
+        return hit.url
     if hit.row:
         return admin_url(hit.row)
     if not hit.email:

@@ -1,13 +1,15 @@
 from typing import Any
 
-from django.contrib import admin
-from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.contrib import admin, messages
+from django.http import HttpRequest, HttpResponse, HttpResponseNotAllowed, HttpResponseRedirect
+from django.urls import reverse
 
 from reviews.models import Finding, ReviewSettings
 from reviews.services import refreshing
 from tenants.access.requests import actor_of, require_list
 from tenants.admin.base import ScopedAdmin
-from tenants.admin.pages import Tool
+from tenants.admin.pages import Tool, list_page
+from tenants.services import records
 from tenants.site import admin_url
 
 
@@ -37,6 +39,21 @@ class SettingsAdmin(ScopedAdmin[ReviewSettings]):
         if not actor.has_several_clients:
             return HttpResponseRedirect(admin_url(actor.visible(ReviewSettings).get()))
         return super().changelist_view(request, extra_context)
+
+    @list_page
+    def no_identity_center(self, request: HttpRequest) -> HttpResponse:
+        """The button in the home page's first steps."""
+        if request.method != "POST":
+            return HttpResponseNotAllowed(["POST"])
+        actor = actor_of(request)
+        actor.require_somewhere("review.write")
+        client, *others = actor.clients("review.write")
+        if others:
+            messages.info(request, "Choose the client that does not use Identity Center.")
+            return HttpResponseRedirect(admin_url(ReviewSettings))
+        records.update(actor, refreshing.settings_of(client.pk), identity_center_unused=True)
+        message = "Saved: you do not use Identity Center. The review settings can change that."
+        return self.done(request, message, reverse("admin:index"))
 
     def response_change(self, request: HttpRequest, obj: ReviewSettings) -> HttpResponse:
         return self.done(request, "The settings are saved.", admin_url(Finding))

@@ -21,9 +21,7 @@ from tenants.api.base import QuestionView
 
 
 def _text(help_text: str) -> serializers.CharField:
-    return serializers.CharField(
-        required=False, allow_blank=True, max_length=300, help_text=help_text
-    )
+    return serializers.CharField(required=False, max_length=300, help_text=help_text)
 
 
 def _levels(help_text: str) -> serializers.ListField:
@@ -37,11 +35,14 @@ class MatrixQuery(serializers.Serializer):
     group = _text("The name of an Identity Center group.")
     department = _text("A login's department.")
     domain = _text("That of a mapping or, for someone with none, of their address.")
-    account = _text("An account's ID, or a part of its name.")
+    account = _text("A part of an account's ID or name.")
     account_id = serializers.RegexField(r"\A[0-9]{12}\Z", required=False)
     differences = serializers.BooleanField(required=False)
     state = serializers.ChoiceField(CellState.choices, required=False)
     ordering = serializers.ChoiceField(ORDERINGS, required=False)
+
+
+_FILTERS = [name for name in MatrixQuery().fields if name not in ("search", "ordering")]
 
 
 class PagedMatrixQuery(MatrixQuery):
@@ -100,7 +101,11 @@ class _Reading(QuestionView):
     def question(self) -> tuple[Filters, Any, str]:
         """The filters, the client if one is named, and the ordering."""
         refuse_unknown_filters(self.request, PagedMatrixQuery().fields)
-        asked = {name: value for name, value in self.request.query_params.items() if value}
+        asked = {name: value for name, value in self.request.query_params.items() if value.strip()}
+        # An empty filter must not answer with every row.
+        empty = [name for name in _FILTERS if name in self.request.query_params.keys() - asked]
+        if empty:
+            raise serializers.ValidationError({name: ["Give a value."] for name in empty})
         given = dict(self.read(MatrixQuery, asked))
         client_id, ordering = given.pop("client", None), given.pop("ordering", "email")
         client = clients_of(self.actor).filter(pk=client_id).first() if client_id else None

@@ -28,8 +28,9 @@ def alert(client_id: UUID, findings: Findings) -> None:
 
 
 def still_critical(ids: list[str]) -> list[str]:
-    """A line for each of these findings that has not closed or become less severe."""
+    """A line for each of these findings that is still critical, and not closed or accepted."""
     critical = Finding.objects.filter(closed_at=None, rank=SEVERITIES.index(CRITICAL))
+    critical = critical.exclude(Finding.having_status("accepted"))
     found = critical.only("client", "kind", "subject", "account_id").in_bulk(ids).values()
     names = AccountNames({each.client_id for each in found})
     return [names.in_text(_line(each), each.client_id) for each in found]

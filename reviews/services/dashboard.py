@@ -1,6 +1,6 @@
 """The home page's figures, each within what the viewer may see."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import Any
 
 from django.db.models import Count, OuterRef, QuerySet, Subquery
@@ -72,6 +72,11 @@ def _accounts(actor: Actor) -> list[tuple[str, int, str]]:
     return found
 
 
+def _bar(by_severity: Counter[str], most: int) -> list[tuple[str, int, int]]:
+    """Each severity, its count and its width in per cent. One kind may have several severities."""
+    return [(severity, count, 100 * count // most) for severity, count in by_severity.items()]
+
+
 def _findings(actor: Actor) -> dict[str, Any]:
     is_refreshing = refreshing.catch_up(actor)
     findings = Finding.objects.filter(
@@ -79,11 +84,11 @@ def _findings(actor: Actor) -> dict[str, Any]:
     )
     counts = findings.order_by().values_list("rank", "kind").annotate(count=Count("*"))
     by_rank: Counter[int] = Counter()
-    by_kind: Counter[str] = Counter()
+    by_kind: dict[str, Counter[str]] = defaultdict(Counter)
     for rank, kind, count in sorted(counts):
         by_rank[rank] += count
-        by_kind[kind] += count
-    most = max(by_kind.values(), default=1)
+        by_kind[kind][SEVERITIES[rank]] += count
+    most = max((each.total() for each in by_kind.values()), default=1)
     return {
         "is_refreshing": is_refreshing,
         "severities": [
@@ -91,8 +96,8 @@ def _findings(actor: Actor) -> dict[str, Any]:
             for rank, name in enumerate(SEVERITIES)
         ],
         "kinds": [
-            (KINDS[kind], count, 100 * count // most, admin_url(Finding, kind__exact=kind))
-            for kind, count in by_kind.items()
+            (KINDS[kind], each.total(), _bar(each, most), admin_url(Finding, kind__exact=kind))
+            for kind, each in by_kind.items()
         ],
         "unknown_count": sum(
             map(len, actor.visible(ReviewSettings).values_list("unknown", flat=True))

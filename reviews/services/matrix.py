@@ -1,5 +1,6 @@
 """Reads the access matrix: people down, accounts across."""
 
+import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +22,7 @@ from tenants.access.actor import Actor
 from tenants.models import Client
 
 ORDERINGS = ("email", "-email", "differences", "-differences")
+_PART_OF_AN_ID = re.compile("[0-9][0-9 -]*")
 _STATES = CellState.values
 _of_differences = itemgetter(*map(_STATES.index, DIFFERENCES))
 
@@ -32,7 +34,7 @@ class Filters:
     group: str = ""
     department: str = ""
     domain: str = ""
-    # An ID, or a part of a name.
+    # A part of an ID or of a name.
     account: str = ""
     differences: bool = False
     state: str = ""
@@ -198,4 +200,7 @@ class Matrix:
             return of_clients
         if ACCOUNT_ID.fullmatch(ungrouped(account)):
             return of_clients & Q(account_id=ungrouped(account))
-        return of_clients & self.names.matching(account)
+        found = self.names.matching(account)
+        if _PART_OF_AN_ID.fullmatch(account):
+            found |= Q(account_id__contains=re.sub("[ -]", "", account))
+        return of_clients & found

@@ -7,7 +7,7 @@ from itertools import chain, groupby
 from django.core.exceptions import ValidationError
 
 from common.files import NamedFile
-from common.sheets import styled
+from common.sheets import quoting, styled
 from common.sheets.search import ONLY_FOR_READING
 from common.sheets.styled import BOLD, PLAIN, Look, Row, Sheet, in_a_row
 from common.sheets.writing import XLSX_MAX_ROWS
@@ -70,7 +70,7 @@ class _Book:
         self.places = {each.account_id: at for at, each in enumerate(self.columns, 1)}
         self.cells = [each for each in matrix.cells(self.rows) if each.account_id in self.places]
         self.is_partial = self.filters.chooses_people or bool(self.filters.account)
-        self.title = exporting.PARTIAL_TITLE if self.is_partial else "Intended access"
+        self.title = exporting.PARTIAL_TITLE if self.is_partial else exporting.WHOLE_TITLE
         self.headings, self.mappings = self._mappings()
 
     def _mappings(self) -> tuple[dict[str, int], list[tuple[str, ...]]]:
@@ -89,8 +89,9 @@ class _Book:
         sheet.widths.setdefault("level", exporting.LEVEL_WIDTH)
         rows = list(sheet.rows())
         if filters.chooses_people and "email" in sheet.widths:
-            chosen = self.matrix.choose({(self.client.pk, row[0]) for row in rows})
-            rows = [row for row in rows if not row[0] or (self.client.pk, row[0]) in chosen]
+            mapped = {(self.client.pk, quoting.inside(row[0]) or row[0]) for row in rows}
+            chosen = {quoting.email(email) for _, email in self.matrix.choose(mapped)}
+            rows = [row for row in rows if not row[0] or row[0] in chosen]
         return sheet.widths, rows
 
     def _warning(self) -> Row:

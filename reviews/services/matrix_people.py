@@ -8,6 +8,7 @@ from django.db.models import F, Q, QuerySet
 from common.validators import lower
 from iam.models import SsoGroup, SsoMember
 from mappings.models import UserMapping
+from reviews.models.matrix import MatrixCell
 from tenants.access.actor import Actor
 from tenants.models import User
 
@@ -40,6 +41,7 @@ class People:
         self._groups = actor.visible(SsoGroup).filter(store__client__in=client_ids).order_by()
         mappings = actor.visible(UserMapping).filter(client__in=client_ids, deleted_at=None)
         self._mappings = mappings.order_by()
+        self._cells = actor.visible(MatrixCell).filter(client__in=client_ids)
 
     def in_group(self, among: set[Who], name: str) -> set[Who]:
         """The members of the Identity Center group, as last read."""
@@ -61,6 +63,10 @@ class People:
         if by_address := {each for each in among - mapped if each[1].endswith(ending)}:
             by_address -= self._who(self._mappings.filter(email__endswith=ending))
         return mapped | by_address
+
+    def has_domain(self, domain: str) -> bool:
+        by_address = self._cells.filter(email__endswith=f"@{lower(domain)}")
+        return self._mappings.filter(domain=lower(domain)).exists() or by_address.exists()
 
     def matching(self, among: set[Who], text: str) -> set[Who]:
         """Those with every word in their address or their name."""

@@ -1,3 +1,4 @@
+import re
 from datetime import timedelta
 
 from django.utils import timezone
@@ -50,6 +51,29 @@ def test_first_steps_tick_themselves_and_then_give_way(acme, admin, outsider):
     assert next_step() == ("colleagues", False)
     assert CALM in home(admin).text
     assert next_step(outsider) == ("intended", True)
+
+
+def test_one_button_says_that_identity_center_is_not_used(acme, admin, viewer, outsider, operator):
+    button = admin_url(ReviewSettings, "no_identity_center")
+    unused = ReviewSettings.objects.filter(identity_center_unused=True)
+    assert f'action="{button}"' in home(admin).text
+    assert browser_as(admin).get(button).status_code == 405
+    assert browser_as(viewer).post(button).status_code == 403
+    assert browser_as(operator).post(button).url == admin_url(ReviewSettings)
+    assert not unused.exists()
+    assert browser_as(admin).post(button).url == "/admin/"
+    assert unused.get().client == acme
+    assert (button in home(admin).text, button in home(outsider).text) == (False, True)
+
+
+def test_a_bar_has_the_colours_of_its_findings(acme, admin):
+    upload(acme, dump([user("ann@acme.example"), user("bob@acme.example")]))
+    home(admin)
+    unmapped = Finding.objects.filter(kind="unmapped_access")
+    unmapped.update(rank=2), unmapped.filter(email="ann@acme.example").update(rank=0)
+    assert re.search(
+        r'class="critical"[^>]*"1 critical"></span><span class="medium"', home(admin).text
+    )
 
 
 def test_a_viewer_is_offered_no_steps(viewer):

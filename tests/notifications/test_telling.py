@@ -180,6 +180,14 @@ def test_findings_that_closed_meanwhile_are_left_out(acme, admin, post, later, l
     assert not Alert.objects.exists()
 
 
+def test_a_finding_that_was_accepted_meanwhile_is_left_out(acme, admin, post, later):
+    open_roles(acme, 2)
+    accepted = Finding.objects.filter(rank=0).first()
+    Finding.objects.filter(pk=accepted.pk).update(accepted_until="2999-01-01")
+    later(seconds=11)
+    assert [each.subject for each in post()] == ["1 new critical finding"]
+
+
 def test_the_mail_of_findings_names_their_accounts(acme, admin, post, later):
     open_roles(acme, 1)
     account_id = Finding.objects.get(rank=0).account_id

@@ -144,6 +144,9 @@ def test_filters_in_the_api_and_on_the_page(acme, api, web):
         ({"account": UNREAD}, [EVE]),
         ({"account": "sandb"}, [EVE]),
         ({"account": "nothing"}, []),
+        ({"account": "0033"}, [EVE]),
+        ({"account": UNREAD.lstrip("0")}, [EVE]),
+        ({"account": "0033-3333"}, [EVE]),
         ({"search": "diana ACME"}, [DI]),
         ({"differences": "1"}, [BOB, CY, DI]),
         ({"differences": "0", "group": "devs"}, [ANN, CY]),
@@ -156,6 +159,16 @@ def test_filters_in_the_api_and_on_the_page(acme, api, web):
     page = api.get("access-matrix/", {"page_size": 2, "page": 2, "ordering": "-email"}).json()
     assert (page["count"], [each["email"] for each in page["results"]]) == (5, [CY, BOB])
     assert list(states(api, email=ANN.upper(), account_id=ACCOUNT)) == [ANN]
+
+
+def test_an_empty_filter_is_refused_by_the_api_and_ignored_by_the_page(api, web):
+    for name in ("email", "account_id", "account", "group", "department", "domain", "client"):
+        for path, empty in [("access-matrix/", ""), ("access-matrix/export/", " ")]:
+            answer = api.get(path, {name: empty})
+            assert (answer.status_code, answer.json()) == (400, {name: ["Give a value."]})
+    assert len(states(api, search="")) == 5
+    form = dict.fromkeys(("search", "account", "group", "department", "domain"), "")
+    assert len(web.get(PAGE, form).context["lines"]) == 5
 
 
 def test_bad_input_is_named(api, web):

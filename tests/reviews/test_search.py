@@ -1,7 +1,7 @@
 import pytest
 
 from iam.models import IamRole, IamUser, PermissionSet
-from mappings.models import UserMapping
+from mappings.models import GroupMapping, UserMapping
 from reviews.admin.addresses import account_url, person_url
 from tenants.site import admin_url
 from tests.accounts.helpers import add_account
@@ -88,6 +88,24 @@ def test_each_finds_only_what_they_may_see(acme, server, viewer, outsider):
     for web in (browser_as(viewer), browser_as(outsider)):
         assert found(web, "kim@acme.example") == found(web, "999988887777") == {}
         assert web.get(PATH, {"text": ACCOUNT}, follow=True).status_code == 200
+
+
+def test_a_group_that_only_a_mapping_names_is_found(acme, web, server, viewer, outsider):
+    for name, level in [("Night shift", "A"), ("night shift", "B"), ("Deploy Team", "")]:
+        GroupMapping.objects.create(client=acme, group=name, aws_account_id=ACCOUNT, level=level)
+    assert [name.lower() for name in found(web, "nigh")["groups"]] == ["night shift"]
+    assert web.get(found(web, "night shift")).context["cl"].result_count == 2
+    assert found(web, "deploy")["groups"] == ["deploy team", "deployers"]
+    assert found(browser_as(viewer), "nigh") == found(browser_as(outsider), "nigh") == {}
+
+
+def test_someone_with_no_role_is_led_to_their_own_access(acme, server):
+    add_account(acme, "999988887777", account_name="Deploy lab")
+    kim = browser_as(add_person(acme, "kim@acme.example"))
+    assert found(kim, "deploy hub") == found(kim, ACCOUNT) == "/admin/my-access/"
+    assert found(kim, "deploy") == {"accounts": ["Deploy hub"]}
+    assert found(kim, "deploy lab") == {}
+    assert "Your own accounts" in kim.get(PATH, {"text": "deploy lab"}).text
 
 
 def test_results_are_bounded_and_lead_to_more(acme, web):

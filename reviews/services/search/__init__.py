@@ -7,7 +7,7 @@ from typing import NamedTuple
 from django.core.exceptions import ValidationError
 
 from common.validators import validate_search
-from reviews.services.search import accounts, arns, people, things
+from reviews.services.search import accounts, arns, groups, people, things
 from reviews.services.search.matching import Hit, Query
 from tenants.access.actor import Actor
 
@@ -18,7 +18,7 @@ FEW, MANY = 8, 200
 KINDS: dict[str, tuple[str, Callable[[Actor, Query], list[Hit]]]] = {
     "people": ("People", people.find),
     "accounts": ("Accounts", accounts.find),
-    "groups": ("Groups", partial(things.find, things.GROUPS)),
+    "groups": ("Groups", groups.find),
     "roles": ("Roles and permission sets", partial(things.find, things.ROLES)),
     "users": ("IAM users", partial(things.find, things.USERS)),
     "servers": ("Servers", partial(things.find, things.SERVERS)),

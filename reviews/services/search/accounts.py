@@ -3,10 +3,14 @@
 from collections import defaultdict
 from typing import Any
 
+from django.urls import reverse
+
 from accounts.models import AwsAccount
+from accounts.services.names import AccountNames
 from iam.models import SsoAssignment, Store
 from mappings.models import GroupMapping, UserMapping
 from reviews.models import ProviderAssignment
+from reviews.services import holdings
 from reviews.services.search.matching import Hit, Query
 from tenants.access.actor import Actor
 
@@ -23,14 +27,16 @@ def find(actor: Actor, query: Query) -> list[Hit]:
     known = _names(actor)
     if query.digits:
         known = {account_id: [] for account_id in _mentioned(actor, query)} | known
+    own = {pk: names for pk, names in _own(actor).items() if pk not in known}
     hits = [
         Hit(
             names[0] if names else account_id,
             query.equals(account_id, *names),
-            ", ".join(names[1:]),
+            "In your own access" if account_id in own else ", ".join(names[1:]),
             account_id=account_id,
+            url=reverse("admin:my_access_page") if account_id in own else "",
         )
-        for account_id, names in known.items()
+        for account_id, names in (known | own).items()
         if query.is_in(account_id, *names) or (query.digits and query.digits in account_id)
     ]
     return sorted(hits, key=lambda hit: hit.name.casefold())
@@ -52,6 +58,17 @@ def _names(actor: Actor) -> dict[str, list[str]]:
         if name and name.casefold() not in map(str.casefold, names):
             names.append(name)
     return found
+
+
+def _own(actor: Actor) -> dict[str, list[str]]:
+    """The accounts on My access, for someone who may not open every account's page."""
+    if actor.can("review.read", actor.person):
+        return {}
+    held = holdings.of_person(actor, actor.person.email)
+    ids = {each.aws_account_id for each in (*held.mappings, *held.group_mappings)}
+    ids |= {each.account_id for each in held.grants}
+    names = AccountNames.for_client(actor.person.client_id)
+    return {pk: [names.of(pk) or pk] for pk in ids}
 
 
 def _mentioned(actor: Actor, query: Query) -> set[str]:

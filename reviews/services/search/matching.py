@@ -14,7 +14,7 @@ _DIGITS_IN_GROUPS = re.compile(r"[0-9][0-9\s.,'\u2010-\u2015\u2212-]*")
 
 
 class Hit(NamedTuple):
-    """A stored row, or else a person (`email`), or else an account."""
+    """A page (`url`), or else a stored row, a person (`email`) or an account."""
 
     name: str
     is_exact: bool
@@ -23,6 +23,7 @@ class Hit(NamedTuple):
     email: str = ""
     account_id: str = ""
     client_id: UUID | None = None
+    url: str = ""
 
 
 class Query:

@@ -20,7 +20,8 @@ class Searched(NamedTuple):
     ids: tuple[str, ...] = ("aws_id",)
 
 
-GROUPS = [Searched(iam.SsoGroup, "Identity Center group"), Searched(iam.IamGroup, "IAM group")]
+SSO_GROUP = "Identity Center group"
+GROUPS = [Searched(iam.SsoGroup, SSO_GROUP), Searched(iam.IamGroup, "IAM group")]
 ROLES = [
     Searched(iam.PermissionSet, "Permission set"),
     Searched(Role, "Accountsite role", ids=()),
