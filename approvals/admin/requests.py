@@ -63,7 +63,7 @@ class AccessRequestAdmin(AskingPages):
         if ending.may_end(actor, row):
             tools.append(Tool(_end_label(actor, row), admin_url(row, "end"), "danger"))
         if deciding.may_cancel(actor, row):
-            tools.append(Tool("Cancel the request", admin_url(row, "cancel")))
+            tools.append(Tool("Withdraw the request", admin_url(row, "cancel")))
         return tools
 
     def change_view(

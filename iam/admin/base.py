@@ -136,12 +136,16 @@ class ItemAdmin(InIam):
     ) -> HttpResponse:
         # Saving stays on the page, or goes back to the parent's.
         context["show_save_and_continue"] = False
+        if not kwargs.get("obj") and not self.store_of(request, None):
+            context["leads"] = ["iam/native_only.html"]
         return super().render_change_form(request, context, *args, **kwargs)
 
     @admin.display(description="policy")
     def shown_document(self, row: Any) -> str:
         text = "".join(getattr(row, name, "") for name in DOCUMENTS)
-        return format_html('<pre class="policy">{}</pre>', formatted(text) or "Not known.")
+        return format_html(
+            '<pre class="policy" tabindex="0">{}</pre>', formatted(text) or "Not known."
+        )
 
     @admin.display(description="trust policy")
     def shown_trust(self, row: Any) -> str:

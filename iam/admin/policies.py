@@ -165,6 +165,7 @@ class InlineAdmin(ItemAdmin):
 class ScpAdmin(ItemAdmin):
     offers = ()
     fields = ["store", "name", "aws_id", "targets", "document"]
+    named_fields = ("store", "targets")
     list_display = ["name", "aws_id", "store"]
     search_fields = ["name"]
     empty_text = "None were read. They come with the sync of an organisation's management account."

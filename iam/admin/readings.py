@@ -29,7 +29,7 @@ class ImportAdmin(InIam, ConfirmingAdmin):
     list_filter = ["status"]
     search_fields = ["source"]
     fields = ["outcome", "requested_by", "created_at"]
-    empty_text = "Nothing has been imported yet."
+    empty_text = "Nothing has been imported yet. Import a dump to read IAM with no credentials."
 
     @admin.display(description="status", ordering="status")
     def outcome(self, job: IamImport) -> str:
