@@ -25,16 +25,13 @@ KINDS = {
     "unmapped_access": FindingKind(
         "Access with no mapping",
         HIGH,
-        "Add a mapping if this is intended. If not, remove the access.",
+        "Remove the access. If it is intended, add a mapping.",
     ),
     "expired_mapping": FindingKind(
         "Access after its mapping expired", HIGH, "Remove the access, or extend the mapping."
     ),
     "wrong_level": FindingKind(
-        "Level with no mapping",
-        HIGH,
-        "Remove this level, or add a mapping that gives it. Policies attached to an IAM user "
-        "itself need a mapping with no level.",
+        "Level with no mapping", HIGH, "Remove this level. If it is intended, add a mapping for it."
     ),
     "mapping_without_access": FindingKind(
         "Mapping with no access", LOW, "Grant the access in AWS, or delete the mapping."

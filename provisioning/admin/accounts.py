@@ -14,7 +14,7 @@ from tenants.site import admin_url
 
 @admin.register(ProvisionedAccount)
 class ProvisionedAccountAdmin(NamingAdmin[ProvisionedAccount]):
-    list_display = ["account_id", "remove_unmapped", "created_at", "client"]
+    list_display = ["account_id", "unmapped_access", "created_at", "client"]
     list_filter = ["remove_unmapped"]
     list_select_related = ["client"]
     search_fields = ["account_id"]
@@ -25,6 +25,10 @@ class ProvisionedAccountAdmin(NamingAdmin[ProvisionedAccount]):
         "its provisioning option, then add one account. Start with a sandbox."
     )
 
+    @admin.display(ordering="remove_unmapped")
+    def unmapped_access(self, row: ProvisionedAccount) -> str:
+        return "Removed by plans" if row.remove_unmapped else "Kept"
+
     def list_tools(self, request: HttpRequest) -> list[Tool]:
         tools = [Tool("Settings", admin_url(ProvisioningSettings))]
         if self.may_write(request, None) and self.get_queryset(request).exists():
@@ -34,7 +38,7 @@ class ProvisionedAccountAdmin(NamingAdmin[ProvisionedAccount]):
     def row_tools(self, request: HttpRequest, row: ProvisionedAccount) -> list[Tool]:
         tools = [
             Tool("Assignments", admin_url(Assignment, account_id=row.account_id)),
-            Tool("Changes", admin_url(Change, account_id=row.account_id)),
+            Tool("Grants and revocations", admin_url(Change, account_id=row.account_id)),
         ]
         if self.may_write(request, row):
             url = admin_url(Plan, "add", account_ids=row.account_id, client=row.client_id)

@@ -128,18 +128,19 @@ class AssignmentAdmin(NamingAdmin[Assignment]):
         query: dict[str, Any] = {"q": account} if (account := request.GET.get("account_id")) else {}
         return [Tool("Choose from AWS", admin_url(Assignment, "choose", **query), "primary")]
 
-    def row_tools(self, request: HttpRequest, row: Assignment) -> list[Tool]:
-        changes = Tool("Changes", admin_url(Change, assignment=row.pk))
+    def row_tools(self, request: HttpRequest, row: Any) -> list[Tool]:
+        changes = Tool("Grants and revocations", admin_url(Change, assignment=row.pk))
         if not self.may_write(request, row):
             return [changes]
         if row.is_protected:
             return [Tool("End protection", admin_url(row, "unprotect")), changes]
         tools = [Tool("Protect", admin_url(row, "protect"))]
-        if row.ownership == Assignment.Ownership.NOT_OURS:
+        is_there = row.presence != Presence.REVOKED
+        if is_there and row.ownership == Assignment.Ownership.NOT_OURS:
             tools.append(Tool("Adopt", admin_url(row, "adopt")))
         if row.ownership != Assignment.Ownership.NOT_OURS or row.revoke_requested:
             tools.append(Tool("Leave alone", admin_url(row, "leave")))
-        if not row.revoke_requested:
+        if is_there and not row.revoke_requested:
             tools.append(Tool("Revoke", admin_url(row, "revoke"), "danger"))
         return [*tools, changes]
 

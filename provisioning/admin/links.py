@@ -89,7 +89,17 @@ def finding_panel(request: HttpRequest, finding: Finding) -> str:
     is_surplus = finding.kind in ("unmapped_access", "wrong_level", "expired_mapping")
     search = f"{finding.account_id} {finding.email}"
     choose_url = admin_url(Assignment, "choose", q=search) if is_surplus else ""
-    return _panel(request, "finding", finding.pk, offers, choose_url=choose_url)
+    removing = ProvisionedAccount.objects.filter(
+        client=finding.client_id, account_id=finding.account_id, remove_unmapped=True
+    )
+    return _panel(
+        request,
+        "finding",
+        finding.pk,
+        offers,
+        choose_url=choose_url,
+        removes_unmapped=bool(offers) and is_surplus and removing.exists(),
+    )
 
 
 def campaign_panel(request: HttpRequest, campaign: Campaign) -> str:

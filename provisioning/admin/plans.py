@@ -9,6 +9,7 @@ from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from accounts.admin.inputs import AccountsInput
 from accounts.admin.naming import NamingAdmin
 from common.text import counted, some
+from provisioning.admin.stages import StageFilter
 from provisioning.models import Change, Plan, ProvisionedAccount
 from provisioning.services import applying, overview, planning
 from tenants.access.requests import actor_of
@@ -50,9 +51,10 @@ class CountForm(forms.Form):
 
 @admin.register(Plan)
 class PlanAdmin(NamingAdmin[Plan]):
-    offers = ("add",)
+    offers = ()
     list_display = ["title", "state", "covers", "grants", "revocations", "origin", "client"]
-    list_filter = ["status"]
+    list_filter = [StageFilter]
+    link_filters = ("status",)
     list_select_related = ["client"]
     search_fields = ["requested_by", "applied_by", "email", "origin", "account_ids"]
     named_fields = ("covers", "origin")
@@ -108,7 +110,10 @@ class PlanAdmin(NamingAdmin[Plan]):
         )
 
     def list_tools(self, request: HttpRequest) -> list[Tool]:
-        return [Tool("Provisioned accounts", admin_url(ProvisionedAccount))]
+        tools = [Tool("Provisioned accounts", admin_url(ProvisionedAccount))]
+        if self.may_write(request, None):
+            tools.append(Tool("Make a plan", admin_url(Plan, "add"), "primary"))
+        return tools
 
     def row_tools(self, request: HttpRequest, row: Plan) -> list[Tool]:
         if not (row.is_finished and self.may_write(request, row)):
@@ -122,7 +127,7 @@ class PlanAdmin(NamingAdmin[Plan]):
         actor = actor_of(request)
         failed_first = Case(When(state=Change.State.FAILED, then=0), default=1)
         changes = actor.visible(Change).filter(plan=row)
-        changes = changes.order_by(failed_first, "-action", "account_id", "email", "group", "id")
+        changes = changes.order_by(failed_first, "action", "account_id", "email", "group", "id")
         is_ready = row.status == Plan.Status.DONE and not row.applied_at and changes.exists()
         is_offered = is_ready and self.may_write(request, row)
         return {

@@ -86,7 +86,7 @@ def _tools(actor: Actor, account: KnownAccount, here: str) -> list[Tool]:
             query += f"&client={account.client.pk}"
         tools += [
             Tool("Access matrix", f"{reverse('admin:matrix_page')}?{query}"),
-            Tool("Who had access on a day", f"{reverse('admin:access_on_day_page')}?{query}"),
+            Tool("Who had access?", f"{reverse('admin:access_on_day_page')}?{query}"),
         ]
     if row := account.registered:
         label = "Edit" if actor.can("aws_account.write", row) else "Settings"

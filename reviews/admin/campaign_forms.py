@@ -55,7 +55,7 @@ class CampaignForm(forms.Form):
         label="Named reviewers",
         widget=forms.Textarea({"rows": 2}),
         help_text="Email addresses. They also share whatever has no manager or owner to review "
-        "it. They need no role, and nobody gets their own access.",
+        "it. They need no role, and nobody reviews their own access.",
     )
     due_on = _due_date()
     repeats = _repeats()

@@ -39,7 +39,7 @@ class StatusFilter(admin.SimpleListFilter):
 
 @admin.register(Campaign)
 class CampaignAdmin(NamingAdmin[Campaign]):
-    offers = ("add", "delete")
+    offers = ("delete",)
     change_form_template = "reviews/campaign.html"
     list_display = ["name", "state", "due", "decided", "created_at", "client"]
     list_filter = [StatusFilter, "repeats"]
@@ -128,12 +128,16 @@ class CampaignAdmin(NamingAdmin[Campaign]):
             run=lambda **given: HttpResponseRedirect(admin_url(campaigns.start(actor, **given))),
         )
 
+    def list_tools(self, request: HttpRequest) -> list[Tool]:
+        start = Tool("Start a campaign", admin_url(Campaign, "add"), "primary")
+        return [start] if self.may_write(request, None) else []
+
     def row_tools(self, request: HttpRequest, row: Campaign) -> list[Tool]:
         tools = [Tool("Export the evidence", admin_url(row, "export"))]
         if self.may_write(request, row):
             if not row.applied_at:
                 tools.append(Tool("Due date and repetition", admin_url(row, "schedule")))
-                tools.append(Tool("Apply…", admin_url(row, "apply"), "primary"))
+                tools.append(Tool("Apply…", admin_url(row, "apply")))
                 tools.append(Tool("Delete…", admin_url(row, "delete")))
             elif row.repeats:
                 tools.append(Tool("Stop repeating…", admin_url(row, "schedule")))

@@ -81,6 +81,7 @@ def _resource_links(request: HttpRequest, finding: Finding) -> list[Tool]:
 @admin.register(Finding)
 class FindingAdmin(NamingAdmin[Finding]):
     offers = ()
+    change_form_template = "reviews/finding_page.html"
     list_display = ["severity_badge", "title", "subject", "account", "state", "client"]
     list_display_links = ["title"]
     list_filter = [
@@ -96,7 +97,10 @@ class FindingAdmin(NamingAdmin[Finding]):
     named_fields = ("account", "subject")
     fixed_fields = ()
     actions = [accept]
-    empty_text = "No open findings. Under “Unknown”, see what could not be checked."
+    empty_text = "No open findings. Under “Not checked”, see what could not be checked."
+
+    class Media:
+        css = {"all": ["accountsite/findings.css"]}
 
     @admin.display(description="severity", ordering="rank")
     def severity_badge(self, finding: Finding) -> str:
@@ -137,7 +141,7 @@ class FindingAdmin(NamingAdmin[Finding]):
         tools = [
             Tool("Export xlsx", f"{admin_url(Finding, 'export_xlsx')}?{query}"),
             Tool("Export CSV", f"{admin_url(Finding, 'export_csv')}?{query}"),
-            Tool("Unknown", admin_url(Finding, "unknown")),
+            Tool("Not checked", admin_url(Finding, "unknown")),
             Tool("Settings", admin_url(ReviewSettings)),
         ]
         if self.may_write(request, None):
@@ -161,9 +165,8 @@ class FindingAdmin(NamingAdmin[Finding]):
         links += [Tool(f"The IAM {identity.kind}", admin_url(identity))] if identity else []
         links += _resource_links(request, row)
         if may_act and row.kind in ("unmapped_access", "wrong_level"):
-            links.insert(
-                0, Tool("Add a mapping", admin_url(UserMapping, "add", **mapping), "primary")
-            )
+            url = admin_url(UserMapping, "add", **mapping)
+            links.append(Tool("It is intended: add a mapping", url))
         if may_act and row.kind == "unlinked_user" and identity:
             links.insert(
                 0, Tool("Link it", admin_url(UserLink, "add", user=identity.pk), "primary")

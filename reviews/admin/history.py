@@ -88,8 +88,9 @@ def access_on_day_page(request: HttpRequest) -> HttpResponseBase:
                 return download(*access_on_day_export.export_file(answer))
             page = Paginator(answer.spans, 100).get_page(request.GET.get("page"))
             context = {"answer": answer, "page": page, "lines": answer.lines(page)}
-    title = "Who had access on this day?"
-    return render_page(request, "reviews/access_on_day.html", title, form=form, **context)
+    return render_page(
+        request, "reviews/access_on_day.html", "Who had access?", form=form, **context
+    )
 
 
 @site_page("access-history/people/<path:email>/", permission="audit_log.read")

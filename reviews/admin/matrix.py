@@ -141,7 +141,7 @@ def _actions(request: HttpRequest, evidence: Evidence) -> list[Tool]:
         }
         for level in cell.says.surplus.splitlines():
             url = admin_url(UserMapping, "add", **mapping, level=level, next=here)
-            tools.append(Tool(f"Add a mapping for {level or 'any level'}", url, "primary"))
+            tools.append(Tool(f"Add a mapping for {level or 'any level'}", url))
     differences = evidence.differences
     for each in differences:
         if each.status == "open" and actor.can("review.write", each):

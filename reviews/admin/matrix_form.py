@@ -31,7 +31,7 @@ def _typed(placeholder: str, choices: str = "", label: str | None = None) -> for
 
 
 class MatrixForm(forms.Form):
-    search = _typed("Name or address", label="Person")
+    search = _typed("Name or email", label="Person")
     account = _typed("Name or ID", "accounts")
     group = _typed("Any", "groups")
     department = _typed("Any", "departments")

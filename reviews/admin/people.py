@@ -119,7 +119,7 @@ def _tools(actor: Actor, email: str, user: User | None, here: str) -> list[Tool]
         matrix, on_day = reverse("admin:matrix_page"), reverse("admin:access_on_day_page")
         tools += [
             Tool("Access matrix", f"{matrix}?{urlencode({'search': email})}"),
-            Tool("Access on a day", f"{on_day}?{urlencode({'email': email})}"),
+            Tool("Who had access?", f"{on_day}?{urlencode({'email': email})}"),
         ]
     if user and actor.can("user.read", user):
         label = "Edit" if actor.can("user.write", user) else "Details"

@@ -29,7 +29,7 @@ class WhoCanForm(forms.Form):
         widget=forms.TextInput({"placeholder": "If its ARN does not say"}),
     )
     mode = forms.ChoiceField(
-        label="Ask",
+        label="Look in",
         required=False,
         choices=[
             (Store.Mode.MIRROR, "Real accounts (mirrors)"),
@@ -38,7 +38,7 @@ class WhoCanForm(forms.Form):
         ],
     )
     store: Any = forms.ModelChoiceField(
-        None, label="Or only", required=False, empty_label="Any store"
+        None, label="Only in", required=False, empty_label="Any account or store"
     )
 
     def clean_mode(self) -> str:

@@ -12,6 +12,10 @@ from reviews.levels import OWN_POLICIES
 from reviews.models.campaigns import Source
 from reviews.references import aws_id_in
 
+_OWN_POLICIES_REMEDY = (
+    "Remove the policies from the IAM user. If they are intended, add a mapping with no level."
+)
+
 
 def report_wrong(facts: Facts, grants: Iterable[Grant]) -> None:
     """One finding for each level that no mapping gives. These are grants of mapped people."""
@@ -43,6 +47,7 @@ def report_wrong(facts: Facts, grants: Iterable[Grant]) -> None:
             level=level,
             severity=CRITICAL if is_administrator else "",
             through=through,
+            remedy=_OWN_POLICIES_REMEDY if key == OWN_POLICIES else "",
         )
 
 

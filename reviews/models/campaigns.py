@@ -214,7 +214,7 @@ class CampaignItem(Entity):
         constraints = [one_of("decision", Verdict)]
 
     def __str__(self) -> str:
-        return f"{self.email or 'Nobody'} in {self.account_id}: {self.grant}"
+        return f"{self.email or 'Access'} in {self.account_id}: {self.grant}"
 
 
 class Revocation(Entity):

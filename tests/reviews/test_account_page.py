@@ -31,7 +31,8 @@ def figures(response):
 
 def address_of(label, response):
     """Where the link or the button with this label leads."""
-    found = re.search(rf'(?:href|formaction)="([^"]*)"[^>]*>{label}<', response.text)
+    content = response.text.split('id="content"', 1)[1]
+    found = re.search(rf'(?:href|formaction)="([^"]*)"[^>]*>{re.escape(label)}<', content)
     return found and html.unescape(found[1])
 
 
@@ -74,7 +75,7 @@ def test_an_admin_sees_the_whole_account_with_the_worst_first(web, production):
     assert page.context["owner"] == "admin@acme.example"
     for label in (
         "Access matrix",
-        "Who had access on a day",
+        "Who had access?",
         "Turn it on",
         "Show as a list",
         "All of them",

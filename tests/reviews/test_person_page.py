@@ -43,7 +43,7 @@ def test_an_admin_sees_the_whole_person(web, admin, ann):
         1,
         2,
     ]
-    for label in ("Access matrix", "Access on a day", "Analysts", "Offboard"):
+    for label in ("Access matrix", "Who had access?", "Analysts", "Offboard"):
         assert web.get(address_of(label, page)).status_code == 200, label
     assert not address_of("Offboard", web.get(person_url(admin.email)))
 
