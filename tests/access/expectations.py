@@ -278,6 +278,7 @@ ROUTES = {
     "admin:account_page": {"GET": VIEWER},
     "admin:reinstate_page": {"GET": ADMIN, "POST": ADMIN},
     "admin:offboard_page": {"GET": ADMIN, "POST": ADMIN},
+    "admin:reviews_reviewsettings_no_identity_center": {"POST": ADMIN},
     "admin:reviews_finding_accept": {"GET": ADMIN, "POST": ADMIN},
     "admin:reviews_finding_reopen": {"POST": ADMIN},
     "admin:reviews_finding_export_csv": {"GET": ADMIN},
