@@ -23,6 +23,7 @@ from common.validators import ACCOUNT_ID
 from tenants.access.actor import R
 from tenants.admin.base import ScopedAdmin
 from tenants.admin.pages import link
+from tenants.admin.read_only import show_instead
 from tenants.models import Record
 from tenants.scope import id_at
 
@@ -112,11 +113,7 @@ class NamingAdmin(ScopedAdmin[R]):
         shown = {
             name: self._shown(name, partial(self._field, request)) for name in page.readonly_fields
         }
-        page.readonly_fields = list(shown.values())
-        page.fieldsets = [
-            (title, {**options, "fields": [shown.get(name, name) for name in options["fields"]]})
-            for title, options in page.fieldsets
-        ]
+        show_instead(page, shown)
         return self._framed(request, super().render_change_form(request, context, *args, **kwargs))
 
     def render(self, request: HttpRequest, *args: Any, **context: Any) -> TemplateResponse:

@@ -37,6 +37,14 @@ def test_a_writer_who_may_not_see_people_cannot_name_an_owner(acme, admin, viewe
     assert "A campaign can ask them" in web.get(admin_url(account)).text
 
 
+def test_a_read_only_field_links_only_to_what_the_reader_can_open(acme, admin, viewer, web):
+    account = add_account(acme)
+    AwsAccount.objects.update(created_by=admin)
+    assert f'<a href="{admin_url(admin)}">' in web.get(admin_url(account)).text
+    page = browser_as(viewer).get(admin_url(account)).text
+    assert f'<div class="readonly">{admin.email}</div>' in page and admin_url(admin) not in page
+
+
 def test_deleting_a_person_says_and_audits_what_is_left_with_nobody(acme, viewer, web):
     account = add_account(acme, owner=viewer)
     report = add_person(acme, "new@acme.example", manager=viewer)
