@@ -24,6 +24,7 @@ from reviews.services import matrix_export, refreshing
 from reviews.services.matrix import Filters, Matrix
 from reviews.services.matrix_cells import LEGEND
 from reviews.services.matrix_evidence import Evidence
+from reviews.services.matrix_misses import misses
 from tenants.access.requests import actor_of
 from tenants.admin.pages import Tool, added_panel
 from tenants.site import admin_url, render_page, site_page
@@ -60,6 +61,7 @@ def _picture(request: HttpRequest, matrix: Matrix, form: MatrixForm) -> dict[str
     return {
         "matrix": matrix,
         "is_filtered": matrix.filters != Filters(),
+        "misses": [] if page.paginator.count else list(misses(matrix)),
         "page": page,
         "across": across,
         "ranges": matrix_grid.ranges(across),

@@ -161,6 +161,19 @@ def test_filters_in_the_api_and_on_the_page(acme, api, web):
     assert list(states(api, email=ANN.upper(), account_id=ACCOUNT)) == [ANN]
 
 
+def test_the_page_says_when_a_filter_names_nothing(acme, web):
+    add_person(acme, DI, department="Payments")
+    for query, expected in [
+        ({"group": "Dev"}, "No group is named “Dev”. Type the whole name: “devs”."),
+        ({"group": "Readers"}, "not IAM groups"),
+        ({"department": "pay"}, "No department is named “pay”. Type the whole name: “Payments”."),
+        ({"domain": "acme"}, "No mapping or address has the domain “acme”."),
+        ({"account": "9876"}, "No account has “9876” in its name or ID."),
+        ({"group": "DEVS", "department": "payments", "domain": "acme.example"}, "Nobody with"),
+    ]:
+        assert expected in web.get(PAGE, query).text
+
+
 def test_an_empty_filter_is_refused_by_the_api_and_ignored_by_the_page(api, web):
     for name in ("email", "account_id", "account", "group", "department", "domain", "client"):
         for path, empty in [("access-matrix/", ""), ("access-matrix/export/", " ")]:
