@@ -1,3 +1,4 @@
+import re
 from collections import Counter
 from typing import Any
 
@@ -56,7 +57,10 @@ class OptionsForm(PickingForm):
     skip_hidden = forms.BooleanField(label="Leave out hidden and struck-out rows", required=False)
     skip_statuses = StatusesField(label="Leave out the rows with these statuses", required=False)
     domain = forms.CharField(
-        label="Domain for rows without one", required=False, help_text="Such as example.com."
+        label="Domain for rows without one",
+        required=False,
+        help_text="Such as example.com. It says which organisation the access is for, and you can "
+        "filter by it. It changes nothing in AWS.",
     )
     replace = _REPLACE
     optional_columns = (
@@ -74,7 +78,10 @@ class OptionsForm(PickingForm):
         self.fields["skip_statuses"].choices = statuses  # type: ignore[attr-defined]
         if hidden := self.layout.get("hidden_rows"):
             self.fields["skip_hidden"].label = f"Leave out hidden and struck-out rows ({hidden:,})"
+        if domain := _domain_to_offer(job):
+            self.initial["domain"] = domain
         asked = {
+            "domain": domain,
             "date_order": self.layout.get("needs_date_order"),
             "skip_hidden": hidden or job.skip_hidden,
             "skip_statuses": statuses,
@@ -87,6 +94,15 @@ class OptionsForm(PickingForm):
     def visible_fields(self) -> list[forms.BoundField]:
         elsewhere = {"skip_hidden", "skip_statuses", *(each.name for each in self.questions)}
         return [each for each in super().visible_fields() if each.name not in elsewhere]
+
+
+def _domain_to_offer(upload: MappingUpload) -> str:
+    """That of the first address, if the sheet was refused and has no column of domains."""
+    examples = {each["used_for"]: each["example"] for each in upload.layout.get("columns", [])}
+    if upload.state != "failed" or upload.domain or "domain" in examples:
+        return ""
+    found = re.search(r"@([\w.-]+)", examples.get("email", ""))
+    return found[1].lower() if found else ""
 
 
 def _status_choices(upload: MappingUpload) -> list[tuple[str, str]]:

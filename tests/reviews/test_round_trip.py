@@ -9,10 +9,11 @@ from django.core.exceptions import ValidationError
 
 from common.sheets.search import ONLY_FOR_READING
 from common.sheets.words import NOTHING, UNKNOWN
-from mappings.models import GroupMapping, UserMapping
+from mappings.models import GroupMapping, MappingUpload, UserMapping
 from tenants.access.actor import Actor
 from tenants.services import records
-from tests.mappings.helpers import ANN, BOB, csv_of, upload
+from tenants.site import admin_url
+from tests.mappings.helpers import ANN, BOB, HEADER, csv_of, upload
 from tests.people import api_as
 from tests.reviews.matrix_estate import map_to
 from tests.reviews.test_matrix_workbook import ODD_LEVELS, export, mappings, opened, outcome
@@ -113,6 +114,15 @@ def test_a_workbook_with_no_mappings_changes_nothing(acme, api, web):
     map_to(acme, ANN[0])
     assert outcome(api, content) == outcome(api, content, replace=True) == ["done", 0, 0, 0]
     assert UserMapping.objects.live().count() == 1
+
+
+def test_a_sheet_with_no_domains_is_offered_one(api, web):
+    assert "No domain column" in upload(api, csv_of(ANN[:2], header=HEADER[:2]), dry_run=True).text
+    url = admin_url(MappingUpload.objects.get())
+    page = web.get(url)
+    assert [(e.name, e.value()) for e in page.context["form"].questions] == [("domain", ANN[2])]
+    assert "which organisation the access is for" in page.text
+    assert "Confirm: store 1 mapping" in web.post(url, {"domain": ANN[2]}, follow=True).text
 
 
 def test_a_preview_says_that_replace_will_be_refused(api):
