@@ -1,6 +1,7 @@
 """What people call their accounts. Two clients may each have their own name for one account."""
 
 import re
+import shlex
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cached_property
@@ -11,10 +12,13 @@ from django.db.models import Q
 
 from accounts import hooks
 from accounts.models import AwsAccount
+from common.text import printable
 from tenants.access.actor import Actor
 
 # An account ID that is not part of an ARN, an address, a path or a command's option.
-_BARE_ID = re.compile(r"(?<![\w:/=@.\"'-])\d{12}(?![\w/@\"-]|[:.]\S)")
+BARE_ID = re.compile(r"(?<![\w:/=@.\"'-])\d{12}(?![\w/@\"-]|[:.]\S)")
+# In a line for a shell: quoted text, or else an account ID that is a word by itself.
+_QUOTED_OR_ID = re.compile(r"""'[^']*'|"[^"]*"|(?<= )\d{12}(?=[ ,]|$)""")
 
 
 class AccountNames:
@@ -60,10 +64,23 @@ class AccountNames:
             written = words + written
         return written
 
+    def in_comment(self, line: str, client_id: UUID | None = None) -> str:
+        """Names the accounts in a shell comment. A command stays as it is, even commented out."""
+        if not line.startswith("#") or line.startswith("# aws "):
+            return line
+
+        def named(match: re.Match[str]) -> str:
+            if not self.of(match[0], client_id):
+                return match[0]
+            # Quoted, because zsh runs a pasted comment.
+            return shlex.quote(printable(self.label(match[0], client_id)))
+
+        return _QUOTED_OR_ID.sub(named, line)
+
     def split(self, text: str, client_id: UUID | None = None) -> list[tuple[str, str]]:
         """The text as pairs: some words, then an ID to label. The last pair has no ID."""
         pairs, done = [], 0
-        for match in _BARE_ID.finditer(text):
+        for match in BARE_ID.finditer(text):
             name, words = self.of(match[0], client_id), text[done : match.start()]
             if name and not words.endswith(f"{name} ("):
                 pairs.append((self._without_name(words, match[0], client_id), match[0]))

@@ -19,6 +19,11 @@ def with_names(context: Any, text: object, client_id: UUID | None = None, link: 
 
 
 @register.simple_tag(takes_context=True)
+def shell_line(context: Any, line: str, client_id: UUID | None = None) -> str:
+    return labels.names_for(context["request"]).in_comment(line, client_id)
+
+
+@register.simple_tag(takes_context=True)
 def store_label(context: Any, store: Any) -> str:
     """Not a link, as it usually stands in one."""
     return labels.with_names(context["request"], str(store), store.client_id, link=False)

@@ -1,5 +1,6 @@
 """The list of single grants, for when one of a person's grants needs its own decision."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from django import forms
@@ -13,6 +14,7 @@ from accounts.admin.naming import NamingAdmin
 from common.text import counted, reason_of
 from reviews.models import Campaign, CampaignItem
 from reviews.services import campaigns
+from reviews.services.campaigns.wording import DECISIONS
 from tenants.access.actor import Refused
 from tenants.access.requests import actor_of
 from tenants.admin.forms import PersonField
@@ -21,13 +23,19 @@ from tenants.models import User
 from tenants.site import admin_url
 
 
+class DecisionFilter(admin.ChoicesFieldListFilter):
+    def choices(self, changelist: Any) -> Iterator[Any]:
+        for each in super().choices(changelist):
+            yield {**each, "display": str(each["display"]).replace("Pending", DECISIONS["pending"])}
+
+
 class ItemAdmin(NamingAdmin[CampaignItem]):
     offers = ()
     change_list_template = "reviews/items.html"
     list_display = ["email", "account_id", "grant", "reviewer", "verdict", "comment"]
     list_display_links = ["grant"]
     list_filter = [
-        "decision",
+        ("decision", DecisionFilter),
         "source",
         "is_intended_administrator",
         account_filter(),
@@ -41,7 +49,7 @@ class ItemAdmin(NamingAdmin[CampaignItem]):
         "account_id",
         "grant",
         "source",
-        "decision",
+        "verdict",
         "comment",
         "decided_by",
         "decided_at",
@@ -57,7 +65,7 @@ class ItemAdmin(NamingAdmin[CampaignItem]):
     @admin.display(description="decision", ordering="decision")
     def verdict(self, item: CampaignItem) -> str:
         return badge(
-            item.decision if item.decision != "pending" else "", item.get_decision_display()
+            item.decision if item.decision != "pending" else "", str(DECISIONS[item.decision])
         )
 
     def trail(self, request: HttpRequest, row: Any) -> list[Tool]:

@@ -19,6 +19,7 @@ from tenants.site import admin_url
 
 MOST_LISTED = 25
 _SETTLED = (Confirmation.CONFIRMED, Confirmation.DONE_HERE)
+BY_OTHERS = Q(reviewer__isnull=False) & ~Q(decision="pending") & ~Q(decided_by=F("reviewer__email"))
 
 
 def tally(rows: QuerySet[CampaignRow], **more: Count) -> dict[str, int]:
@@ -52,7 +53,7 @@ def _by_reviewer(rows: QuerySet[CampaignRow]) -> QuerySet:
     return (
         rows.values("reviewer", "reviewer__email", "reviewer__status")
         .annotate(total=Count("pk"), left=Count("pk", filter=Q(decision="pending")))
-        .annotate(done=F("total") - F("left"))
+        .annotate(done=F("total") - F("left"), by_others=Count("pk", filter=BY_OTHERS))
         .order_by("-left", "reviewer__email")
     )
 
@@ -73,17 +74,20 @@ def preview(campaign: Campaign) -> dict[str, Any]:
     """What applying it would do, and to whom."""
     items = campaign.items.filter(decision=Verdict.REVOKE)
     effects = [
-        f"{Source(source).label}: {count:,} {_what_follows(source)}"
+        f"{Source(source).label}: {counted(count, 'grant')} {_what_follows(source)}"
         for source, count in items.order_by("source").values_list("source").annotate(Count("pk"))
-    ] or ["Nothing is marked to revoke, so no access changes."]
-    effects += campaigns.obstacles(campaign) + campaigns.what_remains(campaign)
-    if pending := campaign.items.filter(decision=Verdict.PENDING).count():
-        effects.append(f"Undecided, and left as they are: {counted(pending, 'grant')}.")
+    ]
     revoked = campaign.rows.filter(pk__in=items.values("row"))
+    count = revoked.count()
+    nothing = "Nothing is marked to revoke, so no access changes."
+    effects.insert(0, f"To revoke: {counted(count, 'row')}." if effects else nothing)
+    effects += campaigns.obstacles(campaign) + campaigns.what_remains(campaign)
+    if pending := campaign.rows.filter(decision=RowVerdict.PENDING).count():
+        effects.append(f"Undecided, and left as they are: {counted(pending, 'row')}.")
     return {
         "effects": effects,
         "revoked": revoked[:MOST_LISTED],
-        "revoked_count": revoked.count(),
+        "revoked_count": count,
         "rows_url": admin_url(campaign, "review", reviewer="all"),
     }
 

@@ -10,11 +10,12 @@ from django.http import Http404, HttpRequest, HttpResponse, HttpResponseRedirect
 from django.utils import timezone
 
 from common.text import reason_of
-from reviews.admin.campaign_page import tally
+from reviews.admin.campaign_page import BY_OTHERS, tally
 from reviews.admin.review_choices import Choice, typed_comments
 from reviews.admin.review_filters import VIEWS, RowFilters, microseconds
 from reviews.models import Campaign
 from reviews.services import campaigns
+from reviews.services.campaigns import wording
 from tenants.access.actor import Actor, Refused
 from tenants.access.requests import actor_of, find_or_404
 from tenants.admin.pages import Tool
@@ -99,6 +100,8 @@ def _screen(
     _mark_decidable(actor, campaign, rows)
     for row in rows:
         row.draft, row.is_ticked = drafts.get(str(row.pk), row.comment), str(row.pk) in ticked
+        row.shown_findings = wording.distinct_findings(row)
+        row.through_groups = wording.through_groups(row)
     trail = [Tool("Campaigns", admin_url(Campaign))]
     if is_admin:
         trail.append(Tool(campaign.name, admin_url(campaign)))
@@ -111,7 +114,7 @@ def _screen(
         filters=filters,
         page=page,
         rows=rows,
-        progress=tally(filters.assigned()),
+        progress=tally(filters.assigned(), by_others=Count("pk", filter=BY_OTHERS)),
         views=_views(filters),
         undecided=filters.shown().filter(decision="pending").count(),
         others=actor.visible(Campaign)

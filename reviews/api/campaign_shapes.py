@@ -3,6 +3,7 @@ from typing import Any
 from rest_framework import serializers
 from rest_framework.fields import empty
 
+from reviews.api.misspellings import SpellCheckedSerializer, StrictSerializer
 from reviews.models.campaigns import Campaign, CampaignItem, CampaignRow
 from tenants.api.base import RecordSerializer, ScopedRelatedField
 from tenants.models import User
@@ -20,7 +21,7 @@ def _ids(**options: Any) -> serializers.ListField:
     )
 
 
-class CampaignSerializer(RecordSerializer):
+class CampaignSerializer(SpellCheckedSerializer, RecordSerializer):
     account_ids = serializers.ListField(
         child=serializers.CharField(),
         max_length=5000,
@@ -64,7 +65,7 @@ class RowSerializer(RecordSerializer):
         ref_name = "ReviewRow"
 
 
-class ItemsSerializer(serializers.Serializer):
+class ItemsSerializer(SpellCheckedSerializer):
     items = _ids(required=False, help_text="Grants. Give these or `rows`.")
     rows = _ids(required=False)
 
@@ -85,7 +86,7 @@ class AssigningSerializer(ItemsSerializer):
     reviewer = ScopedRelatedField(queryset=User.objects.all())
 
 
-class AcceptingSerializer(serializers.Serializer):
+class AcceptingSerializer(StrictSerializer):
     rows = _ids()
     comment = serializers.CharField(required=False, allow_blank=True, max_length=2000)
 
@@ -93,7 +94,7 @@ class AcceptingSerializer(serializers.Serializer):
         ref_name = "AcceptingSuggestions"
 
 
-class ScheduleSerializer(serializers.Serializer):
+class ScheduleSerializer(StrictSerializer):
     due_on = serializers.DateField(required=False, allow_null=True)
     repeats = _OptionalBoolean(required=False)
 

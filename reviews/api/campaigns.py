@@ -194,3 +194,12 @@ class RowViewSet(_FollowedViewSet):
 
     def get_queryset(self) -> Any:
         return super().get_queryset().prefetch_related("items")
+
+    def filter_queryset(self, queryset: Any) -> Any:
+        """A script may decide all that it gets, so an empty filter must not give every row."""
+        query = self.request.query_params
+        if not self.detail and self.request.accepted_renderer.format != "api":
+            given = (name for name in self.filterset_fields if name in query)
+            if empty := [name for name in given if not query[name].strip()]:
+                raise serializers.ValidationError({name: ["Give a value."] for name in empty})
+        return super().filter_queryset(queryset)

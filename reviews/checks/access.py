@@ -84,7 +84,7 @@ def _note_unknown_holders(facts: Facts) -> None:
                 facts.doubt(kind, grant.account_id, grant.email, level)
 
 
-def _follow_revocations(facts: Facts) -> dict[str, Revocation]:
+def follow_revocations(facts: Facts) -> dict[str, Revocation]:
     """The latest revocation that still applies to each grant.
 
     It also records in `facts` which revocations a later mapping has overruled, and where each
@@ -135,7 +135,7 @@ def _check_grants(facts: Facts) -> None:
     intended, mapped = facts.intended, []
     people = User.objects.filter(client=facts.client_id, status=User.Status.DISABLED)
     disabled = set(people.values_list("email", flat=True))
-    revoked = _follow_revocations(facts)
+    revoked = follow_revocations(facts)
     facts.revoked.update(revoked)
     unjustified: dict[tuple[str, str, str], list[Grant]] = defaultdict(list)
     for grant in facts.grants:

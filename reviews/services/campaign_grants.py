@@ -2,12 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
 from itertools import chain
 from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db.models import Count, QuerySet
+from django.utils import timezone
 
+from accounts.services.names import AccountNames
 from common.text import counted, some
 from iam.models import Attachment, GroupMember, IamUser, InlinePolicy, SsoAssignment
 from iam.services import credentials
@@ -62,8 +65,26 @@ def within_limit(
         if 0 < (total := len(items)) <= MOST_GRANTS:
             return items
     message = f"These accounts have {total:,} grants. A campaign takes 1 to {MOST_GRANTS:,}."
-    unknown = [] if total else _unknown_holders(campaign, facts)[:10]
-    raise ValidationError({"account_ids": " ".join([message, *unknown])})
+    raise ValidationError(
+        {"account_ids": message if total else _why_none(campaign, facts, message)}
+    )
+
+
+def _why_none(campaign: Campaign, facts: Facts, if_known: str) -> str:
+    names = AccountNames.for_client(campaign.client_id)
+    unread = [
+        names.label(each)
+        for each in campaign.account_ids
+        if each not in facts.stores and any(gaps(facts, each))
+    ]
+    if unread:
+        return (
+            f"Nothing is known of {some(unread, 10)}, and no grant was found to review. "
+            "Sync or import first."
+        )
+    if unknown := caveats(campaign, facts)[:10]:
+        return names.in_text(" ".join(["No grant is known in these accounts.", *unknown]))
+    return if_known
 
 
 def grants_to_review(campaign: Campaign, facts: Facts | None = None) -> Iterator[CampaignItem]:
@@ -101,10 +122,14 @@ def _mappings(campaign: Campaign) -> QuerySet[UserMapping]:
 
 
 def _mapped(campaign: Campaign) -> Iterator[CampaignItem]:
-    rows = _mappings(campaign).values_list("pk", "aws_account_id", "email", "domain", "level")
-    for pk, account, email, domain, level in rows:
-        grant = f"Mapping in {domain}" + (f", as {level}" if level else "")
+    fields = ("pk", "aws_account_id", "email", "domain", "level", "valid_from")
+    for pk, account, email, domain, level, start in _mappings(campaign).values_list(*fields):
+        grant = f"Mapping in {domain}" + (f", as {level}" if level else "") + _starting(start)
         yield _item(Source.MAPPING, pk, account, email, grant, level=level)
+
+
+def _starting(start: datetime | None) -> str:
+    return f", from {timezone.localdate(start)}" if start and start > timezone.now() else ""
 
 
 def _groups(campaign: Campaign, administrators: dict[str, set[str]]) -> Iterator[CampaignItem]:
@@ -117,7 +142,8 @@ def _groups(campaign: Campaign, administrators: dict[str, set[str]]) -> Iterator
         if members is not None:
             emails = some(sorted(member.email for member in members if member.email), 10)
             who = counted(len(members), "member") + (f" ({emails})" if emails else "")
-        grant = f"Mapping of the group {each.group}, as {each.level or 'any level'}; {who}"
+        level = f"{each.level or 'any level'}{_starting(each.valid_from)}"
+        grant = f"Mapping of the group {each.group}, as {level}; {who}"
         item = _item(Source.GROUP_MAPPING, each.pk, each.aws_account_id, "", grant)
         item.level, item.group = each.level, each.group
         if each.level.lower() in administrators.get(each.aws_account_id, ()):

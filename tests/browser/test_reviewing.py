@@ -41,11 +41,11 @@ def test_review_on_a_phone_with_no_javascript(server, page):
     card = phone.get_by_role("group", name="ed@example.com")
     card.get_by_label("Comment").fill("Moved teams")
     phone.keyboard.press("Enter")
-    expect(phone.get_by_text("0 of 5 decided")).to_be_visible()
+    expect(phone.get_by_text("0 of 5 rows decided")).to_be_visible()
     assert card.get_by_role("button", name="Revoke").bounding_box()["height"] >= 44
     card.get_by_role("button", name="Revoke").press("Enter")
     expect(card.get_by_role("button", name="Revoke", pressed=True)).to_be_in_viewport()
-    expect(phone.get_by_text("1 of 5 decided")).to_be_in_viewport()
+    expect(phone.get_by_text("1 of 5 rows decided")).to_be_in_viewport()
     [stored] = api("GET", "review-items/?decision=revoke").json()["results"]
     assert (stored["email"], stored["comment"]) == ("ed@example.com", "Moved teams")
 

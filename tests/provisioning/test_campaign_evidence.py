@@ -1,12 +1,13 @@
 import pytest
 
 from tests.provisioning.helpers import ANN, PROD
-from tests.reviews.campaigning import Review
+from tests.reviews.campaigning import Review, unused
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("who", [ANN, "Team"])
-def test_a_change_that_was_read_back_confirms_a_revocation(org, admin, who):
+def test_a_change_that_was_read_back_confirms_a_revocation(acme, org, admin, who):
+    unused(acme, "iam_users")
     org.provision()
     org.map(who)
     org.converge()

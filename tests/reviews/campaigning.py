@@ -2,6 +2,7 @@ import io
 
 import openpyxl
 
+from reviews.models import ReviewSettings
 from tests.iam.helpers import ACCOUNT, identity_center
 
 ANN, BOB, CAT = "ann@acme.example", "bob@acme.example", "cat@acme.example"
@@ -10,6 +11,11 @@ ANN, BOB, CAT = "ann@acme.example", "bob@acme.example", "cat@acme.example"
 def developers(client, *emails, **options):
     """They hold Developer through the group devs."""
     identity_center(client, {each: each for each in emails}, **options)
+
+
+def unused(client, source):
+    """Says that `identity_center` or `iam_users` need not be read."""
+    ReviewSettings.objects.update_or_create(client=client, defaults={f"{source}_unused": True})
 
 
 class Review:

@@ -123,7 +123,7 @@ def test_a_failure_to_start_is_told_once_and_tried_again(api, reviewers, on, map
     on("2021-04-30")
     on("2021-05-01")
     assert told() == [("admin", "campaign.not_started")]
-    assert "have 0 grants" in review.get()["repeat_problem"]
+    assert f"Nothing is known of {ACCOUNT}" in review.get()["repeat_problem"]
     assert audited("campaign.not_started").count() == 2
     map_to("new@acme.example")
     on("2021-05-02")

@@ -5,7 +5,7 @@ from iam.models import Store
 from tests.accounts.helpers import add_account
 from tests.iam.helpers import ACCOUNT, arn, dump, role, trust, upload, user
 from tests.people import add_person, audited
-from tests.reviews.campaigning import ANN, BOB, Review, developers
+from tests.reviews.campaigning import ANN, BOB, Review, developers, unused
 
 STRANGER = "999999999999"
 LAMBDA = {"Service": "lambda.amazonaws.com"}
@@ -81,6 +81,7 @@ def test_only_a_later_complete_reading_confirms(acme, api, admin, map_to):
         return {each["Type"]: each["Confirmation"] for each in review.sheet("Revocations")}
 
     map_to(BOB)
+    unused(acme, "identity_center")
     upload(acme, dump([user(ANN), user(BOB)]))
     review = Review(api, admin)
     review.revoke(BOB)

@@ -10,6 +10,7 @@ from tenants.site import admin_url
 from tests.accounts.helpers import add_account
 from tests.iam.helpers import ACCOUNT, dump, upload, user
 from tests.people import browser_as
+from tests.reviews.campaigning import unused
 from tests.reviews.screens import (  # noqa: F401
     BOB,
     CY,
@@ -92,9 +93,16 @@ def test_rows_with_no_reviewer_are_shown_and_reassigned(campaign, admin, mia, de
 
 
 def test_applying_is_previewed_and_each_revocation_is_followed(acme, campaign, desk, phone):
+    unused(acme, "identity_center")
     phone.post(review_url(), {"revoke": row(BOB).pk})
     preview = desk.get(url := admin_url(campaign, "apply")).text
-    for text in (BOB, "Mapping: 1 to remove", "IAM user: 1 listed as commands", "are: 2 grants"):
+    for text in (
+        BOB,
+        "revoke: 1 row",
+        "Mapping: 1 grant to",
+        "IAM user: 1 grant listed",
+        "are: 2 rows",
+    ):
         assert text in preview
     page = desk.post(url, follow=True).text
     assert "Still there 1" in page and "aws iam delete-user" in page

@@ -144,7 +144,7 @@ def test_rows_say_what_is_new_and_suggestions_decide_only_when_accepted(acme, ap
     assert review.post("accept-suggestions", *review.rows(), api=api_as(cat)).json()["count"] == 2
     assert [
         (each["Decision"], each["Accepted the suggestion"]) for each in review.sheet("Review")
-    ] == [("keep", "Yes"), ("pending", None), ("revoke", "Yes"), ("pending", None)]
+    ] == [("keep", "Yes"), ("undecided", None), ("revoke", "Yes"), ("undecided", None)]
     assert audited("campaign.decided").filter(metadata__took_suggestion=True).count() == 2
     unknown = [each["What was not known"] for each in review.sheet("Not known")]
     assert {"Nobody decided 2 rows.", "Last use was not known for 4 rows."} <= set(unknown)
@@ -217,7 +217,9 @@ def test_the_workbook_names_accounts_as_they_were(acme, api, cat, bob_twice):
     AwsAccount.objects.update(account_name="Payments")
     review = Review(api, cat)
     AwsAccount.objects.update(account_name="Renamed")
-    assert f"Payments: IAM user {BOB}" in [each["Grant"] for each in review.sheet("Grants")]
+    assert (f"IAM user {BOB}", "Payments") in [
+        (e["Grant"], e["Account name"]) for e in review.sheet("Grants")
+    ]
     assert {(e["Account"], e["Account name"]) for e in review.sheet("Not known")} == {
         (ACCOUNT, "Payments")
     }

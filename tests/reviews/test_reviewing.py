@@ -40,7 +40,7 @@ def test_a_person_is_one_row_that_says_what_a_reviewer_needs(campaign, phone):
     assert listed(page) == [BOB, CY, DI]
     for text in ("Bob B", "Payments", "Billing", "&lt;Old&gt; key", "2 grants", *said.values()):
         assert text in page.text
-    assert "Suggested: " in page.text and "0 of 3 decided" in page.text
+    assert "Suggested: " in page.text and "0 of 3 rows decided" in page.text
     assert [each for each in links(page) if phone.get(each).status_code != 200] == []
 
 
@@ -119,7 +119,7 @@ def test_a_stale_page_says_what_happened_and_keeps_what_was_typed(campaign, admi
     form = {"do": "keep", "rows": [bob, cy], f"comment-{bob}": "On call", f"comment-{cy}": "Audit"}
     campaigns.assign_rows(Actor(admin), campaign, campaign.rows.filter(pk=bob), admin)
     page = phone.post(url, form)
-    assert listed(page) == [CY, DI] and "0 of 2 decided" in page.text
+    assert listed(page) == [CY, DI] and "0 of 2 rows decided" in page.text
     for text in ("1 row went to another", "<li>On call", 'value="Audit"', f'{cy}" checked'):
         assert text in page.text
     assert "0 of 2" in phone.get(admin_url(Campaign)).text

@@ -16,7 +16,7 @@ from reviews.models import Campaign, CampaignItem, Revocation
 from reviews.models.campaigns import Source, Verdict
 from reviews.references import References
 from reviews.services import commands, refreshing, revocations
-from reviews.services.campaigns import confirming, outcomes, reminding, rows, trusts
+from reviews.services.campaigns import confirming, reminding, rows, trusts
 from tenants.access.actor import Actor, Refused
 from tenants.services import audit, records
 
@@ -52,7 +52,6 @@ def apply(actor: Actor, campaign: Campaign) -> Campaign:
     revoked.filter(outcome="").update(outcome=IN_AWS)
     campaign.applied_at, campaign.applied_by = now, str(actor)
     campaign.save()
-    outcomes.record(campaign)
     confirming.follow(campaign)
     reminding.withdraw_messages(campaign)
     audit.record(

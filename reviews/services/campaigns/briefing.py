@@ -1,24 +1,24 @@
 """Gathers a campaign's grants into rows, with what a reviewer needs to know of each."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import Any
+
+from django.utils import timezone
 
 from accounts.models import AwsAccount
 from accounts.services.names import AccountNames
-from common.text import some
+from reviews.checks.access import follow_revocations
 from reviews.checks.facts import Facts
 from reviews.grant import Grant
+from reviews.intended import Intent
 from reviews.models import Finding
 from reviews.models.campaign_choices import RowKind
 from reviews.models.campaigns import Campaign, CampaignItem, CampaignRow, Source
-from reviews.services import campaign_grants
-from reviews.services.campaigns import suggesting, usage
+from reviews.services.campaigns import caveats, level_wording, suggesting, usage
 from reviews.services.campaigns.novelty import Earlier
 from reviews.services.campaigns.trusts import Trust, Trusts
 from tenants.models import User
 
-ANY_LEVEL = "Any level"
 Gathered = list[tuple[CampaignRow, list[CampaignItem]]]
 
 
@@ -34,31 +34,11 @@ class Briefing:
         self._names = AccountNames.for_client(facts.client_id)
         self._our_roles = set(accounts.values_list("role_arn", flat=True))
         self._findings = self._open_findings()
-        self._gaps = {each: list(self._gaps_in(each)) for each in campaign.account_ids}
+        self._has_gaps = {each: any(caveats.gaps_in(facts, each)) for each in campaign.account_ids}
+        self._revoked = follow_revocations(facts)
 
     def caveats(self) -> dict[str, list[str]]:
-        found = defaultdict(list, {account: list(gaps) for account, gaps in self._gaps.items()})
-        unreadable = defaultdict(list)
-        for each in self._trusts:
-            if not each.policy.is_known:
-                unreadable[each.store.account_id].append(each.role.name)
-        for account, names in unreadable.items():
-            found[account].append(f"The trust of {some(names, 20)} could not be read.")
-        for account in self._campaign.account_ids:
-            store = self._facts.stores.get(account)
-            if self._campaign.include_roles and not (store and store.knows("roles")):
-                found[account].append("Its roles were not read in full, so some may be missing.")
-            if account in self._facts.intended.unknown:
-                found[account].append("The members of a mapped group are not known.")
-            if self._facts.settings.unknown.get(account):
-                found[account].append("Some checks could not be made, so findings may be missing.")
-        return {account: each for account, each in found.items() if each}
-
-    def _gaps_in(self, account: str) -> Iterator[str]:
-        """Why a person may hold more there than the campaign shows."""
-        yield from (each.rstrip() for each in campaign_grants.gaps(self._facts, account))
-        if unknown := self._facts.provider.unknown.get(account):
-            yield str(unknown)
+        return caveats.by_account(self._campaign, self._facts, self._trusts)
 
     def gather(self, items: list[CampaignItem]) -> Gathered:
         together = defaultdict(list)
@@ -106,7 +86,7 @@ class Briefing:
         held = [self._grants[each.reference] for each in items if each.reference in self._grants]
         servers = [each for each in items if each.source == Source.MEMBERSHIP]
         row.subject = row.email or (held[0].user_name if held else items[0].group or items[0].grant)
-        row.levels = self._levels(items)
+        row.levels = [*self._levels(row, held), *(each.level for each in servers)]
         if person := self._people.get(row.email):
             row.person_name = f"{person.first_name} {person.last_name}".strip()
         owners = [row.email] if row.email else {each.user_id for each in held} | {row.subject}
@@ -115,39 +95,59 @@ class Briefing:
         # No use of a server is recorded.
         unrecorded = [usage.Sighting()] if servers else []
         usage.describe(row, [*map(self._sightings.of_grant, held), *unrecorded])
-        row.is_intended = self._is_intended(row, held)
-        return suggesting.Signs(
+        revoked = [each for each in held if each.reference in self._revoked]
+        signs = suggesting.Signs(
             is_current=all(each.is_current for each in held),
-            has_gaps=bool(self._gaps[row.account_id]),
+            has_gaps=self._has_gaps[row.account_id],
             holds_nothing=not (held or servers),
             is_disabled=bool(person and person.status == User.Status.DISABLED),
             is_service_account=any(each.is_service_account for each in held),
+            revoked=[each.description for each in revoked],
         )
+        if revoked and len(revoked) == len(held):
+            signs.revocation = self._revoked[revoked[0].reference].reason
+        self._compare(row, held, signs)
+        return signs
 
-    def _levels(self, items: list[CampaignItem]) -> list[str]:
-        """What is held, and then what is only mapped."""
-        found: dict[str, str] = {}
-        for item in sorted(items, key=lambda each: each.source == Source.MAPPING):
-            names = [item.level]
-            if item.source == Source.IAM_USER:
-                grant = self._grants.get(item.reference)
-                groups = self._facts.levels.held_by(grant) if grant else []
-                names = [each or "IAM user's own policies" for each in groups] or ["IAM user"]
-            for name in filter(None, names):
-                found.setdefault(name.lower(), name)
-        return list(found.values()) or [ANY_LEVEL]
+    def _mappings(self, row: CampaignRow) -> tuple[list[Intent], list[Intent]]:
+        """Those in force, and those that have not started."""
+        intended, key = self._facts.intended, (row.key, row.account_id)
+        if row.kind == RowKind.GROUP:
+            return intended.groups.get(key, []), intended.scheduled_groups.get(key, [])
+        return intended.people.get(key, []), intended.scheduled.get(key, [])
 
-    def _is_intended(self, row: CampaignRow, held: list[Grant]) -> bool | None:
+    def _levels(self, row: CampaignRow, held: list[Grant]) -> list[str]:
+        mapped = level_wording.mapped(*self._mappings(row))
+        if row.kind == RowKind.GROUP:
+            return mapped
+        names = (self._name(each, level) for each in held for level in self._held_by(each))
+        has_gaps = self._has_gaps[row.account_id]
+        return level_wording.compared(level_wording.distinct(names), mapped, has_gaps)
+
+    def _held_by(self, grant: Grant) -> list[str]:
+        return self._facts.levels.held_by(grant) or [""]
+
+    def _name(self, grant: Grant, level: str) -> str:
+        has_policies = bool(self._facts.levels.held_by(grant))
+        return level or ("IAM user's own policies" if has_policies else "IAM user")
+
+    def _compare(self, row: CampaignRow, held: list[Grant], signs: suggesting.Signs) -> None:
+        """Whether it is intended, and if not, why."""
+        in_force, scheduled = self._mappings(row)
         if row.kind == RowKind.USER:
-            return None
-        answers = {
-            self._facts.intended.covers(row.email, row.account_id, level)
-            for grant in held
-            for level in self._facts.levels.held_by(grant) or [""]
-        }
-        if False in answers:
-            return False
-        return None if None in answers else True
+            return
+        answers = set()
+        for grant in held:
+            for level in self._held_by(grant):
+                answers.add(answer := self._facts.intended.covers(row.email, row.account_id, level))
+                if answer is False:
+                    signs.unmapped.append(self._name(grant, level))
+        if starts := [each.valid_from for each in scheduled if each.valid_from and not in_force]:
+            signs.starts_on = timezone.localdate(min(starts))
+        if signs.unmapped or (signs.starts_on and not held):
+            row.is_intended = False
+        else:
+            row.is_intended = None if None in answers else True
 
     def _open_findings(self) -> dict[tuple[str, Any], list[dict[str, str]]]:
         """By the account, and by the person's address or else the identity or the subject."""

@@ -11,6 +11,7 @@ from django.utils import timezone
 from common.database.locks import lock
 from reviews.models.campaign_choices import Confirmation
 from reviews.models.campaigns import Campaign, CampaignItem, CampaignRow, Verdict
+from reviews.services.campaigns import outcomes
 from reviews.services.campaigns.rows import update
 from reviews.services.campaigns.standings import Standing, Standings
 from tenants.access.actor import Actor
@@ -60,6 +61,7 @@ def _store(campaign: Campaign, changes: dict[Standing, list[CampaignItem]]) -> N
     for state in reversed(Confirmation.values):
         having = campaign.items.filter(confirmation=state).values("row")
         CampaignRow.objects.filter(pk__in=having).update(confirmation=state)
+    outcomes.record(campaign)
     if moved:
         audit.record(
             Actor(system="campaigns"),

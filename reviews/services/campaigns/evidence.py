@@ -7,7 +7,7 @@ from typing import Any
 from django.db.models import Count, QuerySet
 from django.utils import timezone
 
-from accounts.services.names import AccountNames
+from accounts.services.names import BARE_ID, AccountNames
 from common.files import NamedFile
 from common.sheets.writing import Sheet, workbook_chunks
 from common.text import counted
@@ -17,6 +17,7 @@ from reviews.models.campaigns import Campaign, Source, Verdict
 from reviews.references import References
 from reviews.services import revocations
 from reviews.services.campaigns import applying, confirming
+from reviews.services.campaigns.wording import DECISIONS, distinct_findings
 from tenants.access.actor import Actor
 from tenants.services import audit
 
@@ -26,6 +27,7 @@ _ONCE_GONE = {
 }
 _DECIDED = {"Decision": 10, "Decided by": 28, "Decided at (UTC)": 20, "Comment": 40, "Outcome": 40}
 _GRANTS = {"Person": 32, "Account": 15, "Type": 18, "Grant": 60, "Reviewer": 28, **_DECIDED}
+_MOST_IN_A_CELL = 32_767
 _WHOSE = {"Subject": 32, "Account": 15, "Account name": 24, "Type": 18}
 _ROWS = {
     **_WHOSE,
@@ -70,12 +72,13 @@ def export_file(actor: Actor, campaign: Campaign) -> NamedFile:
     audit.record(actor, "campaign.exported", campaign)
     names = _account_names(campaign)
     sheets = [
-        Sheet("Grants", _GRANTS, _grants(campaign, names)),
+        Sheet("Grants", {**_GRANTS, "Account name": 24}, _grants(campaign, names)),
         Sheet("Review", _ROWS, _rows(campaign)),
         Sheet("Revocations", _REVOCATIONS, _revocations(campaign)),
         Sheet("Not known", _UNKNOWN, _unknown(campaign, names)),
     ]
-    return NamedFile("access-review.xlsx", workbook_chunks(sheets, _about(actor, campaign, found)))
+    about = _about(actor, campaign, found, names)
+    return NamedFile("access-review.xlsx", workbook_chunks(sheets, about))
 
 
 export = released.as_response(export_file)
@@ -93,18 +96,18 @@ def _account_names(campaign: Campaign) -> dict[str, str]:
 
 
 def _grants(campaign: Campaign, names: dict[str, str]) -> Iterator[list[str]]:
-    """Programs may read these columns by position, so the account's name goes before the grant."""
+    """Programs may read these columns by position, so the account's name comes last."""
     held = [each.reference for each in applying.in_aws(campaign)]
     remaining = References([*held, *revocations.unconfirmed(campaign.client_id)])
     items = campaign.items.exclude(source=Source.ROLE).select_related("reviewer")
     for each in items.iterator(2000):
         is_gone = each.outcome in _ONCE_GONE and each.reference not in remaining
         is_gone = is_gone and each.confirmation == Confirmation.CONFIRMED
-        grant = f"{name}: {each.grant}" if (name := names.get(each.account_id)) else each.grant
         yield [
-            *(each.email, each.account_id, each.get_source_display(), grant),
+            *(each.email, each.account_id, each.get_source_display(), each.grant),
             *(str(each.reviewer or ""), each.decision, each.decided_by, _when(each.decided_at)),
             *(each.comment, _ONCE_GONE[each.outcome] if is_gone else each.outcome),
+            names.get(each.account_id, ""),
         ]
 
 
@@ -114,10 +117,11 @@ def _rows(campaign: Campaign) -> Iterator[list[str]]:
         yield [
             *(row.subject, row.account_id, row.account_name, row.get_kind_display()),
             *("; ".join(row.levels), {True: "Yes", False: "No", None: unsaid}[row.is_intended]),
-            *(row.use_detail, "; ".join(each["title"] for each in row.findings)),
+            *(row.use_detail, "; ".join(each["title"] for each in distinct_findings(row))),
             *(row.novelty_detail, row.get_suggestion_display(), row.suggestion_reason),
             *(str(row.reviewer or ""), row.reviewer_reason, "Yes" if row.took_suggestion else ""),
-            *(row.decision, row.decided_by, _when(row.decided_at), row.comment, row.outcome),
+            "undecided" if row.decision == RowVerdict.PENDING else row.decision,
+            *(row.decided_by, _when(row.decided_at), row.comment, row.outcome),
             row.get_confirmation_display(),
         ]
 
@@ -149,21 +153,44 @@ def _unknown(campaign: Campaign, names: dict[str, str]) -> Iterator[list[str]]:
             yield [account, names.get(account, ""), text.format(counted(count, "row"))]
 
 
-def _about(actor: Actor, campaign: Campaign, found: dict[str, Any]) -> list[list[str]]:
+def _about(
+    actor: Actor, campaign: Campaign, found: dict[str, Any], names: dict[str, str]
+) -> list[list[str]]:
     applied = f"{_when(campaign.applied_at)} by {campaign.applied_by}"
-    grants = _tally(campaign.items.exclude(source=Source.ROLE), "decision", Verdict.values)
-    revoked = (f"{Confirmation(k).label}: {n}" for k, n in found["revocations"].items() if n)
+    ids = ", ".join(campaign.account_ids)
+    accounts = _named(ids, names)
     return [
         ["Campaign", campaign.name],
         ["Client", str(campaign.client)],
-        ["Accounts", ", ".join(campaign.account_ids)],
+        ["Accounts", accounts if len(accounts) <= _MOST_IN_A_CELL else ids],
         ["Frozen (UTC)", f"{_when(campaign.created_at)} by {campaign.started_by}"],
         ["Applied (UTC)", applied if campaign.applied_at else "Not yet"],
         ["Exported (UTC)", f"{_when(timezone.now())} by {actor}"],
-        *([name.title(), str(count)] for name, count in grants.items()),
         ["Due", str(campaign.due_on or "No date")],
         ["Reviewers", campaign.get_reviewer_rule_display()],
-        ["Rows", "; ".join(f"{RowVerdict(k).label}: {n}" for k, n in found["rows"].items())],
-        ["Revocations", "; ".join(revoked) or "None carried out"],
-        *(["Caveat", each] for each in campaign.caveats),
+        *_totals(campaign, found),
+        *(["Caveat", _named(each, names)] for each in campaign.caveats),
     ]
+
+
+def _named(text: str, names: dict[str, str]) -> str:
+    return BARE_ID.sub(lambda m: f"{names[m[0]]} ({m[0]})" if m[0] in names else m[0], text)
+
+
+def _totals(campaign: Campaign, found: dict[str, Any]) -> list[list[str]]:
+    """Programs read Pending, Keep and Revoke as bare numbers, so their unit stands above them."""
+    rows = (f"{DECISIONS[name]}: {counted(n, 'row')}" for name, n in found["rows"].items())
+    by_row = _tally(campaign.rows.all(), "confirmation", Confirmation.values)
+    grants = _tally(campaign.items.exclude(source=Source.ROLE), "decision", Verdict.values)
+    return [
+        ["Rows", "; ".join(rows)],
+        ["Revocations", _confirmations(by_row, "row")],
+        ["Revocations by grant", _confirmations(found["revocations"], "grant")],
+        ["Grants", "The next three count grants, without roles. A row may have several grants."],
+        *([name.title(), str(count)] for name, count in grants.items()),
+    ]
+
+
+def _confirmations(counts: dict[str, int], unit: str) -> str:
+    said = (f"{Confirmation(name).label}: {counted(n, unit)}" for name, n in counts.items() if n)
+    return "; ".join(said) or "None carried out"

@@ -6,12 +6,13 @@ from common.text import some
 from reviews.models.campaign_choices import Novelty, RowKind, RowVerdict
 from reviews.models.campaigns import Campaign, CampaignItem, CampaignRow, Verdict
 from reviews.references import References
+from reviews.services.campaigns.level_wording import names_in
 
 _LAST_TIME: dict[str, str] = {
-    RowVerdict.PENDING: "It was not decided.",
-    RowVerdict.KEEP: "It was kept.",
-    RowVerdict.REVOKE: "It was revoked.",
-    RowVerdict.MIXED: "Part of it was revoked.",
+    RowVerdict.PENDING: "It was not decided",
+    RowVerdict.KEEP: "It was kept",
+    RowVerdict.REVOKE: "It was revoked",
+    RowVerdict.MIXED: "Part of it was revoked",
 }
 
 
@@ -34,10 +35,12 @@ class Earlier:
         needed = ("campaign", "account_id", "kind", "key", "levels", "decision", "novelty")
         for row in CampaignRow.objects.filter(**where).only(*needed).order_by():
             self._rows[row.campaign_id, row.identity].append(row)
-        self._items = defaultdict(list)
+        self._items, self._levels = defaultdict(list), defaultdict(list)
         items = CampaignItem.objects.filter(**where).order_by()
-        for pk, *item in items.values_list("row", "reference", "decision"):
+        fields = ("row", "source", "level", "reference", "decision")
+        for pk, source, level, *item in items.values_list(*fields):
             self._items[pk].append(item)
+            self._levels[pk].append((source, level))
 
     def compare(self, row: CampaignRow, items: list[CampaignItem]) -> bool:
         """Fills in the row. Returns whether every one of its grants was revoked last time."""
@@ -50,20 +53,23 @@ class Earlier:
             return False
         then = [item for each in before for item in self._items[each.pk]]
         if all(each.novelty for each in before):
-            had = {level.lower() for each in before for level in each.levels}
-            added = [level for level in row.levels if level.lower() not in had]
+            had = {
+                name.lower() for each in before for name in names_in(each, self._levels[each.pk])
+            }
+            has = names_in(row, [(each.source, each.level) for each in items])
+            added = [level for level in has if level.lower() not in had]
         else:
             # That campaign recorded grants, and not their levels.
             known = References(reference for reference, _ in then)
             added = [each.level or each.grant for each in items if each.reference not in known]
         row.novelty = Novelty.NEW_LEVEL if added else Novelty.UNCHANGED
         row.previous_decision = _together({each.decision for each in before})
-        change = f"New since “{last}”: {some(added, 10)}." if added else f"As in “{last}”."
-        decided = _LAST_TIME[row.previous_decision]
+        change = f"New since “{last}”: {some(added, 10)}." if added else "Nothing is new since."
+        decided = _LAST_TIME[row.previous_decision] + ("." if added else f" in “{last}”.")
         revoked = References(reference for reference, verdict in then if verdict == Verdict.REVOKE)
         if not last.applied_at and any(verdict == Verdict.REVOKE for _, verdict in then):
-            decided = "A reviewer chose to revoke, but that campaign has not been applied."
-        row.novelty_detail = f"{change} {decided}"
+            decided = f"A reviewer chose to revoke it in “{last}”, which has not been applied."
+        row.novelty_detail = f"{change} {decided}" if added else f"{decided} {change}"
         return bool(last.applied_at) and all(each.reference in revoked for each in items)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from common.text import some
 from reviews.grant import SOURCES
 from reviews.intended import intended_access
+from reviews.models.campaign_choices import Confirmation
 from reviews.models.campaigns import Campaign, CampaignItem, CampaignRow, Source, Verdict
 from reviews.services.campaigns.rows import update
 
@@ -17,6 +18,13 @@ _DONE: dict[str, str] = {
     Source.ENTITLEMENT: "The entitlement is to be removed in AWS, with the listed commands.",
     Source.IDENTITY_PROVIDER: "The role is to be taken away at the identity provider.",
     Source.ROLE: "The role's trust is to be removed in AWS, with the listed commands.",
+}
+_ONCE_GONE: dict[str, str] = {
+    Source.IAM_USER: "The IAM user is no longer in AWS.",
+    Source.IDENTITY_CENTER: "The access through Identity Center has ended.",
+    Source.ENTITLEMENT: "The access through the entitlement has ended.",
+    Source.IDENTITY_PROVIDER: "The identity provider no longer lists the role.",
+    Source.ROLE: "The role's trust has been removed.",
 }
 
 
@@ -37,7 +45,8 @@ class _Remains:
             self._staying[email, account].append(grant)
 
     def of(self, row: CampaignRow) -> Iterator[str]:
-        items, pair = self.rows[row], (row.email, row.account_id)
+        items = [each for each in self.rows[row] if each.confirmation != Confirmation.CONFIRMED]
+        pair = row.email, row.account_id
         if any(each.source == Source.GROUP_MAPPING for each in items):
             yield (
                 "What AWS gives the group stays until its assignment is removed, by a plan or in "
@@ -84,4 +93,6 @@ def record(campaign: Campaign) -> None:
 def _done(item: CampaignItem) -> str:
     if item.source == Source.MEMBERSHIP:
         return f"{item.grant}: {item.outcome}"
+    if item.confirmation == Confirmation.CONFIRMED and item.source in _ONCE_GONE:
+        return _ONCE_GONE[item.source]
     return "" if item.group and item.source != Source.GROUP_MAPPING else _DONE[item.source]

@@ -1,11 +1,13 @@
 """What has become of a revoked grant, by what is known now."""
 
+from collections import defaultdict
 from datetime import UTC, datetime
 from functools import cached_property
 from typing import NamedTuple
 
 from django.db.models import QuerySet
 
+from common.text import some
 from iam.models import Store
 from mappings.models import GroupMapping, UserMapping
 from memberships.models import Membership
@@ -16,9 +18,11 @@ from reviews.models.campaign_choices import Confirmation
 from reviews.models.campaigns import Campaign, CampaignItem, Source
 from reviews.references import References
 from reviews.services import refreshing
+from reviews.services.campaigns import caveats
 from reviews.services.campaigns.trusts import Trust, Trusts
 
 _UNREAD = "It has not been read in full since the campaign started."
+_UNMAPPED = "The mapping was removed."
 _HOW = {
     "provisioning": "Provisioning removed it, and AWS confirmed that on {:%Y-%m-%d %H:%M} UTC.",
     "reading": "A complete reading of AWS on {:%Y-%m-%d %H:%M} UTC no longer showed it.",
@@ -57,7 +61,9 @@ class Standings:
                     self._removed[each.account_id, each.group.casefold(), level] = each.at
 
     def standing_of(self, item: CampaignItem) -> Standing:
-        if item.source in (Source.MAPPING, Source.MEMBERSHIP):
+        if item.source == Source.MAPPING:
+            return self._of_mapping(item)
+        if item.source == Source.MEMBERSHIP:
             return self._of_record(item)
         if item.source == Source.GROUP_MAPPING:
             return self._of_group(item)
@@ -87,6 +93,29 @@ class Standings:
         if item.source == Source.MEMBERSHIP:
             return Standing(Confirmation.STILL_THERE, item.outcome)
         return Standing(Confirmation.RETURNED, "It has been restored.")
+
+    def _of_mapping(self, item: CampaignItem) -> Standing:
+        """Removing it ends nothing in AWS, where they may hold what the campaign did not see."""
+        if item.reference in self._records[item.source]:
+            return self._of_record(item)
+        if item.confirmation == Confirmation.DONE_HERE:
+            return Standing.of(item)
+        held = [
+            each.description
+            for each in self._unreviewed.get((item.email, item.account_id), ())
+            if each.is_current and self._is_at_level(each, item.level)
+        ]
+        if held:
+            detail = f"They still hold what this campaign did not cover: {some(held)}."
+            return Standing(Confirmation.STILL_THERE, f"{_UNMAPPED} {detail}")
+        if item.account_id in self._unread:
+            detail = "It is not known whether they still have access in AWS."
+            return Standing(Confirmation.UNKNOWN, f"{_UNMAPPED} {detail}")
+        detail = "A complete reading showed no access by it beyond this campaign's grants."
+        return Standing(Confirmation.DONE_HERE, f"{_UNMAPPED} {detail}")
+
+    def _is_at_level(self, grant: grants.Grant, level: str) -> bool:
+        return not level or level.lower() in map(str.lower, self._facts.levels.held_by(grant))
 
     def _of_group(self, item: CampaignItem) -> Standing:
         if item.reference in self._records[item.source]:
@@ -134,13 +163,26 @@ class Standings:
         return min(filter(None, times)) if times and all(times) else None
 
     @cached_property
+    def _unread(self) -> set[str]:
+        return {each for each in self._facts.only if any(caveats.gaps_in(self._facts, each))}
+
+    @cached_property
+    def _unreviewed(self) -> dict[tuple[str, str], list[grants.Grant]]:
+        """By person and account, the grants that the campaign did not have."""
+        reviewed = References(self._campaign.items.order_by().values_list("reference", flat=True))
+        found = defaultdict(list)
+        for each in self._facts.grants:
+            if each.email and each.reference not in reviewed:
+                found[each.email, each.account_id].append(each)
+        return found
+
+    @cached_property
     def _new_ways(self) -> dict[tuple[str, str, str], grants.Grant]:
-        """The levels that people hold by a grant that the campaign did not have."""
-        reviewed = set(self._campaign.items.order_by().values_list("reference", flat=True))
         return {
-            (each.email, each.account_id, each.permission_set.lower()): each
-            for each in self._facts.grants
-            if each.email and each.permission_set and each.reference not in reviewed
+            (*pair, each.permission_set.lower()): each
+            for pair, held in self._unreviewed.items()
+            for each in held
+            if each.permission_set
         }
 
     @cached_property

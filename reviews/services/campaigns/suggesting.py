@@ -1,8 +1,8 @@
 """What a reviewer is advised to do with a row, and why. Advice to revoke rests on known facts."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from datetime import timedelta
+from dataclasses import dataclass, field
+from datetime import date, timedelta
 
 from django.utils import timezone
 
@@ -11,6 +11,7 @@ from reviews.models.campaign_choices import Novelty, RowKind, RowVerdict, Sugges
 from reviews.models.campaigns import CampaignRow
 
 _LONG_AGO = timedelta(days=90)
+_UNUSED = "It has gone unused for longer than the settings allow."
 
 
 @dataclass
@@ -24,6 +25,13 @@ class Signs:
     is_disabled: bool = False
     is_service_account: bool = False
     was_revoked: bool = False
+    # The grants whose revocation still stands and, if that is all that is held, its reason.
+    revoked: list[str] = field(default_factory=list)
+    revocation: str = ""
+    # The levels that are held, and that no mapping gives.
+    unmapped: list[str] = field(default_factory=list)
+    # Set if it is mapped, and no mapping has started.
+    starts_on: date | None = None
     trusts_outsiders: bool = False
     is_our_connection: bool = False
 
@@ -43,14 +51,20 @@ def _why_revoke(row: CampaignRow, signs: Signs) -> str:
         return "The person is disabled."
     if not signs.is_current or signs.holds_nothing:
         return ""
+    if signs.revocation:
+        return f"{signs.revocation} It is still there."
     if signs.was_revoked and (row.is_intended is False or row.kind == RowKind.ROLE):
         return "It was revoked last time, and is still there."
-    return row.use_detail if row.use == Usage.UNUSED and not signs.has_gaps else ""
+    return _UNUSED if row.use == Usage.UNUSED and not signs.has_gaps else ""
 
 
 def _doubts(row: CampaignRow, signs: Signs) -> Iterator[str]:
     if not signs.is_current:
         yield "This is what was last known: it could not be read again."
+    if signs.revoked:
+        yield f"Revoked earlier, and not known to be gone: {some(signs.revoked)}."
+    if signs.starts_on:
+        yield f"Its mapping starts on {signs.starts_on}."
     yield from _doubts_of_kind(row, signs)
     if row.is_administrator:
         yield "It gives an administrator's powers."
@@ -60,9 +74,9 @@ def _doubts(row: CampaignRow, signs: Signs) -> Iterator[str]:
     if was_refused or row.novelty in (Novelty.NEW, Novelty.NEW_LEVEL):
         yield row.novelty_detail
     if row.use == Usage.UNUSED:
-        yield f"{row.use_detail} Other access in this account could not be read."
+        yield f"{_UNUSED} Other access in this account could not be read."
     elif row.last_used_at and timezone.now() - row.last_used_at > _LONG_AGO:
-        yield row.use_detail
+        yield f"It was last seen in use over {_LONG_AGO.days} days ago."
 
 
 def _doubts_of_kind(row: CampaignRow, signs: Signs) -> Iterator[str]:
@@ -73,20 +87,20 @@ def _doubts_of_kind(row: CampaignRow, signs: Signs) -> Iterator[str]:
         if signs.trusts_outsiders:
             yield "Someone outside can assume it."
         if row.use == Usage.UNKNOWN:
-            yield row.use_detail
+            yield "It may not be in use."
     elif row.kind == RowKind.USER:
         if not signs.is_service_account:
             yield "Nobody is known to own it."
         elif row.use == Usage.UNKNOWN:
-            yield f"It is a service account. {row.use_detail}"
+            yield "It is a service account that may not be in use."
     elif signs.holds_nothing and signs.has_gaps:
         yield "It is mapped, but what the person holds in AWS could not be read in full."
     elif signs.holds_nothing:
         yield "It is mapped, but the person holds nothing there."
     elif row.is_intended is None:
         yield "Whether it is intended is not known: a mapped group's members could not be read."
-    elif not row.is_intended:
-        yield "No mapping gives all of this."
+    elif signs.unmapped:
+        yield f"No mapping gives {some(signs.unmapped, 10)}."
 
 
 def _comforts(row: CampaignRow) -> Iterator[str]:
@@ -94,7 +108,5 @@ def _comforts(row: CampaignRow) -> Iterator[str]:
         yield "It is a service account, with no open finding."
     else:
         yield "It is intended, with no open finding." if row.is_intended else "No finding is open."
-    if row.kind != RowKind.GROUP:
-        yield row.use_detail
     if row.previous_decision == RowVerdict.KEEP:
         yield "It was kept last time."
