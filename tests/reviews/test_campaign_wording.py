@@ -12,6 +12,7 @@ from tests.iam.helpers import ACCOUNT, dump, upload, user
 from tests.memberships.helpers import add_server, join
 from tests.people import add_person, browser_as
 from tests.reviews.campaigning import ANN, BOB, CAT, Review, developers, unused
+from tests.reviews.test_campaign_evidence import fail_reading
 
 DAN = "dan@acme.example"
 
@@ -33,7 +34,7 @@ def test_revoking_in_an_unread_account_is_unknown_until_it_is_read(acme, api, ad
     assert review.rows("confirmation") == {ANN: "unknown", BOB: "still_there"}
     unused(acme, "identity_center")
     assert review.rows("confirmation") == {ANN: "done_here", BOB: "still_there"}
-    upload(acme, dump([user(BOB)], IsTruncated=True))
+    fail_reading("users")
     assert review.rows("confirmation") == {ANN: "done_here", BOB: "unknown"}
 
 
