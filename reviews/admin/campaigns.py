@@ -94,6 +94,7 @@ class CampaignAdmin(NamingAdmin[Campaign]):
             return "No due date"
         return f"Due {campaign.due_on}" + (", repeats" if campaign.repeats else "")
 
+    @admin.display(description="rows decided")
     def decided(self, campaign: Any) -> str:
         done, total = campaign.rows_seen - campaign.rows_left, campaign.rows_seen
         bar = format_html(
