@@ -217,9 +217,7 @@ def test_the_workbook_names_accounts_as_they_were(acme, api, cat, bob_twice):
     AwsAccount.objects.update(account_name="Payments")
     review = Review(api, cat)
     AwsAccount.objects.update(account_name="Renamed")
-    assert (f"IAM user {BOB}", "Payments") in [
-        (e["Grant"], e["Account name"]) for e in review.sheet("Grants")
-    ]
+    assert f"IAM user {BOB} (Payments)" in [e["Grant"] for e in review.sheet("Grants")]
     assert {(e["Account"], e["Account name"]) for e in review.sheet("Not known")} == {
         (ACCOUNT, "Payments")
     }

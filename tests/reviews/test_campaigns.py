@@ -108,7 +108,7 @@ def test_applying_revokes_here_lists_commands_for_aws_and_leaves_evidence(
     upload(acme, dump([user("someone")]))
     assert found("revoked_access") == []
     workbook = openpyxl.load_workbook(io.BytesIO(api.get(f"{campaign}export/").getvalue()))
-    outcomes = {row[2]: row[9] for row in workbook["Grants"].values if row[5] == "revoke"}
+    outcomes = {row[2]: row[-1] for row in workbook["Grants"].values if row[5] == "revoke"}
     assert outcomes.pop("Server membership").startswith("Not removed: This would leave")
     assert outcomes == {"Mapping": "Deleted.", "IAM user": "No longer in AWS."}
     assert {
@@ -174,7 +174,7 @@ def test_a_campaign_revokes_a_grant_that_is_out_of_the_mirror(acme, admin, api, 
     def outcome():
         content = campaigns.export(SYSTEM, Campaign.objects.get()).getvalue()
         rows = openpyxl.load_workbook(io.BytesIO(content))["Grants"].values
-        return next(row[9] for row in rows if row[0] == ANN)
+        return next(row[-1] for row in rows if row[0] == ANN)
 
     upload(acme, beside_bob(user(ANN)))
     made = api.create("review-campaigns/", name="Q1", account_ids=[ACCOUNT], reviewers=[admin.pk])

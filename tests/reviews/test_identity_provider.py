@@ -198,7 +198,7 @@ def test_revocations_last_until_a_sheet_shows_them_done(admin, api, map_to, send
 
     def outcomes():
         book = openpyxl.load_workbook(io.BytesIO(api.get(f"{path}export/").getvalue()))
-        return {row[9] for row in book["Grants"].values}
+        return {row[-1] for row in book["Grants"].values}
 
     assert found("revoked_access") == [ANN, BOB]
     assert "To be removed at the identity provider." in outcomes()

@@ -212,7 +212,7 @@ def test_a_campaign_reviews_group_mappings_and_marks_intended_administrators(acm
     assert not GroupMapping.objects.live().exists()
     content = b"".join(api.get(f"{path}export/").streaming_content)
     _, first, second = openpyxl.load_workbook(io.BytesIO(content))["Grants"].values
-    assert (first[2], first[9]) == ("Group mapping", "Deleted.")
+    assert (first[2], first[-1]) == ("Group mapping", "Deleted.")
     assert second[3].endswith("an intended administrator")
 
 

@@ -72,7 +72,7 @@ def export_file(actor: Actor, campaign: Campaign) -> NamedFile:
     audit.record(actor, "campaign.exported", campaign)
     names = _account_names(campaign)
     sheets = [
-        Sheet("Grants", {**_GRANTS, "Account name": 24}, _grants(campaign, names)),
+        Sheet("Grants", _GRANTS, _grants(campaign, names)),
         Sheet("Review", _ROWS, _rows(campaign)),
         Sheet("Revocations", _REVOCATIONS, _revocations(campaign)),
         Sheet("Not known", _UNKNOWN, _unknown(campaign, names)),
@@ -96,18 +96,19 @@ def _account_names(campaign: Campaign) -> dict[str, str]:
 
 
 def _grants(campaign: Campaign, names: dict[str, str]) -> Iterator[list[str]]:
-    """Programs may read these columns by position, so the account's name comes last."""
+    """Programs may read these columns by position, so the account's name goes with the grant."""
     held = [each.reference for each in applying.in_aws(campaign)]
     remaining = References([*held, *revocations.unconfirmed(campaign.client_id)])
     items = campaign.items.exclude(source=Source.ROLE).select_related("reviewer")
     for each in items.iterator(2000):
         is_gone = each.outcome in _ONCE_GONE and each.reference not in remaining
         is_gone = is_gone and each.confirmation == Confirmation.CONFIRMED
+        name = names.get(each.account_id)
+        grant = f"{each.grant} ({name})" if name else each.grant
         yield [
-            *(each.email, each.account_id, each.get_source_display(), each.grant),
+            *(each.email, each.account_id, each.get_source_display(), grant),
             *(str(each.reviewer or ""), each.decision, each.decided_by, _when(each.decided_at)),
             *(each.comment, _ONCE_GONE[each.outcome] if is_gone else each.outcome),
-            names.get(each.account_id, ""),
         ]
 
 
