@@ -155,7 +155,7 @@ class NamingAdmin(ScopedAdmin[R]):
         heading = "account" if name in _ID_FIELDS else label_for_field(name, self.model, self)
         method = getattr(self, name, None)
         order = getattr(method, "admin_order_field", None) if method else name
-        return admin.display(shown, description=heading, ordering=order)
+        return admin.display(shown, description=str(heading), ordering=order)
 
     def _cell(self, request: HttpRequest, may_link: bool, value: Any, row: Any) -> str:
         if isinstance(value, Record):

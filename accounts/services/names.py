@@ -126,7 +126,8 @@ class AccountNames:
         accounts = AwsAccount.objects.filter(self._clients).order_by()
         registered = list(accounts.values_list("client", "account_id", "account_name", "alias"))
         aliases = [(client, pk, alias) for client, pk, _, alias in registered]
-        for client_id, account_id, name, *_ in [*aliases, *others, *registered]:
+        names = [(client, pk, name) for client, pk, name, _ in registered]
+        for client_id, account_id, name in [*aliases, *others, *names]:
             # An account that was registered from a list of IDs has its ID for a name.
             if name and name != account_id:
                 found[client_id].setdefault(account_id, []).append(" ".join(name.split()))

@@ -59,7 +59,8 @@ def lines(
 
 def _marks(cells: Iterable[Cell], states: list[str]) -> dict[tuple[str, str], str]:
     """By address and account. Most cells look like another, so each look is rendered once."""
-    looks, marks = {}, {}
+    looks = {}
+    marks: dict[tuple[str, str], str] = {}
     for cell in cells:
         look = cell.says._replace(finding_keys=""), cell.is_accepted
         if look not in looks:

@@ -101,9 +101,10 @@ class _Reading(QuestionView):
     def question(self) -> tuple[Filters, Any, str]:
         """The filters, the client if one is named, and the ordering."""
         refuse_unknown_filters(self.request, PagedMatrixQuery().fields)
-        asked = {name: value for name, value in self.request.query_params.items() if value.strip()}
+        sent = self.request.query_params
+        asked = {name: value for name, value in sent.items() if str(value).strip()}
         # An empty filter must not answer with every row.
-        empty = [name for name in _FILTERS if name in self.request.query_params.keys() - asked]
+        empty = [name for name in sent.keys() - asked if name in _FILTERS]
         if empty:
             raise serializers.ValidationError({name: ["Give a value."] for name in empty})
         given = dict(self.read(MatrixQuery, asked))
