@@ -3,6 +3,12 @@ from functools import partial
 from django.apps import AppConfig
 
 
+def _changed_types(event: str) -> list[str]:
+    """An event such as "access_key_created" begins with the type's name."""
+    name = event.rpartition("_")[0]
+    return [f"iam_{name}", name]
+
+
 class IamConfig(AppConfig):
     name = "iam"
     verbose_name = "IAM"
@@ -17,13 +23,14 @@ class IamConfig(AppConfig):
         from iam.sync.readers import READERS
         from iam.wire import faults
         from tenants import catalogue
-        from tenants.hooks import AFTER_AUDIT
+        from tenants.hooks import AFTER_AUDIT, CHANGED_TYPES
 
         catalogue.declare(permissions.BY_MODULE)
         aws_policy_missing.connect(aws_policies.load_missing)
         JOB_RUNNERS[IamImport] = imports.run
         ERROR_RESPONSES["/aws"] = faults.response_outside_the_view
         AFTER_AUDIT.append(root_credentials.revoke_after_audit)
+        CHANGED_TYPES["iam"] = _changed_types
         READ_ACTIONS.update(aws_actions.READ_ACTIONS)
         SYNC_STEPS.update({name: partial(mirrors.sync_step, name) for name in READERS})
         OTHER_NAMES.append(account_names.read)

@@ -27,10 +27,11 @@ class ReviewsConfig(AppConfig):
             rehearsals,
         )
         from tenants import catalogue
-        from tenants.hooks import AFTER_AUDIT, ROW_PAGES, ROW_TOOLS
+        from tenants.hooks import ACTION_NAMES, AFTER_AUDIT, ROW_PAGES, ROW_TOOLS
         from tenants.models import User
 
         catalogue.declare(permissions.BY_MODULE)
+        ACTION_NAMES["who_can.exported"] = "Who-can answer exported"
         ADMINISTRATOR_SHIFTS.append(rehearsals.administrator_shifts)
         AFTER_AUDIT.append(refreshing.after_audit)
         AFTER_READING.extend([links.reattach, refreshing.after_reading, directory_people.request])

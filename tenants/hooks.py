@@ -15,6 +15,13 @@ if TYPE_CHECKING:
 # Called with each audit entry, in its transaction. `entry.wrote` says which models changed.
 AFTER_AUDIT: list[Callable[[AuditLog], None]] = []
 
+# What the screens call an audit entry's action, where its own words do not say it well.
+ACTION_NAMES: dict[str, str] = {}
+
+# For entries that are filed under another row than the one that changed. By the part of the action
+# before its dot: given the rest, the names of the types that may have changed.
+CHANGED_TYPES: dict[str, Callable[[str], list[str]]] = {}
+
 # Each raises unless the person can be deleted. They never hold up disabling someone.
 BEFORE_DELETING_PERSON: list[Callable[[User], None]] = []
 

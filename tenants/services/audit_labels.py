@@ -6,33 +6,17 @@ from typing import Any
 from django.apps import apps
 from django.utils.text import capfirst
 
+from tenants import hooks
 from tenants.models import AuditLog, Record
 
-_WORDS = {
-    "arn": "ARN",
-    "aws": "AWS",
-    "cognito": "Cognito",
-    "dynamodb": "DynamoDB",
-    "iam": "IAM",
-    "id": "ID",
-    "ids": "IDs",
-    "ip": "IP",
-    "mfa": "MFA",
-    "oidc": "OIDC",
-    "saml": "SAML",
-    "ssh": "SSH",
-    "url": "URL",
-}
+_NAMES = ("AWS", "Cognito", "DynamoDB", "IAM")
+_INITIALS = ("ARN", "ID", "IDs", "IP", "MFA", "OIDC", "SAML", "SSH", "URL")
+_WORDS = {each.lower(): each for each in (*_NAMES, *_INITIALS)}
 # Only those that their own words do not say well.
 _ACTIONS = {
     "access.refused": "Was refused something",
-    "mapping.uploaded": "Sheet of mappings stored",
-    "mapping.removed": "Mappings deleted",
     "role.granted": "Role given",
     "role.revoked": "Role taken away",
-    "membership.created": "Member added",
-    "membership.updated": "Member's role changed",
-    "membership.removed": "Member removed",
     "user.signed_in": "Signed in",
     "user.signed_out": "Signed out",
     "user.sign_in_failed": "Sign-in failed",
@@ -43,7 +27,6 @@ _ACTIONS = {
     "user.password_changed": "Password changed",
     "user.password_reset": "Password reset",
     "user.invitation_accepted": "Invitation accepted",
-    "who_can.exported": "Who-can answer exported",
 }
 _VERBS = {"created": "added", "updated": "changed", "deleted": "deleted"}
 _DETAILS = {
@@ -62,11 +45,11 @@ def in_words(name: str) -> str:
 
 
 def headline(entry: AuditLog) -> str:
-    if entry.action in _ACTIONS:
-        return _ACTIONS[entry.action]
+    if name := _ACTIONS.get(entry.action) or hooks.ACTION_NAMES.get(entry.action):
+        return name
     subject, _, event = entry.action.partition(".")
     verb = event.rpartition("_")[2]
-    is_plain = event == verb or subject == "iam"
+    is_plain = event == verb or subject in hooks.CHANGED_TYPES
     if is_plain and verb in _VERBS and (model := model_changed(entry)):
         return capfirst(f"{model._meta.verbose_name} {_VERBS[verb]}")
     noun = _models()[subject]._meta.verbose_name if subject in _models() else in_words(subject)
@@ -86,12 +69,9 @@ def type_label(entity_type: str) -> str:
 def model_changed(entry: AuditLog) -> type[Record] | None:
     """An entry may be filed under another row, as a membership's is under its server."""
     subject, _, event = entry.action.partition(".")
-    if subject == "iam":
-        named = event.rpartition("_")[0]
-        found = _models().get(f"iam_{named}") or _models().get(named)
-    else:
-        found = _models().get(subject) if subject == "membership" else None
-    return found or _models().get(entry.entity_type)
+    names = hooks.CHANGED_TYPES[subject](event) if subject in hooks.CHANGED_TYPES else []
+    known = _models()
+    return next((known[each] for each in [*names, entry.entity_type] if each in known), None)
 
 
 def field_label(name: str, field: Any = None) -> str:
