@@ -12,7 +12,7 @@ from common.text import some
 from common.text.documents import document_diff
 
 register = template.Library()
-_PROPER_NAMES = {"iam": "IAM", "identity_center": "Identity Center"}
+_PROPER_NAMES = {each.lower(): each for each in ("IAM", "Identity Center")}
 
 # Comparing takes up to the square of the length.
 _LONGEST_COMPARED = 20_000
@@ -60,7 +60,8 @@ def time_left(moment: datetime) -> str:
 
 @register.filter
 def label(name: str) -> str:
-    return _PROPER_NAMES.get(name) or name.replace("_", " ").capitalize()
+    words = name.replace("_", " ")
+    return _PROPER_NAMES.get(words) or words.capitalize()
 
 
 @register.filter
