@@ -19,7 +19,7 @@ _DISPOSABLE = [
     *(name + end for name in (DATABASE, "queue.sqlite3") for end in ("", "-wal", "-shm")),
     *("cache", "uploads", LINKS),
 ]
-# What the stand-in imports. `pip install 'accountsite[demo]'` installs them all.
+# What the stand-in imports. The `demo` extra installs them all.
 _PACKAGES = ("moto", "flask", "flask_cors", "werkzeug")
 
 
@@ -70,7 +70,7 @@ def stand_in_url(folder: Path) -> str:
 
 
 def how_to_go_live(folder: Path) -> str:
-    install = "" if has_packages() else "run `pip install 'accountsite[demo]'`, "
+    install = "" if has_packages() else "run `pip install '.[demo]'` in a clone, "
     return (
         "This is the static sample, in which nothing syncs. For the live demo, "
         f"{install}delete {folder} and start again."

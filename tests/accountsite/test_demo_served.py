@@ -161,7 +161,7 @@ def test_everything_works_from_the_link_and_nothing_real_is_reached(tmp_path):
 def test_without_the_packages_the_static_sample_is_served(package, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(f"import sys; sys.modules['{package}'] = None")
     with Server(tmp_path, "--demo", PYTHONPATH=str(tmp_path)) as server:
-        assert "pip install 'accountsite[demo]'" in server.banner
+        assert "pip install '.[demo]'" in server.banner
         assert "/accounts/setup/" in server.banner and not links_of(server)
         assert requests.post(f"{server.url}/demo/switch/").status_code == 404
         server.environment["DATA_DIR"] += "/demo"
