@@ -92,16 +92,28 @@ def _iam_users(given: list[Store], email: str, accounts: set[str]) -> list[Grant
     ]
 
 
+def _within_reach(
+    stores: Iterable[UUID], assignments: QuerySet[SsoAssignment] | None, email: str
+) -> tuple[QuerySet[SsoUser], QuerySet[SsoMember]]:
+    """The enabled users and the memberships that matter, as a directory may be very large."""
+    people = SsoUser.objects.filter(is_enabled=True).order_by()
+    members = SsoMember.objects.order_by()
+    if email or assignments is None:
+        people = people.filter(store__in=stores)
+        people = people.filter(email=email) if email else people
+        return people, members.filter(user__in=people)
+    members = members.filter(group__in=assignments.values("group"))
+    is_reached = Q(pk__in=assignments.values("user")) | Q(pk__in=members.values("user"))
+    return people.filter(is_reached), members
+
+
 def _assignments(given: list[Store], email: str, accounts: set[str]) -> list[Grant]:
     if not (stores := directories(given)):
         return []
-    people = SsoUser.objects.filter(store__in=stores, is_enabled=True).order_by()
-    people = people.filter(email=email) if email else people
     rows = SsoAssignment.objects.filter(store__in=stores)
     rows = rows.filter(account_id__in=accounts) if accounts else rows
+    people, members = _within_reach(stores, rows if accounts else None, email)
     users = {row[0]: row for row in people.values_list("pk", "email", "name", "aws_id")}
-    members = SsoMember.objects.filter(user__in=people).order_by()
-    members = members.filter(group__in=rows.values("group")) if accounts else members
     in_group = defaultdict(list)
     for group, user, membership in members.values_list("group", "user", "aws_id"):
         in_group[group].append((user, membership))
