@@ -84,7 +84,7 @@ class Migration(migrations.Migration):
         ),
         migrations.AddIndex(
             model_name='accessspan',
-            index=models.Index(fields=['feed', 'gone_at'], name='span_by_feed'),
+            index=models.Index(fields=['feed', 'gone_at', 'account_id'], name='span_by_feed'),
         ),
         migrations.AddIndex(
             model_name='accessspan',

@@ -86,7 +86,7 @@ class AccessSpan(Record):
         verbose_name = "record of past access"
         verbose_name_plural = "records of past access"
         indexes = [
-            models.Index(fields=["feed", "gone_at"], name="span_by_feed"),
+            models.Index(fields=["feed", "gone_at", "account_id"], name="span_by_feed"),
             models.Index(fields=["account_id", "gone_at"], name="span_by_account"),
             models.Index(fields=["email"], name="span_by_email"),
         ]
