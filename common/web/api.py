@@ -55,6 +55,13 @@ def refuse_unknown_filters(request: Request, known: Iterable[str] = ()) -> None:
     refuse_unknown([name for name in request.query_params if not name.startswith("_")], known)
 
 
+def refuse_blank_filters(request: Request, names: Iterable[str]) -> None:
+    """A filter that a script left blank by mistake must not answer with every row."""
+    query = request.query_params
+    if blank := [name for name in names if name in query and not query[name].strip()]:
+        raise exceptions.ValidationError({name: ["Give a value."] for name in blank})
+
+
 def file_format(request: Request, *formats: str) -> str:
     """The format that was asked for, or else the first."""
     if (chosen := request.query_params.get("format", formats[0])) not in formats:

@@ -8,7 +8,7 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.web.api import FILE, FileNegotiation
+from common.web.api import FILE, FileNegotiation, refuse_blank_filters
 from common.web.downloads import download
 from reviews.api.campaign_shapes import (
     AcceptingSerializer,
@@ -197,9 +197,6 @@ class RowViewSet(_FollowedViewSet):
 
     def filter_queryset(self, queryset: Any) -> Any:
         """A script may decide all that it gets, so an empty filter must not give every row."""
-        query = self.request.query_params
         if not self.detail and self.request.accepted_renderer.format != "api":
-            given = (name for name in self.filterset_fields if name in query)
-            if empty := [name for name in given if not query[name].strip()]:
-                raise serializers.ValidationError({name: ["Give a value."] for name in empty})
+            refuse_blank_filters(self.request, self.filterset_fields)
         return super().filter_queryset(queryset)

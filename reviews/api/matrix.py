@@ -11,7 +11,14 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from common.caching.garbage import collector_paused
-from common.web.api import FILE, FileNegotiation, Pagination, file_format, refuse_unknown_filters
+from common.web.api import (
+    FILE,
+    FileNegotiation,
+    Pagination,
+    file_format,
+    refuse_blank_filters,
+    refuse_unknown_filters,
+)
 from common.web.downloads import download
 from reviews.models.matrix import CellState
 from reviews.services import matrix_export, refreshing
@@ -42,7 +49,7 @@ class MatrixQuery(serializers.Serializer):
     ordering = serializers.ChoiceField(ORDERINGS, required=False)
 
 
-_FILTERS = [name for name in MatrixQuery().fields if name not in ("search", "ordering")]
+_FILTERS = [name for name in MatrixQuery().get_fields() if name not in ("search", "ordering")]
 
 
 class PagedMatrixQuery(MatrixQuery):
@@ -101,12 +108,9 @@ class _Reading(QuestionView):
     def question(self) -> tuple[Filters, Any, str]:
         """The filters, the client if one is named, and the ordering."""
         refuse_unknown_filters(self.request, PagedMatrixQuery().fields)
+        refuse_blank_filters(self.request, _FILTERS)
         sent = self.request.query_params
         asked = {name: value for name, value in sent.items() if str(value).strip()}
-        # An empty filter must not answer with every row.
-        empty = [name for name in sent.keys() - asked if name in _FILTERS]
-        if empty:
-            raise serializers.ValidationError({name: ["Give a value."] for name in empty})
         given = dict(self.read(MatrixQuery, asked))
         client_id, ordering = given.pop("client", None), given.pop("ordering", "email")
         client = clients_of(self.actor).filter(pk=client_id).first() if client_id else None
