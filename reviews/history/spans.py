@@ -5,9 +5,11 @@ from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 from uuid import UUID
 
+from django.db import connection
 from django.utils import timezone
 
 from common.database.batches import batches
+from common.database.bulk import insert_rows
 from iam.models import Store
 from reviews import grants
 from reviews.grant import Grant
@@ -94,17 +96,27 @@ def _compare(
     **only: Any,
 ) -> None:
     rows = feed.spans.filter(gone_at=None, **only).values_list("pk", *Held._fields)
-    lasting = {Held(*values): pk for pk, *values in rows}
-    AccessSpan.objects.bulk_create(
-        [
-            AccessSpan(feed=feed, absent_at=before, first_seen_at=at, **each._asdict())
-            for each in held - lasting.keys()
-        ],
-        batch_size=500,
-    )
-    ended = [lasting[each] for each in lasting.keys() - held] if may_end else []
+    new, ended = set(held), []
+    for pk, *values in rows.iterator():
+        if (each := Held(*values)) in held:
+            new.discard(each)
+        elif may_end:
+            ended.append(pk)
+    _insert(feed, new, before, at)
     for ids in batches(ended):
         # A file says nothing of what was first seen after it was collected.
         older = AccessSpan.objects.filter(pk__in=ids, first_seen_at__lte=at)
         older.update(last_seen_at=before, gone_at=at)
     feed.account_ids = sorted({*feed.account_ids, *(each.account_id for each in held)})
+
+
+def _insert(feed: AccessFeed, new: set[Held], absent_at: datetime | None, at: datetime) -> None:
+    """In plain SQL: a first reading may add 200,000 spans, which took `bulk_create` 49 s."""
+    fixed = [
+        AccessSpan._meta.get_field("feed").get_db_prep_save(feed.pk, connection),
+        *map(connection.ops.adapt_datetimefield_value, (absent_at, at)),
+    ]
+    names = ("feed_id", "absent_at", "first_seen_at", *Held._fields)
+    columns = ", ".join(f'"{name}"' for name in names)
+    for part in batches(sorted(new)):
+        insert_rows(AccessSpan._meta.db_table, columns, [(*fixed, *each) for each in part])

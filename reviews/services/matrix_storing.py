@@ -45,4 +45,5 @@ class NewMatrix:
         # In plain SQL, as findings are: a first refresh adds a row for every mapping and grant.
         client = model._meta.get_field("client").get_db_prep_save(facts.client_id, connection)
         columns = ", ".join(("client_id", *key, *fields))
-        insert_rows(model._meta.db_table, columns, [(client, *k, *new[k]) for k in sorted(new)])
+        for keys in batches(sorted(new)):
+            insert_rows(model._meta.db_table, columns, [(client, *k, *new[k]) for k in keys])

@@ -22,6 +22,7 @@ def store(facts: Facts, administrator_levels: dict[str, list[str]]) -> None:
 
 def _store_findings(facts: Facts) -> None:
     new, unknown, described = dict(facts.found), [], []
+    changed: announcing.Findings = {}
     worsened: announcing.Findings = {}
     gone: announcing.Findings = {}
     reopened: announcing.Findings = {}
@@ -29,9 +30,9 @@ def _store_findings(facts: Facts) -> None:
     current = Finding.objects.filter(client=facts.client_id, closed_at=None).order_by()
     current = current.filter(account_id__in=facts.only) if facts.only else current
     accepted = set(current.filter(acceptances.lasting()).values_list("pk", flat=True))
-    for pk, key, was_unknown, *values in list(
-        current.values_list("pk", "key", "is_unknown", *Found._fields)
-    ):
+    rows = current.values_list("pk", "key", "is_unknown", *Found._fields)
+    # The rows are streamed, so nothing is written until the last has been read.
+    for pk, key, was_unknown, *values in rows.iterator():
         stored, found = Found(*values), new.get(key)
         if not found:
             if facts.is_in_doubt(stored):
@@ -54,9 +55,11 @@ def _store_findings(facts: Facts) -> None:
         if found.rank < stored.rank and pk not in accepted:
             worsened[pk] = found
         if was_unknown or found._replace(topic=stored.topic, holders=stored.holders) != stored:
-            _update(facts, pk, found)
+            changed[pk] = found
         elif found != stored:
             described.append((found.topic, found.holders, _stored_id(pk)))
+    for pk, found in changed.items():
+        _update(facts, pk, found)
     for part in batches(gone):
         Finding.objects.filter(pk__in=part).update(
             closed_at=facts.now, is_unknown=False, updated_at=facts.now
@@ -140,12 +143,13 @@ def _insert(facts: Facts, new: dict[str, Found]) -> announcing.Findings:
         "accepted_by": "",
     }
     columns = ", ".join(f'"{name}"' for name in ("id", "key", *Found._fields, *fixed))
-    added = {uuid4(): found for found in new.values()}
-    rows = [
-        (_stored_id(pk), key, *_as_columns(found), *fixed.values())
-        for key, (pk, found) in zip(new, added.items(), strict=True)
-    ]
-    insert_rows(Finding._meta.db_table, columns, rows)
+    added: announcing.Findings = {}
+    for keys in batches(new):
+        rows = []
+        for key in keys:
+            added[pk := uuid4()] = new[key]
+            rows.append((_stored_id(pk), key, *_as_columns(new[key]), *fixed.values()))
+        insert_rows(Finding._meta.db_table, columns, rows)
     return added
 
 

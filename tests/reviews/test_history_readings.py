@@ -1,9 +1,10 @@
 # ruff: noqa: F811
 """The history of readings that are not a plain, whole sync."""
 
-from django.db import transaction
+from django.db import connection, transaction
 
-from iam.services import mirrors
+from iam.models import Store
+from iam.services import assignments, mirrors
 from iam.sync import identity_center as sso
 from iam.sync.snapshot import Snapshot
 from tests.iam.helpers import ACCOUNT, REPORT_HEADINGS, SSO_MODELS, arn, upload, user
@@ -107,3 +108,29 @@ def test_a_credential_report_adds_users_and_is_no_full_reading(acme, read, on, t
     upload(acme, report(BOB))
     assert held(on(5), "gone_at") == [(ANN, "Admins", None), (BOB, "", None)]
     assert source(on(5))["state"] == "not_read"
+
+
+def test_recording_one_change_reads_no_more_rows_in_a_larger_directory(acme):
+    def rows_read(people):
+        center(acme, *(f"u{each}@example.com" for each in range(people)))
+        snapshot, account = Snapshot(ACCOUNT), f"{people:012}"
+        sso.add_group(snapshot, {"GroupId": "g", "DisplayName": "Ops"}, [])
+        assigned = {"AccountId": account, "PrincipalType": "GROUP", "PrincipalId": "g"}
+        sso.add_permission_set(snapshot, {"PermissionSetArn": "arn:p", "Name": "Admin"}, [assigned])
+        mirror, selects = Store.objects.get(), []
+
+        def note(execute, sql, params, *rest):
+            if sql.startswith("SELECT"):
+                selects.append((sql, params))
+            return execute(sql, params, *rest)
+
+        with connection.execute_wrapper(note):
+            assignments.put(mirror, snapshot.rows, True)
+        total = 0
+        with connection.cursor() as cursor:
+            for each in selects:
+                cursor.execute(*each)
+                total += len(cursor.fetchall())
+        return total
+
+    assert 0 < rows_read(2) == rows_read(40)
