@@ -16,6 +16,7 @@ from common.web.api import (
     FileNegotiation,
     StableOrderingFilter,
     file_format,
+    refuse_blank_filters,
 )
 from common.web.downloads import download
 from mappings.models import GroupMapping, UserMapping, in_force
@@ -135,8 +136,7 @@ class BaseMappingViewSet(ScopedViewSet):
         query = self.request.query_params
         if not self.detail and self.request.accepted_renderer.format != "api":
             names = [name for name in self.filterset_class.base_filters if name != "level"]
-            if empty := [name for name in names if query.get(name) == ""]:
-                raise serializers.ValidationError({name: ["Give a value."] for name in empty})
+            refuse_blank_filters(self.request, names)
             if "level" in query and not query["level"].strip():
                 queryset = queryset.filter(level="")
         return super().filter_queryset(queryset)

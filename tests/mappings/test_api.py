@@ -115,7 +115,7 @@ def test_a_mapping_cannot_be_put_in_or_moved_to_another_client(api, other, opera
     assert "several clients" in api_as(operator).post("mappings/", body(BOB)).text
 
 
-@pytest.mark.parametrize("query", ["email=", "emial=ann@example.com", "in_force=banana"])
+@pytest.mark.parametrize("query", ["email=", "email=+", "emial=ann@example.com", "in_force=banana"])
 def test_a_slip_in_a_lookup_is_an_error_and_not_everyone(api, query):
     assert api.get(f"mappings/accounts/?{query}").status_code == 400
 
