@@ -14,6 +14,9 @@ from provisioning.models import Assignment, Change
 from reviews.hooks import Removal
 from reviews.services import refreshing
 
+# With more changes under way than this, they share refreshes of the findings.
+_MANY = 100
+
 
 @transaction.atomic
 def note(assignment: Assignment, is_present: bool) -> None:
@@ -22,7 +25,10 @@ def note(assignment: Assignment, is_present: bool) -> None:
     for mirror in instances.mirrors(assignment.client_id):
         if mirror.identity_center["instance_arn"] == assignment.instance_arn:
             assignments.put(mirror, rows, is_present)
-    refreshing.request(assignment.client_id, [assignment.account_id])
+    if Change.objects.under_way().filter(client=assignment.client_id).order_by()[_MANY:].exists():
+        refreshing.request_among_many(assignment.client_id, assignment.account_id)
+    else:
+        refreshing.request(assignment.client_id, [assignment.account_id])
 
 
 def changed_since(client_id: UUID, since: datetime) -> set[str]:

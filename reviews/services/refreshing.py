@@ -31,6 +31,7 @@ _SMALL = 2000
 _LONGEST_REFRESH = timedelta(minutes=5)
 # While syncs are queued, one refresh serves all the readings of this long.
 _AMONG_SYNCS = timedelta(minutes=5)
+_AMONG_CHANGES = timedelta(seconds=20)
 
 
 def request(client_id: UUID, accounts: Collection[str] = ()) -> None:
@@ -44,6 +45,16 @@ def request(client_id: UUID, accounts: Collection[str] = ()) -> None:
     RefreshRequest.objects.create(client_id=client_id)
     # A moment later, so that one refresh serves a burst of changes.
     transaction.on_commit(lambda: refresh_due.schedule(delay=2, priority=-1), robust=True)
+
+
+def request_among_many(client_id: UUID, account_id: str) -> None:
+    """For one of a long stream of changes, which refreshing after each would slow down."""
+    now = timezone.now()
+    waiting = RefreshRequest.objects.filter(client=client_id, due_at__gt=now).exclude(account_id="")
+    if not (due_at := waiting.values_list("due_at", flat=True).first()):
+        due_at, delay = now + _AMONG_CHANGES, _AMONG_CHANGES.total_seconds()
+        transaction.on_commit(lambda: refresh_due.schedule(delay=delay, priority=-1), robust=True)
+    RefreshRequest.objects.create(client_id=client_id, account_id=account_id, due_at=due_at)
 
 
 def after_reading(client_id: UUID) -> None:

@@ -6,6 +6,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from iam.models import SsoAssignment
 from provisioning.models import Plan, ProvisioningSettings
 from provisioning.services import assignments
+from reviews.models import RefreshRequest, ReviewSettings
 from tenants.access.actor import Actor
 from tenants.models import AuditLog
 from tests.people import add_person, api_as
@@ -149,3 +150,24 @@ def test_whoever_removed_mappings_together_may_not_apply(org, second, admin, how
     assert "You changed the mappings" in try_to_apply(org.api, org.plan(second)).text
     org.apply(org.plan(), api_as(add_person(admin.client, "third@acme.example", "admin")))
     assert org.held() == set()
+
+
+def test_many_changes_share_one_refresh_of_findings(acme, org, monkeypatch):
+    def unmapped():
+        return {each["email"] for each in org.api.results("findings/?kind=unmapped_access")}
+
+    monkeypatch.setattr("provisioning.services.mirror._MANY", 0)
+    ReviewSettings.objects.update_or_create(client=acme, defaults={"iam_users_unused": True})
+    org.provision(remove_unmapped=True)
+    org.assign(ANN)
+    org.assign(BOB)
+    org.sync()
+    try_to_apply(org.api, org.plan())
+
+    org.worker.run(10)
+    assert (org.held(), unmapped()) == (set(), {ANN, BOB})
+    waiting = RefreshRequest.objects.filter(account_id=PROD)
+    assert len({each.due_at for each in waiting}) == 1
+
+    org.worker.run(30)
+    assert (waiting.all().count(), unmapped()) == (0, set())
