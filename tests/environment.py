@@ -32,6 +32,8 @@ ISOLATED = {
     "AWS_ENDPOINT_URL": "http://127.0.0.1:9",
     "AWS_CONFIG_FILE": os.devnull,
     "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+    # Otherwise moto loads its list of images for each account and region, after every reset.
+    "MOTO_EC2_LOAD_DEFAULT_AMIS": "false",
     "NO_PROXY": "127.0.0.1,localhost",
 }
 

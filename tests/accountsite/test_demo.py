@@ -1,7 +1,6 @@
 """The live demo's links, folder and isolation. test_demo_served.py runs the whole of it."""
 
 import json
-import os
 import subprocess
 import sys
 from datetime import timedelta
@@ -174,8 +173,7 @@ def test_no_setting_leads_a_demo_or_a_command_on_its_data_to_a_real_service(tmp_
 @pytest.mark.slow
 def test_the_stand_in_ends_when_its_parent_is_gone():
     command = [sys.executable, "-m", "accountsite.livedemo.aws"]
-    variables = {**os.environ, "MOTO_EC2_LOAD_DEFAULT_AMIS": "false"}
     ended = subprocess.run(
-        command, input='["url", []]\n', env=variables, capture_output=True, text=True, timeout=120
+        command, input='["url", []]\n', capture_output=True, text=True, timeout=120
     )
     assert (ended.returncode, ended.stdout[:18]) == (0, '"http://127.0.0.1:')
