@@ -10,6 +10,7 @@ from django.utils.cache import add_never_cache_headers
 from django.utils.html import format_html
 
 from accounts.labels import names_for
+from common.text import counted
 from common.text.documents import formatted
 from iam.admin.inputs import DocumentInput, Suggesting, starter_policy
 from iam.admin.navigation import InIam, StoreFilter
@@ -118,6 +119,7 @@ class ItemAdmin(InIam):
                 "tags": "shown_tags",
                 "document": "shown_document",
                 "assume_role_policy_document": "shown_trust",
+                "max_session_duration": "longest_session",
             }
             names = [
                 shown.get(name, name) for name in names if name not in self.form.declared_fields
@@ -247,3 +249,10 @@ def _page_of(row: Item) -> str:
 
 def removal(row: Item, label: str = "Delete") -> list[Tool]:
     return [Tool(label, admin_url(row, "delete"))]
+
+
+def duration_in_words(seconds: int | None) -> str:
+    if not seconds:
+        return "Not known"
+    parts = {"hour": seconds // 3600, "minute": seconds // 60 % 60, "second": seconds % 60}
+    return " ".join(counted(count, unit) for unit, count in parts.items() if count)

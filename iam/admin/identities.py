@@ -7,7 +7,7 @@ from django.http import HttpRequest, HttpResponse
 from django.urls import reverse
 
 from iam import models
-from iam.admin.base import ItemAdmin, Panel, removal
+from iam.admin.base import ItemAdmin, Panel, duration_in_words, removal
 from iam.models import Attachment, GroupMember, InlinePolicy, ManagedPolicy
 from iam.services import credentials, simulation
 from tenants.access.requests import actor_of
@@ -194,6 +194,10 @@ class RoleAdmin(IdentityAdmin):
         "service_name",
         "custom_suffix",
     ]
+
+    @admin.display(description="maximum session duration")
+    def longest_session(self, row: models.IamRole) -> str:
+        return duration_in_words(row.max_session_duration)
 
     def panels(self, request: HttpRequest, row: Any) -> list[Panel]:
         profiles: list[Any] = [([link(each)], []) for each in row.instance_profiles.all()]

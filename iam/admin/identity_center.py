@@ -3,9 +3,8 @@ from typing import Any
 from django.contrib import admin
 from django.http import HttpRequest
 
-from common.text import counted
 from iam import models
-from iam.admin.base import ItemAdmin, Panel
+from iam.admin.base import ItemAdmin, Panel, duration_in_words
 from tenants.admin.pages import Tool, link
 from tenants.site import admin_url
 
@@ -71,14 +70,15 @@ class SsoGroupAdmin(SsoAdmin):
 @admin.register(models.PermissionSet)
 class PermissionSetAdmin(SsoAdmin):
     list_display = ["name", "session", "store"]
-    fields = [*SsoAdmin.fields, "description", "session"]
+    fields = ["store", "name", "shown_arn", "description", "session"]
 
     @admin.display(description="session duration", ordering="session_duration")
     def session(self, row: models.PermissionSet) -> str:
-        if not row.session_duration:
-            return "Not known"
-        hours, minutes = divmod(row.session_duration // 60, 60)
-        return " ".join(counted(n, unit) for n, unit in [(hours, "hour"), (minutes, "minute")] if n)
+        return duration_in_words(row.session_duration)
+
+    @admin.display(description="ARN")
+    def shown_arn(self, row: models.PermissionSet) -> str:
+        return row.aws_id
 
     def panels(self, request: HttpRequest, row: Any) -> list[Panel]:
         return [

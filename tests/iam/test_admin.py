@@ -14,11 +14,13 @@ from tests.iam.helpers import (
     codes,
     dump,
     group,
+    identity_center,
     managed,
     mirror_of,
     policy,
     private_pem,
     role,
+    upload,
     user,
 )
 
@@ -134,3 +136,14 @@ def test_a_root_user_whose_mfa_is_not_known_is_not_said_to_lack_it(acme, web):
         report = f"user,arn,password_enabled,mfa_active\n<root_account>,{arn('root')},true,{value}"
         page = web.get(admin_url(mirror_of(acme, report)))
         assert f"The root user has {said}," in page.text
+
+
+def test_sessions_are_given_in_hours_and_a_permission_set_has_an_arn(web, acme):
+    upload(acme, dump(roles=[role("deploy")]))
+    page = admin_url(models.IamRole.objects.get())
+    for seconds, words in [(43_200, "12 hours"), (5_400, "1 hour 30 minutes"), (None, "Not known")]:
+        models.IamRole.objects.update(max_session_duration=seconds)
+        assert re.search(rf"session duration:</label>\s*<div[^>]*>{words}<", web.get(page).text)
+    identity_center(acme, {})
+    text = web.get(admin_url(models.PermissionSet.objects.get())).text
+    assert re.search(r">ARN:</label>\s*<div[^>]*>arn:", text)
