@@ -22,7 +22,7 @@ from tenants.admin.edits import SHOWN
 from tenants.admin.filters import ClientFilter
 from tenants.admin.forms import MomentInput, PersonField, RecordForm
 from tenants.admin.pages import PagesAdmin, Tool
-from tenants.admin.read_only import unlink_hidden
+from tenants.admin.read_only import spell_id, unlink_hidden
 from tenants.models import Client, User
 from tenants.scope import Scope
 from tenants.services import audit, records
@@ -225,6 +225,7 @@ class ScopedAdmin(PagesAdmin[R]):
             context.update(title=str(row), subtitle=None, tools=tools)
             context.update(self.row_context(request, row))
             unlink_hidden(actor_of(request), context["adminform"], row)
+            spell_id(context["adminform"])
         return super().render_change_form(request, context, *args, **kwargs)
 
     def save_form(self, request: HttpRequest, form: Any, change: bool) -> R:

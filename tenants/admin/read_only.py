@@ -40,3 +40,13 @@ def _as_text(field: Any) -> Callable[[Record], str]:
 
     text.__name__ = field.name
     return admin.display(text, description=field.verbose_name)
+
+
+def spell_id(page: Any) -> None:
+    """Django would label the primary key "Id"."""
+
+    def text(row: Record) -> str:
+        return str(row.pk)
+
+    text.__name__ = "id"
+    show_instead(page, {"id": admin.display(text, description="ID")})

@@ -1,7 +1,7 @@
 import pytest
 
 from tenants.models import Building, Device, Zone
-from tests.people import api_as, at_once
+from tests.people import api_as, at_once, browser_as
 
 SQUARE = [[0, 0], [1, 0], [1, 1], [0, 0]]
 
@@ -99,3 +99,8 @@ def test_deleting_a_parent_is_refused_and_says_what_is_in_the_way(api, web, esta
     )
     assert api.delete(f"buildings/{estate.dock.pk}/").status_code == 204
     assert Building.objects.count() == 2
+
+
+def test_a_page_spells_its_id_in_capitals(acme, admin):
+    page = browser_as(admin).get(f"/admin/tenants/client/{acme.pk}/change/").text
+    assert ">ID:<" in page and ">Id:<" not in page and f">{acme.pk}<" in page
