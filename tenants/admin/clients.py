@@ -71,7 +71,7 @@ class ClientAdmin(ScopedAdmin[Client]):
     ) -> HttpResponse:
         client, actor = self.get_object(request, object_id), actor_of(request)
         purging.require_may_purge(actor, client)
-        if not purging.contents(client):
+        if not (contents := purging.contents(client)):
             return super().delete_view(request, object_id, extra_context)
 
         def run(name: str) -> HttpResponse:
@@ -90,6 +90,7 @@ class ClientAdmin(ScopedAdmin[Client]):
             destructive=True,
             template="tenants/purge.html",
             plan=plan,
+            contents=contents,
         )
 
 

@@ -157,3 +157,13 @@ def test_the_admin_previews_and_asks_for_the_name(chief, acme, admin):
     empty = add_client("Empty")
     web.post(f"/admin/tenants/client/{empty.pk}/delete/", {"post": "yes"})
     assert list(Client.objects.all()) == [chief.client]
+
+
+@pytest.mark.parametrize("status", ["active", "suspended"])
+def test_the_admin_names_the_main_things_and_folds_the_rest(chief, acme, status):
+    add_account(acme, "111122223333")
+    Client.objects.filter(pk=acme.pk).update(status=status)
+    page = browser_as(chief).get(f"/admin/tenants/client/{acme.pk}/delete/").text
+    shown, folded = page.split("<summary>The full count")
+    assert "1 AWS account" in shown and "1 external ID" not in shown
+    assert "1 AWS account" in folded and "1 external ID" in folded
