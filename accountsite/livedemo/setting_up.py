@@ -6,6 +6,7 @@ from datetime import date, timedelta
 from django.conf import settings
 from django.core.files.base import ContentFile
 from django.db import transaction
+from django.utils import timezone
 
 from accounts.aws import policy
 from accounts.models import AwsAccount, ExternalId
@@ -31,6 +32,9 @@ _SYSTEM = Actor(system="demo")
 @transaction.atomic
 def add_people(client: Client) -> People:
     """ADMIN_EMAIL may have made one of them already."""
+    # It was made at start-up, before the clock was set back.
+    Client.objects.filter(pk=client.pk).update(created_at=timezone.now())
+    client.refresh_from_db()
     records.update(_SYSTEM, client, name=company.NAME)
     if not User.objects.filter(email=email("ann")).exists():
         first_run.create_operator(email("ann"), None)

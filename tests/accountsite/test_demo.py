@@ -11,7 +11,7 @@ from django.test import Client
 from django.urls import include, path
 
 from accountsite import urls
-from accountsite.livedemo import clock, folder, links
+from accountsite.livedemo import clock, folder, links, setting_up
 from common.monitoring.logs import JSONFormatter
 from tenants.models import AuditLog
 from tests.accountsite.surroundings import RealServices, furnish
@@ -177,3 +177,10 @@ def test_the_stand_in_ends_when_its_parent_is_gone():
         command, input='["url", []]\n', capture_output=True, text=True, timeout=120
     )
     assert (ended.returncode, ended.stdout[:18]) == (0, '"http://127.0.0.1:')
+
+
+def test_the_client_is_as_old_as_its_story(acme):
+    with clock.days_ago(42):
+        setting_up.add_people(acme)
+    acme.refresh_from_db()
+    assert acme.created_at <= acme.updated_at
