@@ -2,6 +2,7 @@
 
 from django.db.models import Prefetch
 
+from accounts.identifiers import DEFAULT_ROLE_NAME, role_arn
 from accounts.models import AwsAccount, SyncRun
 from iam.models import IamImport, Reading, Store
 from memberships.models import Membership, Server
@@ -30,7 +31,11 @@ def add_connection(page: Overview, account: KnownAccount) -> None:
             shown["failed_run"] = run
         page.add("connection", "Connection", "accounts/status.html", original=row, **shown)
     elif actor.can("aws_account.read", account.client):
-        given = {"account_id": account.account_id, "account_name": account.name}
+        given = {
+            "account_id": account.account_id,
+            "account_name": account.name,
+            "role_arn": role_arn(account.account_id, AwsAccount().region, DEFAULT_ROLE_NAME),
+        }
         url = admin_url(AwsAccount, "add", client=account.client.pk, **given)
         register = Tool("Register it", url).returning_to(page.here)
         page.add(

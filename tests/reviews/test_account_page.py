@@ -116,6 +116,17 @@ def test_any_one_record_gives_an_account_a_page(acme, web, viewer, map_to):
     assert browser_as(add_person(acme, "nobody@acme.example")).get(PAGE).status_code == 403
 
 
+def test_an_imported_account_is_given_a_name_and_an_owner_with_no_role(acme, web, admin):
+    upload(acme, dump([user("ann")]))
+    page = web.get(PAGE)
+    assert "To give it a name or an owner" in page.text
+    url = address_of("Register it", page)
+    typed = {"account_name": "Archive", "owner": admin.email}
+    page = web.post(url, form_in(web.get(url)) | typed, follow=True)
+    assert "<h1>Archive</h1>" in page.text and page.context["owner"] == admin.email
+    assert figures(page)["IAM users"][0] == 1 and not SyncRun.objects.exists()
+
+
 def test_two_clients_with_one_account_are_shown_apart(acme, other, production, outsider, operator):
     add_account(other, ACCOUNT, account_name="Theirs")
     mapping = {"email": "zed@other.example", "aws_account_id": ACCOUNT, "domain": "other.example"}
