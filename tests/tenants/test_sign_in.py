@@ -81,3 +81,8 @@ def test_the_shell_sets_a_password_and_ends_sessions(client, viewer, monkeypatch
     call_command("changepassword", viewer.email)
     assert viewer.sessions.get().status == "revoked"
     assert sign_in(client, viewer.email, "from the shell").url == "/admin/"
+
+
+def test_a_reset_link_that_does_not_work_says_so_plainly(client, admin):
+    page = client.get("/accounts/password/reset/key/1-used/").text
+    assert "<h1>This link no longer works</h1>" in page and "Get a new link" in page
