@@ -59,6 +59,9 @@ class ScopedAdmin(PagesAdmin[R]):
     # Shown in place of an empty list.
     empty_text = ""
 
+    def when_empty(self, request: HttpRequest) -> str:
+        return self.empty_text
+
     def list_tools(self, request: HttpRequest) -> list[Tool]:
         return []
 
@@ -186,7 +189,7 @@ class ScopedAdmin(PagesAdmin[R]):
         context = {
             "title": self.menu_name,
             "tools": self.list_tools(request),
-            "empty_text": self.empty_text,
+            "empty_text": self.when_empty(request),
             "trail": self.trail(request, None)[:-1],
         }
         return super().changelist_view(request, {**context, **(extra_context or {})})

@@ -30,6 +30,11 @@ class PlaceAdmin(ScopedAdmin[Any]):
             grant.gives(code) and grant.scope_type in self.added_from for grant in actor.grants
         )
 
+    def when_empty(self, request: HttpRequest) -> str:
+        if self.has_add_permission(request):
+            return self.empty_text
+        return f"No {self.opts.verbose_name_plural} yet. An admin can add them."
+
     def row_tools(self, request: HttpRequest, row: Any) -> list[Tool]:
         return [
             Tool(

@@ -104,3 +104,9 @@ def test_deleting_a_parent_is_refused_and_says_what_is_in_the_way(api, web, esta
 def test_a_page_spells_its_id_in_capitals(acme, admin):
     page = browser_as(admin).get(f"/admin/tenants/client/{acme.pk}/change/").text
     assert ">ID:<" in page and ">Id:<" not in page and f">{acme.pk}<" in page
+
+
+def test_an_empty_list_tells_only_those_who_may_to_add_one(admin, viewer):
+    page = "/admin/tenants/project/"
+    assert "No projects yet. Add one" in browser_as(admin).get(page).text
+    assert "No projects yet. An admin can add them." in browser_as(viewer).get(page).text
