@@ -39,6 +39,9 @@ def test_people_with_no_role_ask_and_approve_on_a_phone(server, page):
     expect(page.get_by_text("Your request is made.")).to_be_visible()
 
     sign_in(page, BOB)
+    page.goto("/admin/approvals/accessrequest/")
+    expect(page.locator("#result_list .field-account_id")).to_be_in_viewport(ratio=1)
+    page.go_back()
     assert fits(page)
     by_keyboard(page, page.get_by_role("link", name="Decide"))
     by_keyboard(page, page.get_by_role("button", name="Approve"))
