@@ -100,4 +100,6 @@ def password_reset(request: HttpRequest) -> HttpResponse:
 
 def no_password(request: HttpRequest) -> HttpResponse:
     detail = "You sign in through your identity provider, so your password is kept there."
+    if settings.IS_LIVE_DEMO:
+        detail = "The demo's people have no passwords. They sign in by the links that it prints."
     return render(request, "error.html", {"title": "Password", "detail": detail})

@@ -89,6 +89,7 @@ def test_signing_in_is_by_a_printed_link_and_is_recorded_as_such(demo, settings)
     visitor = Client()
     assert "Open one of the links" in visitor.get("/accounts/login/").text
     visitor.get(links.issue("eli@example.com"))
+    assert "have no passwords" in visitor.get("/accounts/password/set/").text
     visitor.post("/demo/switch/", {"email": "ann@example.com"})
     entries = AuditLog.objects.filter(action="user.signed_in").order_by("timestamp")
     assert [each.metadata["method"] for each in entries] == ["the demo's link", "the demo's banner"]
