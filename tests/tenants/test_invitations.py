@@ -73,7 +73,9 @@ def test_a_reset_by_email_sets_the_password_and_ends_sessions(client, viewer, ou
     for email in ("absent@acme.example", viewer.email):
         assert client.post("/accounts/password/reset/", {"email": email}).status_code == 302
     assert len(outbox) == 1
-    client.post(client.get(emailed_path(outbox)).url, {"password1": NEW, "password2": NEW})
+    form = client.get(emailed_path(outbox)).url
+    assert 'name="password1"' in client.get(form).text
+    client.post(form, {"password1": NEW, "password2": NEW})
     assert viewer.sessions.get().status == "revoked"
     assert signed_in.get("/api/v1/me/").status_code == 401
     assert sign_in(client, viewer.email, NEW).url == "/admin/"
