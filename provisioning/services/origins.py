@@ -9,6 +9,7 @@ from provisioning.models import Assignment, ProvisionedAccount
 from reviews import grants
 from reviews.models import Campaign, Finding
 from reviews.models.campaigns import Source, Verdict
+from reviews.references import IamReference
 from tenants.access.actor import Actor
 from tenants.models import Client
 
@@ -58,6 +59,9 @@ def of_upload(actor: Actor, upload: MappingUpload) -> list[Offer]:
 
 def of_finding(actor: Actor, finding: Finding) -> list[Offer]:
     if finding.closed_at or finding.kind not in _PLANNED_KINDS:
+        return []
+    # A plan never changes an IAM user.
+    if finding.holders and all(map(IamReference.parse, finding.holders.splitlines())):
         return []
     origin = f"The finding “{finding}”"
     return _offers(actor, lambda _: [finding.account_id], origin, finding.email, finding.client_id)

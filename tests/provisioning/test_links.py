@@ -13,6 +13,7 @@ from provisioning.models import Assignment, Plan, ProvisionedAccount
 from reviews.admin.people import account_url, person_url
 from reviews.models import Campaign, CampaignItem, Finding
 from tenants.site import admin_url
+from tests.iam.helpers import dump, mirror_of, user
 from tests.mappings.helpers import csv_of, upload
 from tests.people import browser_as
 from tests.provisioning.helpers import ANN, BOB, CAT, DEV, PROD
@@ -88,6 +89,18 @@ def test_a_finding_leads_to_the_plan_of_its_person(org, api, web, acme, provisio
     Finding.objects.filter(pk=finding.pk).update(kind="old_access_key")
     assert BUTTON not in web.get(admin_url(finding)).text
     assert changes(org, plan) == [("grant", ANN, PROD)]
+
+
+def test_a_finding_about_an_iam_user_alone_leads_to_no_plan(org, api, web, acme, provisioned):
+    def page():
+        [finding] = api.results("findings/?kind=unmapped_access")
+        return web.get(admin_url(Finding.objects.get(pk=finding["id"]))).text
+
+    mirror_of(acme, dump([user(ANN, account=PROD)]))
+    assert BUTTON not in page()
+    org.assign(ANN)
+    org.sync()
+    assert BUTTON in page()
 
 
 def test_a_finding_about_someone_elses_grant_leads_to_that_assignment(org, web, acme, provisioned):
