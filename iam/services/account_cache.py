@@ -41,7 +41,6 @@ def apart(stores: Iterable[Store]) -> list[list[Store]]:
     return list(found.values())
 
 
-@collector_paused()
 def accounts_of(stores: Sequence[Store]) -> dict[Store, StoredAccount]:
     shared = aws_policies.revision()
     readers = subjects.organizations({each.client_id for each in stores})
@@ -101,6 +100,7 @@ def _trim() -> None:
         del _graphs[loaded]
 
 
+@collector_paused()
 def _load_whole(store: Store, reader: Store | None) -> StoredAccount:
     """Loading takes several queries. If a write lands between them, it begins again."""
     revisions = Store.objects.filter(pk=store.pk).values_list("revision", flat=True)

@@ -39,27 +39,38 @@ class AccountSummary(NamedTuple):
 
 
 def cells(facts: Facts) -> dict[Pair, Comparison]:
-    """Call it after the checks."""
-    grants: dict[Pair, list[Grant]] = defaultdict(list)
+    """Call it after the checks. It arranges one account at a time, to need less memory."""
+    grants: dict[str, list[Grant]] = defaultdict(list)
+    mapped: dict[str, set[str]] = defaultdict(set)
+    keys: dict[str, list[str]] = defaultdict(list)
     for each in facts.grants:
         if each.email:
-            grants[each.email, each.account_id].append(each)
-    people, findings = facts.intended.people, _findings(facts)
-    return {
-        pair: _compare(facts, people.get(pair, ()), grants.get(pair, ()), findings.get(pair, {}))
-        for pair in people.keys() | grants.keys()
-    }
+            grants[each.account_id].append(each)
+    for email, account in facts.intended.people:
+        mapped[account].add(email)
+    for key, finding in facts.found.items():
+        if finding.kind in STATE_OF_KIND:
+            keys[finding.account_id].append(key)
+    made = {}
+    for account in grants.keys() | mapped.keys():
+        held, findings = defaultdict(list), _findings(facts, keys[account])
+        for each in grants[account]:
+            held[each.email].append(each)
+        for email in held.keys() | mapped[account]:
+            intents = facts.intended.people.get((email, account), ())
+            made[email, account] = _compare(facts, intents, held[email], findings[email])
+    return made
 
 
-def _findings(facts: Facts) -> dict[Pair, dict[str, Found]]:
-    """By their keys. A finding about a group is in the cell of each member who lacks the level."""
-    by_pair: dict[Pair, dict[str, Found]] = defaultdict(dict)
-    for key, each in facts.found.items():
-        if each.kind in STATE_OF_KIND:
-            of_group = facts.members_lacking.get((each.account_id, each.subject, each.level), ())
-            for email in [each.email] if each.email else of_group:
-                by_pair[email, each.account_id][key] = each
-    return by_pair
+def _findings(facts: Facts, keys: list[str]) -> dict[str, dict[str, Found]]:
+    """By person and key. A finding about a group is in the cell of each member who lacks it."""
+    by_email: dict[str, dict[str, Found]] = defaultdict(dict)
+    for key in keys:
+        each = facts.found[key]
+        of_group = facts.members_lacking.get((each.account_id, each.subject, each.level), ())
+        for email in [each.email] if each.email else of_group:
+            by_email[email][key] = each
+    return by_email
 
 
 def _compare(

@@ -14,6 +14,8 @@ from reviews.kinds import KINDS, SEVERITIES
 from reviews.models import ReviewSettings
 
 _MEMBERS_UNKNOWN = "The members of a group that is mapped to it are not known."
+# Most findings have none, and share this list.
+_NO_PATH: Sequence[dict[str, Any]] = []
 
 
 class Found(NamedTuple):
@@ -27,7 +29,7 @@ class Found(NamedTuple):
     topic: str
     holders: str | None
     identity_id: UUID | None
-    path: Sequence[dict[str, Any]] = []
+    path: Sequence[dict[str, Any]] = _NO_PATH
     own_remedy: str = ""
     weight: int = 0
 
@@ -105,7 +107,7 @@ class Facts(Estate):
             topic=topic,
             holders=lines,
             identity_id=identity_id,
-            path=list(path),
+            path=list(path) or _NO_PATH,
             own_remedy=remedy,
             weight=weight,
         )

@@ -5,7 +5,6 @@ from typing import Any
 
 from django.db import connection
 
-from common.caching.garbage import collector_paused
 from common.database.batches import batches
 from common.database.bulk import insert_rows
 from reviews.checks import cells
@@ -16,13 +15,11 @@ from reviews.models.matrix import Comparison, MatrixAccount, MatrixCell
 class NewMatrix:
     """Make it after the checks, and before the transaction, which holds a lock."""
 
-    @collector_paused()
     def __init__(self, facts: Facts) -> None:
         self._facts = facts
         self._cells = cells.cells(facts)
         self._accounts = {(account,): each for account, each in cells.accounts(facts).items()}
 
-    @collector_paused()
     def store(self) -> None:
         """Call it in a transaction that holds the client's lock on findings."""
         self._replace(MatrixCell, ("email", "account_id"), Comparison._fields, self._cells)
