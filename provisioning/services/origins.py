@@ -8,7 +8,7 @@ from mappings.models import MAPPING_MODELS, MappingUpload, UserMapping
 from provisioning.models import Assignment, ProvisionedAccount
 from reviews import grants
 from reviews.models import Campaign, Finding
-from reviews.models.campaigns import Source, Verdict
+from reviews.models.campaigns import THROUGH_GROUP, Source, Verdict
 from reviews.references import IamReference
 from tenants.access.actor import Actor
 from tenants.models import Client
@@ -71,7 +71,9 @@ def of_campaign(actor: Actor, campaign: Campaign) -> list[Offer]:
     if not campaign.applied_at:
         return []
     revoked = campaign.items.filter(decision=Verdict.REVOKE, source__in=_PLANNED_SOURCES)
-    accounts = revoked.order_by().values_list("account_id", flat=True).distinct()
+    accounts = (
+        revoked.exclude(THROUGH_GROUP).order_by().values_list("account_id", flat=True).distinct()
+    )
     origin = f"The campaign “{campaign}”"
     return _offers(actor, lambda _: accounts, origin, client_id=campaign.client_id)
 

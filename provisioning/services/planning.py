@@ -13,7 +13,7 @@ from provisioning.aws.reader import Reading
 from provisioning.models import Assignment, Plan, ProvisionedAccount
 from provisioning.services import disowning, proposals
 from provisioning.services.accounts import settings_of
-from provisioning.services.comparing import granting, remaining, revoking
+from provisioning.services.comparing import granting, remaining, reviewed, revoking
 from provisioning.services.comparing.draft import Draft
 from provisioning.services.comparing.instance import Instance
 from provisioning.services.comparing.notices import Notices
@@ -113,6 +113,7 @@ def _draft(
     granting.propose(draft)
     remaining.note_last_assignments(draft)
     remaining.note_groups(draft)
+    reviewed.note_kept(draft, plan.client_id)
     return draft
 
 

@@ -11,7 +11,7 @@ from reviews.admin.review_filters import NO_REVIEWER
 from reviews.grant import SOURCES
 from reviews.models import Campaign
 from reviews.models.campaign_choices import Confirmation, RowVerdict
-from reviews.models.campaigns import CampaignRow, Source, Verdict
+from reviews.models.campaigns import THROUGH_GROUP, CampaignRow, Source, Verdict
 from reviews.services import campaigns
 from tenants.access.requests import actor_of
 from tenants.admin.pages import added_panel
@@ -73,15 +73,23 @@ def _revocations(rows: QuerySet[CampaignRow]) -> dict[str, Any]:
 def preview(campaign: Campaign) -> dict[str, Any]:
     """What applying it would do, and to whom."""
     items = campaign.items.filter(decision=Verdict.REVOKE)
+    direct = items.exclude(THROUGH_GROUP).order_by("source")
     effects = [
         f"{Source(source).label}: {counted(count, 'grant')} {_what_follows(source)}"
-        for source, count in items.order_by("source").values_list("source").annotate(Count("pk"))
+        for source, count in direct.values_list("source").annotate(Count("pk"))
     ]
+    if in_groups := items.filter(THROUGH_GROUP).count():
+        effects.append(f"Through a group: {counted(in_groups, 'grant')} for you to end by hand.")
     revoked = campaign.rows.filter(pk__in=items.values("row"))
     count = revoked.count()
     nothing = "Nothing is marked to revoke, so no access changes."
     effects.insert(0, f"To revoke: {counted(count, 'row')}." if effects else nothing)
     effects += campaigns.obstacles(campaign) + campaigns.what_remains(campaign)
+    if unmapped := campaign.rows.filter(decision=RowVerdict.KEEP, is_intended=False).count():
+        effects.append(
+            f"Kept, but not intended: {counted(unmapped, 'row')}. Keeping adds no mapping, so a "
+            "plan may still revoke that access."
+        )
     if pending := campaign.rows.filter(decision=RowVerdict.PENDING).count():
         effects.append(f"Undecided, and left as they are: {counted(pending, 'row')}.")
     return {

@@ -174,6 +174,10 @@ class CampaignRow(Entity):
         return self.account_id, self.kind, self.key
 
 
+# The grants that only leaving a group ends.
+THROUGH_GROUP = models.Q(source=Source.IDENTITY_CENTER) & ~models.Q(group="")
+
+
 class CampaignItem(Entity):
     """Names are copied in, so that the evidence outlives the grant and the reviewer."""
 

@@ -49,6 +49,16 @@ def test_review_on_a_phone_with_no_javascript(server, page):
     [stored] = api("GET", "review-items/?decision=revoke").json()["results"]
     assert (stored["email"], stored["comment"]) == ("ed@example.com", "Moved teams")
 
+    page.goto(link)
+    decided = page.get_by_role("group", name="ed@example.com")
+    expect(decided.get_by_role("button", name="Save the comment")).to_be_hidden()
+    decided.get_by_label("Comment").fill("Left")
+    expect(decided.get_by_role("button", name="Save the comment")).to_be_visible()
+    with page.expect_navigation():
+        page.keyboard.press("Enter")
+    [stored] = api("GET", "review-items/?decision=revoke").json()["results"]
+    assert stored["comment"] == "Left"
+
     phone.get_by_label("All 4 undecided").check()
     assert overflow(phone) <= 0
     phone.locator("#several").get_by_role("button", name="Keep").click()

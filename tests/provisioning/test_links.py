@@ -17,6 +17,7 @@ from tests.iam.helpers import dump, mirror_of, user
 from tests.mappings.helpers import csv_of, upload
 from tests.people import browser_as
 from tests.provisioning.helpers import ANN, BOB, CAT, DEV, PROD
+from tests.reviews.campaigning import Review
 
 BUTTON = "Plan the changes in AWS"
 
@@ -145,6 +146,33 @@ def test_a_campaign_leads_to_its_plan_once_it_is_applied(org, api, web, admin, p
     plan = press(web, web.get(url))
     assert plan.account_ids == [PROD]
     assert changes(org, plan) == [("revoke", ANN, PROD)]
+
+
+def test_a_plan_warns_before_it_revokes_what_a_reviewer_kept(org, api, web, admin):
+    def warnings():
+        return [e["message"] for e in org.plan()["notices"] if e["kind"] == "kept_in_campaign"]
+
+    org.provision(remove_unmapped=True)
+    for who in (ANN, BOB, "Team"):
+        org.assign(who)
+    org.sync()
+    first = Review(api, admin, accounts=[PROD])
+    first.post("decide", ANN, decision="keep")
+    url = admin_url(Campaign.objects.get())
+    assert (
+        "a plan may still remove this" in web.get(admin_url(Campaign.objects.get(), "review")).text
+    )
+    first.post("decide", CAT, decision="revoke")
+    preview = web.get(admin_url(Campaign.objects.get(), "apply")).text
+    assert "Kept, but not intended: 1 row" in preview
+    assert "Through a group: 1 grant" in preview and "to revoke from here" not in preview
+    first.post("apply")
+    assert BUTTON not in web.get(url).text
+
+    [warning] = warnings()
+    assert f"Admin for {ANN}, although {admin.email} kept" in warning and "“Q1”" in warning
+    Review(api, admin, name="Q2", accounts=[PROD]).post("decide", ANN, decision="revoke")
+    assert warnings() == []
 
 
 @pytest.mark.slow

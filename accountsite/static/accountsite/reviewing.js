@@ -19,3 +19,12 @@ for (const input of document.querySelectorAll("[data-narrow]")) {
     }
   });
 }
+
+// A decided card offers to save its comment once that is edited, and Enter does so.
+for (const save of document.querySelectorAll(".choice .save")) {
+  const comment = save.parentElement.querySelector("input");
+  comment.addEventListener("input", () => (save.hidden = false));
+  comment.addEventListener("keydown", (event) => {
+    if (event.key === "Enter" && !save.hidden) save.click();
+  });
+}

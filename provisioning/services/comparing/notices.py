@@ -12,6 +12,7 @@ KINDS = (
     "unknown_account_states",
     "inactive_account",
     "management_account",
+    "kept_in_campaign",
     "last_assignment",
     "revoked_through_group",
     "barred_member",
