@@ -54,6 +54,8 @@ class PastAccessSerializer(serializers.Serializer):
     doubt = serializers.CharField()
     intended = serializers.CharField(help_text="yes, no, other_level, unknown or service_account.")
     intended_detail = serializers.CharField()
+    from_note = serializers.CharField(help_text="Set if only the user's link changed then.")
+    until_note = serializers.CharField(help_text="Set if only the user's link changed then.")
 
 
 class PastCoverageSerializer(serializers.Serializer):

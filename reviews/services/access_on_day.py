@@ -13,7 +13,7 @@ from django.utils import timezone
 
 from accounts.services.names import AccountNames
 from common.text import counted, some
-from reviews.history import coverage
+from reviews.history import coverage, relinking
 from reviews.history.coverage import Covered, Knowledge
 from reviews.history.days import Day, first_day_kept, written
 from reviews.history.intent import IntentOnDay, Verdict
@@ -44,6 +44,9 @@ class Line(NamedTuple):
     doubt: str
     intended: Verdict
     intended_detail: str
+    # What to know of its beginning and its end, if the access itself did not begin or end then.
+    from_note: str
+    until_note: str
 
     @property
     def is_certain(self) -> bool:
@@ -108,6 +111,12 @@ class Answer:
         return self.is_known and all(each.state == Knowledge.READ for each in self.coverage)
 
     @property
+    def is_stranger(self) -> bool:
+        """Whether it is about an address for which no access is recorded on any day."""
+        ever = AccessSpan.objects.filter(email=self.email, feed__client__in=self.clients)
+        return bool(self.email) and not ever.exists()
+
+    @property
     def known_from(self) -> datetime | None:
         return min((each.known_from for each in self.coverage if each.known_from), default=None)
 
@@ -128,7 +137,7 @@ class Answer:
         )
         for client, account, group in places.distinct():
             listed[client, account].add(group.casefold())
-        found = []
+        found, (began, ended) = [], relinking.notes(spans)
         for span in spans:
             client = span.feed.client_id
             seen = span.last_seen_at if span.gone_at else span.feed.last_read_at
@@ -136,7 +145,8 @@ class Answer:
             theirs = groups[client, span.email or span.user_name]
             verdict = intent.judge(span, theirs, listed[client, span.account_id] - theirs)
             name = self.names.of(span.account_id, client)
-            found.append(Line(span, name, seen, self._doubt(span, seen), *verdict))
+            notes = began.get(span.pk, ""), ended.get(span.pk, "")
+            found.append(Line(span, name, seen, self._doubt(span, seen), *verdict, *notes))
         return found
 
     def _doubt(self, span: AccessSpan, last_seen: datetime) -> str:

@@ -44,8 +44,8 @@ def _row(line: Line) -> list[str]:
         *(span.email, span.account_id, line.account_name, span.level_name, span.how),
         *(
             "Perhaps" if line.doubt else "Held",
-            _began(line),
-            _ended(line),
+            ". ".join(filter(None, (_began(line), line.from_note))),
+            ". ".join(filter(None, (_ended(line), line.until_note))),
             str(line.intended.label),
         ),
         f"{line.doubt} {line.intended_detail}".strip(),

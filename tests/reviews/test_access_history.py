@@ -292,3 +292,27 @@ def test_a_sync_that_fails_outright_is_owned_up_to(acme, api, standin, connect, 
     answer = api.get("access-history/", {"account_id": MANAGEMENT}).json()
     assert held(answer, "gone_at") == [(ANN, "", None)]
     assert source(answer)["notes"][-1].endswith("A sync failed.")
+
+
+def test_a_new_link_is_not_told_as_the_end_of_the_access(api, web, read, on, travel):
+    read(march(2), user("deploy", ["Admins"]), user(ANN, ["Admins"]))
+    travel(march(5))
+    api.create("user-links/", user=IamUser.objects.get(name="deploy").pk, is_service_account=True)
+    read(march(8), user("deploy", ["Admins"]))
+    notes = {
+        day: {e["email"]: (bool(e["from_note"]), bool(e["until_note"])) for e in on(day)["results"]}
+        for day in (3, 6)
+    }
+    assert notes[3] == {"": (False, True), ANN: (False, False)}
+    assert notes[6] == {"": (True, False), ANN: (False, False)}
+    page = f"/admin/access-history/?account={ACCOUNT}&day=2025-03-03"
+    assert web.get(page).text.count("still had this afterwards") == 1
+    book = openpyxl.load_workbook(io.BytesIO(web.get(f"{page}&export=xlsx").getvalue()))
+    assert sum("still had this" in row[7] for row in book["Access"].values) == 1
+
+
+def test_an_address_that_never_had_access_may_be_a_slip(web, read):
+    read(march(2), user(ANN))
+    read(march(4))
+    pages = [web.get(f"/admin/access-history/?email={e}&day=2025-03-03") for e in (ANN, BOB)]
+    assert ["Check how it is spelt" in each.text for each in pages] == [False, True]

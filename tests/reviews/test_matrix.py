@@ -106,6 +106,7 @@ def test_a_mapping_does_not_excuse_a_disabled_person_or_revoked_access(acme, api
     ]
     assert "Held only, disabled. Intended: developer. Held: Developer." in web.get(PAGE).text
     assert "Add a mapping for" not in cell_page(web, ANN) + cell_page(web, CY)
+    assert ["revocation overrules" in cell_page(web, each) for each in (ANN, CY)] == [False, True]
 
 
 def test_what_cannot_be_read_is_unknown_until_the_settings_say_it_is_unused(acme, api):
