@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from accounts.models import AwsAccount, SyncRun
 from iam.models import Reading, Store
-from mappings.models import MappingUpload, UserMapping
+from mappings.models import GroupMapping, MappingUpload, UserMapping
 from memberships.services import members
 from reviews.kinds import KINDS, SEVERITIES
 from reviews.models import Finding, ReviewSettings
@@ -39,6 +39,7 @@ def figures(actor: Actor) -> dict[str, Any]:
     return {
         "may": may,
         "mapping_count": mappings.count(),
+        "group_mapping_count": actor.visible(GroupMapping).filter(deleted_at=None).count(),
         "mirror_count": actor.visible(Store).filter(mode=Store.Mode.MIRROR).count(),
         "accounts": _accounts(actor),
         "expiring_mappings": mappings.filter(valid_to__range=soon).count(),

@@ -17,6 +17,7 @@ from tests.accounts.helpers import add_account
 from tests.iam.helpers import ACCOUNT, dump, identity_center, upload, user
 from tests.mappings import helpers as sheets
 from tests.people import add_person, browser_as
+from tests.reviews.matrix_estate import map_group
 
 CALM = "Nothing is waiting for you."
 
@@ -161,3 +162,10 @@ def test_the_chart_keeps_what_was_open_on_each_day(acme, admin, outsider, clock)
     clock(timezone.now() + timedelta(trends.DAYS))
     trends.count_today()
     assert set(FindingCount.objects.values_list("day", flat=True)) == {today()}
+
+
+def test_intended_access_counts_the_mappings_of_groups_too(acme, admin):
+    map_ann(acme)
+    assert "of groups" not in home(admin).text
+    map_group(acme, "devs")
+    assert re.search(r">1 mapping</a> of people and <a[^>]*>1 of groups<", home(admin).text)
