@@ -7,8 +7,8 @@ from reviews.models.campaigns import Source
 from reviews.models.history import AccessSpan
 
 _SAME_ACCESS = ("feed_id", "user_name", "level", "is_own_policies")
-_BEGAN = "The IAM user had this before, too: only whose it is changed then."
-_ENDED = "The IAM user still had this afterwards: only whose it is changed then."
+_BEGAN = "The access began earlier. Only the IAM user's link changed then."
+_ENDED = "The access went on. Only the IAM user's link changed then."
 
 
 def notes(spans: Sequence[AccessSpan]) -> tuple[dict[int, str], dict[int, str]]:

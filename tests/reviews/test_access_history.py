@@ -306,9 +306,9 @@ def test_a_new_link_is_not_told_as_the_end_of_the_access(api, web, read, on, tra
     assert notes[3] == {"": (False, True), ANN: (False, False)}
     assert notes[6] == {"": (True, False), ANN: (False, False)}
     page = f"/admin/access-history/?account={ACCOUNT}&day=2025-03-03"
-    assert web.get(page).text.count("still had this afterwards") == 1
+    assert web.get(page).text.count("The access went on") == 1
     book = openpyxl.load_workbook(io.BytesIO(web.get(f"{page}&export=xlsx").getvalue()))
-    assert sum("still had this" in row[7] for row in book["Access"].values) == 1
+    assert sum("The access went on" in row[7] for row in book["Access"].values) == 1
 
 
 def test_an_address_that_never_had_access_may_be_a_slip(web, read):
