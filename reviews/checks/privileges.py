@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 from common.text import some
 from iam.evaluator.decisions import Subject
@@ -24,6 +25,14 @@ _GROUPS_UNREAD = "The account's groups were not read, so a Deny in one is not co
 _HOLDERS_UNREAD = "Who holds its administrators' roles can no longer be read."
 # Whether a level is an ordinary role, and its name. A role's name is in lower case.
 Level = tuple[bool, str]
+
+
+class _Way(NamedTuple):
+    """A level's path to administrator, worded once for all who hold the level."""
+
+    rated: standing.Standing
+    evidence: str
+    steps: list[dict[str, Any]]
 
 
 def check_administrators(facts: Facts) -> None:
@@ -101,41 +110,46 @@ class _AccountCheck:
     def report_people(self) -> None:
         """One finding for each, with the most urgent of their paths."""
         by_person = defaultdict(list)
-        for grant, path in self._holdings():
+        for grant, way in self._holdings():
             if grant.is_stale:
                 self.facts.doubt(KIND, self.id, grant.email)
             else:
-                by_person[grant.email].append((grant, path))
+                by_person[grant.email].append((grant, way))
         for email, ways in by_person.items():
             if not any(grant.is_current for grant, _ in ways):
                 self.facts.doubt(KIND, self.id, email)
                 continue
-            ways.sort(key=lambda way: (-standing.of_path(way[1]).weight, way[0].description))
-            (first, path), grants = ways[0], [grant for grant, _ in ways]
-            rated, others = standing.of_path(path), [each.description for each in grants[1:]]
+            ways.sort(key=lambda each: (-each[1].rated.weight, each[0].description))
+            (first, way), grants = ways[0], [grant for grant, _ in ways]
+            rated, others = way.rated, [each.description for each in grants[1:]]
             also = f" Also an administrator by {some(others)}." if others else ""
             self.facts.report(
                 KIND,
                 self.id,
                 email,
-                f"Holds {first.description}. {path_wording.evidence(path)}{also}",
+                f"Holds {first.description}. {way.evidence}{also}",
                 email=email,
                 through=grants,
-                path=[path_wording.holding(first), *path_wording.steps(path)],
+                path=[path_wording.holding(first), *way.steps],
                 rating=rated.severity,
                 remedy=rated.remedy,
                 weight=rated.weight,
             )
 
-    def _holdings(self) -> Iterator[tuple[Grant, Path]]:
+    def _holdings(self) -> Iterator[tuple[Grant, _Way]]:
         """The grants of administrators' roles to people for whom that is not intended."""
         levels = {_level_of(e): path for e, path in self.paths.items() if e in self.account.trust}
         for level, path in levels.items():
-            for grant in self.held.get(level, ()):
+            if not (grants := self.held.get(level)):
+                continue
+            way = _Way(
+                standing.of_path(path), path_wording.evidence(path), path_wording.steps(path)
+            )
+            for grant in grants:
                 if not (grant.is_current or grant.is_stale):
                     self.facts.partly_unknown[self.id][_HOLDERS_UNREAD] = [KIND]
                 if grant.email and self._is_unintended(grant.email):
-                    yield grant, path
+                    yield grant, way
 
     def _is_unintended(self, email: str) -> bool:
         """Whether it is certain that no mapping of theirs names an administrator's level."""
