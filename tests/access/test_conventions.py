@@ -14,6 +14,7 @@ API = [route for route in routes() if route.name.startswith("api:")]
 LIVE = ("api:servers-config", "api:servers-metrics")
 
 
+@pytest.mark.slow
 def test_every_list_refuses_an_unknown_filter(world):
     rows, web = world[0], world[1]["admin"]
     lists = {}
@@ -41,6 +42,7 @@ def test_a_search_for_too_many_words_is_refused_and_the_longest_is_answered(worl
     assert web.get("/admin/tenants/device/", {"q": "acme " * 50}).context["cl"].result_count == 1
 
 
+@pytest.mark.slow
 def test_every_row_has_an_etag_and_is_not_written_under_another(world):
     rows, web = world[0], world[1]["admin"]
     tried = 0
@@ -57,6 +59,7 @@ def test_every_row_has_an_etag_and_is_not_written_under_another(world):
     assert tried > 50
 
 
+@pytest.mark.slow
 def test_saving_any_form_untouched_changes_nothing(world):
     rows, web = world[0], world[1]["admin"]
     earlier = list(AuditLog.objects.values_list("pk", flat=True))

@@ -65,6 +65,7 @@ def test_nor_by_registering_many(outsider, calls, work):
     assert (OPEN in AwsAccount.objects.get().status_detail, was_used(calls)) == (True, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("before", [{}, {"role_arn": "", **KEYS}], ids=["role", "keys"])
 def test_nor_by_giving_a_connected_account_another_role(
     api, admin, acme, other, operator, calls, do, work, before

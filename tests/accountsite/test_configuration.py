@@ -124,6 +124,7 @@ def test_a_bad_line_of_the_env_file_is_named_and_not_shown(load, tmp_path, monke
     assert (os.environ["OIDC_NAME"], caplog.text) == ("Okta", "")
 
 
+@pytest.mark.slow
 def test_a_file_that_is_no_database_is_named_without_a_traceback(tmp_path):
     (tmp_path / "notes").write_text("Not a database. " * 100)
     result = Server(tmp_path, DATABASE_URL="sqlite:///notes").run("migrate")

@@ -122,6 +122,7 @@ def answered(response):
     return response
 
 
+@pytest.mark.slow
 def test_sheets(api, pick):
     files = [
         path

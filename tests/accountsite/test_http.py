@@ -4,6 +4,7 @@ from django.core.management import call_command
 from tests.people import api_as
 
 
+@pytest.mark.slow
 def test_the_schema_is_valid_and_has_no_warnings(tmp_path, db):
     call_command("spectacular", "--validate", "--fail-on-warn", "--file", tmp_path / "api.yaml")
     assert "/api/v1/mapping-uploads/{id}/confirm/" in (tmp_path / "api.yaml").read_text()

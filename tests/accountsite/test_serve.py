@@ -81,6 +81,7 @@ def test_an_upload_killed_half_way_is_finished_after_a_restart(tmp_path):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("variables", "arguments", "words"),
     [
@@ -116,6 +117,7 @@ def test_env_example_lists_every_variable():
     assert read == set(re.findall(r"^# ?([A-Z_]+)=", (ROOT / ".env.example").read_text(), re.M))
 
 
+@pytest.mark.slow
 def test_the_deployment_check_is_clean_behind_https(tmp_path):
     server = Server(tmp_path, BASE_URL="https://access.example.com")
     result = server.run("check", "--deploy", "--fail-level", "WARNING")

@@ -1,6 +1,7 @@
 import json
 import re
 
+import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
@@ -95,6 +96,7 @@ def test_files_are_imported_and_found_by_name_or_arn(web):
     assert "anna" not in web.get(admin_url(models.Store, "search", text=arn("user/"))).text
 
 
+@pytest.mark.slow
 def test_pages_take_the_same_number_of_queries_at_any_size(acme, web, api):
     def queries(size):
         names = [f"n{n}" for n in range(size)]

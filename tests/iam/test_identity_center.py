@@ -70,6 +70,7 @@ def instead(monkeypatch, operation, change):
     monkeypatch.setattr(BaseClient, "_make_api_call", call)
 
 
+@pytest.mark.slow
 def test_a_failed_read_loses_no_row_finding_or_evidence(api, admin, standin, sync):
     def evidence():
         sheet = openpyxl.load_workbook(io.BytesIO(api.get(f"{path}export/").getvalue()))["Grants"]
@@ -203,6 +204,7 @@ def test_session_durations_are_shown(api, web, standin, sync):
     assert "1 hour 30 minutes" in web.get(admin_url(models.PermissionSet)).text
 
 
+@pytest.mark.slow
 def test_a_failed_read_leaves_the_tree_and_its_policies(api, web, standin, sync):
     def binding():
         levels = subjects.scp_levels(MEMBER, mirror())

@@ -47,6 +47,7 @@ def asked(standin):
     return [call for call in standin.calls if call.service in SERVICES]
 
 
+@pytest.mark.slow
 def test_each_service_is_read_and_a_failure_touches_nothing_else(api, standin, connect, sync):
     fill_resources(lambda service: standin.client(MANAGEMENT, service))
     standin.page_size = 1

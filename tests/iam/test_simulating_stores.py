@@ -49,6 +49,7 @@ def test_another_clients_store_cannot_be_asked(outsider, mirror):
     assert list(simulate(api_as(outsider), mirror, "s3:GetObject").json()) == ["store"]
 
 
+@pytest.mark.slow
 @pytest.mark.iam_sync
 def test_scps_read_through_the_management_account_bind_its_members(acme, api, calls, sync):
     member = fill_organization()

@@ -44,6 +44,7 @@ def member(standin, connect):
     return connect("222222222222")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("when", ["six hours later", "asked"])
 def test_access_is_read_every_time_and_the_rest_later(
     standin, member, scheduled, api, work, monkeypatch, when

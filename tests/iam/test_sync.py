@@ -55,6 +55,7 @@ def test_a_denied_part_is_unknown_and_keeps_its_rows(acme, calls, sync):
     assert IamUser.objects.filter(store=untouched).exists()
 
 
+@pytest.mark.slow
 def test_every_page_is_read_and_a_vanished_user_is_skipped(calls, sync):
     here = {"account": ACCOUNT_ID}
     shared = managed("AdministratorAccess", policy(allow()), "aws")
@@ -75,6 +76,7 @@ def test_every_page_is_read_and_a_vanished_user_is_skipped(calls, sync):
     assert ManagedPolicy.objects.get().store is None
 
 
+@pytest.mark.slow
 def test_a_failure_on_a_later_page_prunes_nothing(calls, sync):
     fill_account(calls)
     sync()
@@ -86,6 +88,7 @@ def test_a_failure_on_a_later_page_prunes_nothing(calls, sync):
     assert not Store.objects.get().knows("users")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [{}, {"Marker": "again"}], ids=["no next page", "the same page"])
 def test_a_list_that_cannot_be_read_to_its_end_prunes_nothing(calls, sync, more):
     fill_account(calls)
@@ -100,6 +103,7 @@ def test_a_list_that_cannot_be_read_to_its_end_prunes_nothing(calls, sync, more)
     assert not Store.objects.get().knows("users")
 
 
+@pytest.mark.slow
 def test_a_reply_that_is_no_credential_report_leaves_it_unknown(calls, sync):
     calls.instead["GetCredentialReport"] = lambda *_: {"Content": b""}
     assert sync()["status"] == "partial"
@@ -119,6 +123,7 @@ def test_a_password_policy_with_settings_left_out_can_be_collected(account, call
     )
 
 
+@pytest.mark.slow
 def test_the_credential_report_is_waited_for(calls, sync, monkeypatch):
     monkeypatch.setattr("iam.sync.reading.REPORT_SECONDS", 0)
     answers = ["ReportInProgress", "ReportExpired"]
@@ -127,6 +132,7 @@ def test_the_credential_report_is_waited_for(calls, sync, monkeypatch):
     assert Store.objects.get().knows("credential_report")
 
 
+@pytest.mark.slow
 def test_a_member_account_need_not_read_the_scps(calls, sync):
     found = {"Organization": {"Id": "o-1", "MasterAccountId": "999999999999"}}
     calls.instead.update(DescribeOrganization=lambda *_: found, ListRoots="AccessDeniedException")
@@ -134,6 +140,7 @@ def test_a_member_account_need_not_read_the_scps(calls, sync):
     assert Store.objects.get().why_unknown("scps") == organization.NOT_ALLOWED
 
 
+@pytest.mark.slow
 def test_a_sync_that_breaks_while_storing_leaves_nothing(calls, sync, monkeypatch):
     fill_account(calls)
     put = merging.Merge._put

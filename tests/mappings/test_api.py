@@ -169,6 +169,7 @@ MAPPINGS = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file_format", ["xlsx", "csv"])
 @settings(max_examples=12)
 @given(st.lists(MAPPINGS, min_size=1, max_size=6, unique_by=lambda each: each["email"]))

@@ -37,6 +37,7 @@ def boss(server):
 
 
 # Feature: user-membership-migration, Property 1: Membership data integrity
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(
     name=st.from_regex(r"[a-z0-9+_]{1,12}", fullmatch=True),
@@ -104,6 +105,7 @@ NEEDS = {
 
 
 # Feature: user-membership-migration, Property 34: Error message consistency
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(
     role=st.sampled_from([None, "viewer", "moderator"]),

@@ -139,6 +139,7 @@ def test_upgrading_corrects_a_partial_migration_that_was_stored_as_verified(acco
 
 
 # Feature: user-membership-migration, Property 16: Migration idempotency
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(
     groups=st.dictionaries(

@@ -19,6 +19,7 @@ def actions_in(template):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.iam_sync
 def test_the_template_allows_exactly_the_calls_that_are_made(
     api, admin, account, calls, sync, migrate, work

@@ -148,6 +148,7 @@ def test_a_campaign_leads_to_its_plan_once_it_is_applied(org, api, web, admin, p
     assert changes(org, plan) == [("revoke", ANN, PROD)]
 
 
+@pytest.mark.slow
 def test_a_plan_warns_before_it_revokes_what_a_reviewer_kept(org, api, web, admin):
     def warnings():
         return [e["message"] for e in org.plan()["notices"] if e["kind"] == "kept_in_campaign"]

@@ -171,6 +171,7 @@ def test_an_action_returns_only_to_an_admin_page(web, account, target):
     assert web.post(admin_url(account, "disable", next=target)).url == admin_url(account)
 
 
+@pytest.mark.slow
 def test_many_people_are_paged_with_no_more_queries(acme, web, production, map_to):
     few = queries(web, PAGE)
     UserMapping.objects.bulk_create(

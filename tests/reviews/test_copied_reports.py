@@ -2,6 +2,8 @@
 
 import csv
 
+import pytest
+
 from tenants.site import admin_url
 from tests.iam.helpers import arn, dump, group, identity_center, upload, user
 from tests.iam.wire.conftest import _in_process, client, error_of  # noqa: F401
@@ -66,6 +68,7 @@ def test_caveats_name_users_and_say_each_thing_once(acme, api, copy):  # noqa: F
     assert "import its credential report" not in said
 
 
+@pytest.mark.slow
 def test_a_comparison_says_when_the_mirror_has_changed(acme, api, web, copy):  # noqa: F811
     def state(*groups):
         return dump([user("ann", groups)], [group("admins", inline=EVERYTHING)])

@@ -97,6 +97,7 @@ def test_a_report_without_the_columns_of_use_claims_and_closes_nothing(acme, fou
         assert found(kind) == found(kind, status="unknown") == ["ann"]
 
 
+@pytest.mark.slow
 @pytest.mark.iam_sync
 def test_a_sync_speaks_for_the_time_when_it_ran(api, sync, found):
     iam = boto3.client("iam")

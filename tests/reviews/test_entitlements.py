@@ -64,6 +64,7 @@ def test_entitlements_are_actual_access(
     assert ANN in found("mapping_without_access")
 
 
+@pytest.mark.slow
 def test_a_revoked_entitlement_is_followed_through_a_failure_and_its_return(
     api, admin, standin, center, entitled, management, read_center, found
 ):

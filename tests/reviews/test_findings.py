@@ -200,6 +200,7 @@ def test_roles_that_trust_anyone_or_an_unknown_account(acme, found):
     assert found("role_trusts_unknown_account") == ["role theirs"]
 
 
+@pytest.mark.slow
 @pytest.mark.iam_sync
 def test_a_sync_brings_identity_center_credentials_and_certificates(
     acme, api, calls, sync, found, clock
@@ -283,6 +284,7 @@ def test_people_hold_what_their_permission_sets_role_can_do(acme, found):
     assert ANN in found("administrator")
 
 
+@pytest.mark.slow
 @pytest.mark.iam_sync
 def test_a_user_that_only_a_report_knows_keeps_its_credentials_in_a_synced_mirror(
     acme, sync, found

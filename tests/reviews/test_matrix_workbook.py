@@ -112,6 +112,7 @@ def test_an_edited_workbook_is_read_from_its_sheet_of_mappings_alone(acme, api):
     assert not UserMapping.objects.filter(email=BOB).exists()
 
 
+@pytest.mark.slow
 def test_no_filter_makes_replace_remove_anything(acme, api):
     map_group(acme, "devs", "Developer", UNREAD)
     before = mappings(acme)

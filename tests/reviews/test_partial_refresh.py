@@ -97,6 +97,7 @@ def change_a_mapping(chance, client):
         records.create(SYSTEM, model(), client=client, domain="acme.example", **who, **values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "seed", [0, *(pytest.param(each, marks=pytest.mark.slow) for each in range(1, 8))]
 )

@@ -153,6 +153,7 @@ def test_the_dashboard_starts_with_first_steps_and_shows_each_only_their_own(
     assert browser_as(outsider).get("/admin/").context["kinds"] == []
 
 
+@pytest.mark.slow
 def test_the_demo_shows_nearly_every_kind_and_each_figure_links_to_its_list(acme, operator):
     demo.load()
     demo.load()

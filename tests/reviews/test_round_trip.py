@@ -69,6 +69,7 @@ def store_awkward_mappings(admin, chance, models):
                 records.create(Actor(admin), model(client=admin.client, **shared, **own[model]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "models"), [(1, [UserMapping, GroupMapping]), (2, [UserMapping]), (3, [GroupMapping])]
 )

@@ -1,6 +1,7 @@
 import io
 
 import openpyxl
+import pytest
 from django.db import transaction
 from django.urls import reverse
 from hypothesis import given, settings
@@ -155,6 +156,7 @@ def dumps(draw, account):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     dumps(ACCOUNT),

@@ -99,6 +99,7 @@ def rehearse(standin, connect, acme, admin, api, monkeypatch):
     return rehearse
 
 
+@pytest.mark.slow
 def test_a_sample_of_failures_loses_nothing(rehearse):
     rehearse(MANAGEMENT, lambda cases: random.Random(0).sample(sorted(cases, key=str), 40))
 

@@ -81,6 +81,7 @@ def test_every_row_and_file_goes_and_the_audit_entries_stay(
     assert b"Doomed" in boss.get("audit-logs/export/?format=csv").getvalue()
 
 
+@pytest.mark.slow
 def test_another_clients_rows_of_every_model_are_untouched(boss, acme, admin):
     sample_rows(acme)
     boss.get("me/")
@@ -92,6 +93,7 @@ def test_another_clients_rows_of_every_model_are_untouched(boss, acme, admin):
     assert everything() == before
 
 
+@pytest.mark.slow
 def test_it_must_be_suspended_named_idle_and_without_operators(boss, acme, operator):
     sheet, path = upload(acme), f"clients/{acme.pk}/purge/"
     assert "purge/" in boss.delete(f"clients/{acme.pk}/").json()["detail"]
@@ -106,6 +108,7 @@ def test_it_must_be_suspended_named_idle_and_without_operators(boss, acme, opera
     assert purge(boss, acme).status_code == 200
 
 
+@pytest.mark.slow
 def test_its_people_lose_what_they_hold_elsewhere_but_no_last_admin_goes(boss, acme, other):
     ann, bob = (add_person(acme, f"{name}@acme.example") for name in ("ann", "bob"))
     project = Project.objects.create(client=other, name="Theirs", owner_user=ann)
@@ -129,6 +132,7 @@ def test_its_people_lose_what_they_hold_elsewhere_but_no_last_admin_goes(boss, a
     assert audited("membership.deleted").filter(client=other).count() == 2
 
 
+@pytest.mark.slow
 def test_the_work_does_not_grow_with_the_rows(boss):
     def queries(count):
         upload(client := add_client(f"Of {count}"), count)
@@ -141,6 +145,7 @@ def test_the_work_does_not_grow_with_the_rows(boss):
     assert not [sql for sql in many if '"user_mapping"."email"' in sql]
 
 
+@pytest.mark.slow
 def test_the_admin_previews_and_asks_for_the_name(chief, acme, admin):
     upload(acme)
     web, page = browser_as(chief), f"/admin/tenants/client/{acme.pk}/delete/"

@@ -1,5 +1,6 @@
 from datetime import timedelta
 
+import pytest
 from django.db import transaction
 from django.utils import timezone
 from hypothesis import given, settings
@@ -101,6 +102,7 @@ PICK = st.integers(0, 999)
 HOURS = st.sampled_from([(None, None), (None, None), (-2, 2), (1, None), (None, -1)])
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     projects=st.lists(PICK, min_size=1, max_size=4),

@@ -71,6 +71,7 @@ def test_every_row_and_file_comes_back_and_no_secret_is_in_clear(backup, capsys)
     assert stat.S_IMODE(backup.stat().st_mode) == 0o600
 
 
+@pytest.mark.slow
 def test_a_damaged_or_later_backup_changes_nothing(backup, tmp_path):
     before, content = every_row(), bytearray(backup.read_bytes())
     content[len(content) // 3 : len(content) // 3 + 200] = bytes(200)

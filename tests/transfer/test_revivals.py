@@ -22,6 +22,7 @@ from transfer import backups
 from transfer.revivals import AccessSnapshot
 
 
+@pytest.mark.slow
 @pytest.mark.django_db(transaction=True)
 def test_a_restore_lists_the_ended_access_that_it_brings_back(tmp_path):
     acme, other, now = add_client("Acme"), add_client("Other"), timezone.now()

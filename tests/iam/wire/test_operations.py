@@ -46,6 +46,7 @@ MISTAKES = [
 ]
 
 
+@pytest.mark.slow
 def test_every_operation_works_and_leaves_nothing_behind(iam):
     steps = script.run(iam)
     assert {name for name, _ in steps} - {"mistakes"} == {
@@ -127,6 +128,7 @@ def test_lists_page_by_marker_even_while_being_emptied(iam):
     assert seen == ["a", "B", "d"]
 
 
+@pytest.mark.slow
 def test_every_paged_answer_is_the_same_one_item_at_a_time(iam):
     made = {}
     iam.meta.events.register(
@@ -256,6 +258,7 @@ def test_a_trust_policy_that_cannot_be_read_does_not_stop_a_rename(iam):
     assert error_of(iam.update_user, UserName="ann", NewUserName="anne") is None
 
 
+@pytest.mark.slow
 @pytest.mark.iam_sync
 @pytest.mark.django_db(transaction=True)
 def test_syncing_from_the_endpoint_reproduces_the_store(monkeypatch):
