@@ -10,7 +10,7 @@ def collector_paused() -> Iterator[None]:
     """Otherwise it goes through all of them again and again as they grow, and frees nothing.
 
     This holds for every thread, so keep it short in the worker: each sync that ends meanwhile
-    leaves about 15 MB of boto3 clients, which only the collector can free.
+    leaves its boto3 clients behind, which only the collector can free.
     """
     # Only whoever finds it running stops it: two threads could otherwise leave it stopped for good.
     if was_running := gc.isenabled():
