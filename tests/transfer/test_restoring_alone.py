@@ -41,6 +41,17 @@ def is_occupied():
     return True
 
 
+def comes_to_occupy(command, place):
+    """Looking takes the lock for a moment, which turns away a process that joins just then."""
+    with subprocess.Popen(command, **place, start_new_session=True) as process:
+        try:
+            wait_for(lambda: is_occupied() or process.poll() is not None)
+            return process.poll() is None
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
 def test_a_restore_is_refused_until_the_server_is_gone_even_by_a_crash(machine, tmp_path):
     call_command("backup", tmp_path / "all.zip")
     later = Client.objects.filter(pk=add_client("Later").pk)
@@ -60,11 +71,7 @@ def test_a_process_started_without_serve_and_a_restore_keep_each_other_out(machi
     with occupancy.alone():
         refused = subprocess.run(command, **place, capture_output=True, text=True, timeout=60)
     assert (refused.returncode != 0, "is being restored" in refused.stderr) == (True, True)
-    with subprocess.Popen(command, **place, start_new_session=True) as process:
-        try:
-            wait_for(is_occupied)
-        finally:
-            os.killpg(process.pid, signal.SIGKILL)
+    wait_for(lambda: comes_to_occupy(command, place))
     wait_for(lambda: not is_occupied())
 
 
