@@ -23,6 +23,7 @@ _DONE = {
     "revoke": "Marked to revoke",
     "accept": "Decided as suggested",
     "assign": "Assigned",
+    "save": "Comment saved",
 }
 _COMMENT = forms.CharField(
     required=False,
@@ -38,11 +39,11 @@ def typed_comments(sent: QueryDict) -> dict[str, str]:
 
 
 class Choice:
-    """One row's Keep or Revoke, or a button for the ticked rows or for all that are undecided."""
+    """A button of one row, or one for the ticked rows or for all that are undecided."""
 
     def __init__(self, actor: Actor, campaign: Campaign, sent: QueryDict) -> None:
         self.actor, self.campaign, self.sent = actor, campaign, sent
-        pressed = next((name for name in ("keep", "revoke") if name in sent), "")
+        pressed = next((name for name in ("keep", "revoke", "save") if name in sent), "")
         self.is_single = bool(pressed)
         self.action = pressed or sent.get("do", "")
         self.is_for_all = not pressed and "undecided" in sent
@@ -52,7 +53,7 @@ class Choice:
         """Raises ValidationError if they are no longer what the page showed."""
         if self.campaign.applied_at:
             raise ValidationError("This campaign has been applied, and can no longer change.")
-        if self.action not in _DONE:
+        if self.action not in _DONE or (self.action == "save" and not self.is_single):
             raise ValidationError("Press Keep or Revoke.")
         return self._undecided(shown) if self.is_for_all else self._ticked()
 
@@ -87,6 +88,10 @@ class Choice:
         chosen = rows.count()
         if self.action == "assign":
             count = campaigns.assign_rows(self.actor, self.campaign, rows, self._reviewer())
+        elif self.action == "save":
+            count, row = 1, rows.get()
+            comment = _COMMENT.clean(typed_comments(self.sent).get(str(row.pk), row.comment))
+            campaigns.change_comment(self.actor, self.campaign, row, comment)
         else:
             count = sum(self._decide(some, text) for some, text in self._by_comment(rows))
         if self.is_single:

@@ -9,7 +9,7 @@ from reviews.services import campaigns
 from tenants.access.actor import Actor
 from tenants.site import admin_url
 from tests.iam.helpers import ACCOUNT
-from tests.people import browser_as
+from tests.people import audited, browser_as
 from tests.reviews.screens import (  # noqa: F401
     BOB,
     CY,
@@ -56,6 +56,31 @@ def test_a_decided_row_stays_in_place_and_can_be_changed(phone):
     assert listed(phone.get(review_url())) == [CY, DI, BOB]
     phone.post(url, {"keep": bob, f"comment-{bob}": ""})
     assert decisions() == {BOB: ("keep", "")}
+
+
+def test_saving_a_comment_leaves_the_decision_as_it_was_made(phone):
+    change(BOB, suggestion="revoke")
+    bob = row(BOB).pk
+    phone.post(review_url(), {"do": "accept", "rows": [bob]})
+    made = CampaignItem.objects.filter(row=bob).values_list(
+        "decision", "decided_by", "decided_at", "took_suggestion"
+    )
+    before = set(made)
+    page = phone.post(review_url(), {"save": bob, f"comment-{bob}": "Left"}, follow=True)
+    assert "Comment saved" in page.text and page.text.count('name="save"') == 1
+    assert decisions() == {BOB: ("revoke", "Left")}
+    assert set(made.all()) == before and row(BOB).took_suggestion
+    assert len(audited("campaign.decided")) == len(audited("campaign.commented")) == 1
+
+
+def test_a_comment_is_not_saved_over_someone_elses_decision(phone, desk):
+    bob = row(BOB).pk
+    phone.post(review_url(), {"keep": bob})
+    assert 'name="save"' not in desk.get(review_url()).text
+    desk.post(review_url(), {"revoke": bob, f"comment-{bob}": "Left"})
+    stale = phone.post(review_url(), {"save": bob, f"comment-{bob}": "On call"})
+    assert "Only whoever last decided" in stale.text and 'value="On call"' in stale.text
+    assert decisions() == {BOB: ("revoke", "Left")}
 
 
 def test_changing_an_earlier_decision_follows_the_row_to_its_page(phone, monkeypatch):
@@ -106,6 +131,8 @@ def test_bad_input_changes_nothing_and_says_why(phone, admin):
     for form, reason in [
         ({}, "Press Keep or Revoke"),
         ({"do": "keep"}, "Tick at least one"),
+        ({"do": "save", "rows": bob}, "Press Keep or Revoke"),
+        ({"save": bob}, "Only whoever last decided"),
         ({"keep": "x"}, "does not exist"),
         ({"keep": bob, f"comment-{bob}": "x" * 2001}, "up to 2,000"),
         ({"do": "assign", "rows": bob, "reviewer": admin.email}, "Nothing was changed"),

@@ -83,6 +83,22 @@ def accept_suggestions(
     return len(suggested)
 
 
+@transaction.atomic
+def change_comment(actor: Actor, campaign: Campaign, row: CampaignRow, comment: str) -> None:
+    """The decision stands as it was made. The comment is its decider's, so only they may."""
+    campaign, email = while_open(campaign), actor.person.email
+    rows = campaign.rows.filter(pk=row.pk)
+    chosen = _authorized(actor, campaign, _items_of(rows).filter(decided_by=email))
+    if not rows.filter(decided_by=email).exists():
+        raise ValidationError(
+            "Only whoever last decided this row can change its comment. "
+            "Press Keep or Revoke to decide it yourself."
+        )
+    update(CampaignItem, (each.pk for each in chosen), comment=comment)
+    sum_up([row.pk])
+    audit.record(actor, "campaign.commented", campaign, grants=[str(each) for each in chosen[:200]])
+
+
 def own_rows(actor: Actor, campaign: Campaign) -> QuerySet[CampaignRow]:
     """Those that are about the actor's own access, which they may not decide."""
     email = actor.person.email
