@@ -13,7 +13,17 @@ from common.sheets.workbook import Workbook
 from mappings.models import MappingUpload
 from mappings.services import lookalikes, principals
 from mappings.services.account_names import AccountsByName
-from mappings.services.headings import DOMAIN, EMAIL, GROUP, LEVEL, OPTIONAL, PERSON, ROLE, STATUS
+from mappings.services.headings import (
+    DOMAIN,
+    EMAIL,
+    GROUP,
+    LEVEL,
+    NAME_FOR_READING,
+    OPTIONAL,
+    PERSON,
+    ROLE,
+    STATUS,
+)
 from mappings.services.known import known_levels
 
 # How many of a "Role" column's different values must be known levels. The rest may be typos.
@@ -24,7 +34,7 @@ _OF_IDS = ("id", "number", "no", "nr", "nummer", "numero")
 
 def find_mappings(workbook: Workbook, upload: MappingUpload) -> Table:
     domain = DOMAIN.optional() if upload.domain else DOMAIN
-    columns = [EMAIL, ACCOUNT_ID, domain, *OPTIONAL, LEVEL, GROUP, STATUS]
+    columns = [NAME_FOR_READING, EMAIL, ACCOUNT_ID, domain, *OPTIONAL, LEVEL, GROUP, STATUS]
     chosen = {column.key: getattr(upload, column.option) for column in columns if column.option}
     review = _Review(upload)
     access = Access(

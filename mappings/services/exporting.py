@@ -26,6 +26,8 @@ WIDTHS = {
 }
 # In an export that spans clients. An upload refuses the rows of any other than its own.
 CLIENT_HEADING = "accountsite_client"
+# In the matrix's workbook. An upload passes over it, and goes by the ID.
+NAME_HEADING = "account_name_for_reading"
 # The name of the sheet of mappings in the matrix's workbook.
 WHOLE_TITLE = "Intended access"
 # The name of a sheet that has only some of a client's mappings. An upload refuses to replace.

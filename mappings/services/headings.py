@@ -10,7 +10,7 @@ from common.sheets.columns import Column
 from common.sheets.formats.base import Cell
 from common.sheets.known_columns import EMAIL as EMAIL
 from common.sheets.known_columns import OF, USER_WORDS
-from mappings.services.exporting import CLIENT_HEADING
+from mappings.services.exporting import CLIENT_HEADING, NAME_HEADING
 
 _NAME = "name|nom|nombre|nome|naam|nazwa|namn|navn|nimi"
 _DOMAIN = "domain|domane|domaene|domaine|dominio|domein|domena|doman|domene|verkkotunnus"
@@ -88,6 +88,10 @@ OPTIONAL = [
     Column("metadata", "metadata", name="metadata"),
     Column(CLIENT_HEADING, "client", name="accountsiteclient"),
 ]
+# Taken before the others, so that it is mistaken for none of them, and then passed over.
+NAME_FOR_READING = Column(
+    NAME_HEADING, "account name", name="accountnameforreading", is_advisory=True
+)
 _BARE_LEVEL = "levels?|stufe|niveau|nivel|livello|poziom|niva|taso"
 LEVEL = Column(
     "level",

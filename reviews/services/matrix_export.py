@@ -43,6 +43,8 @@ _DIFFERENCES = {
 }
 # The rows above a sheet's data, at most.
 _ABOVE = 4
+# In the sheet of mappings, an account's name follows the columns that a new row needs.
+_NAME_AT = 3
 
 
 def export_file(
@@ -151,9 +153,18 @@ class _Book:
         return [(0, f"{cell.key.mark} {cell.key.label}", _LOOKS[says.state]), *in_a_row(values)]
 
     def intended(self) -> Sheet:
-        rows = map(in_a_row, exporting.guarded(self.mappings))
-        columns = [(width, PLAIN) for width in self.headings.values()]
-        return Sheet(self.title, columns, chain([in_a_row(self.headings, BOLD)], rows), "A2")
+        headings = list(self.headings.items())
+        headings.insert(_NAME_AT, (exporting.NAME_HEADING, 28))
+        rows = map(in_a_row, exporting.guarded(self._with_names()))
+        head = in_a_row([heading for heading, _ in headings], BOLD)
+        columns = [(width, PLAIN) for _, width in headings]
+        return Sheet(self.title, columns, chain([head], rows), "A2")
+
+    def _with_names(self) -> Iterator[tuple[str, ...]]:
+        id_at = list(self.headings).index("aws_account_id")
+        for row in self.mappings:
+            name = self.matrix.names.of(row[id_at], self.client.pk)
+            yield *row[:_NAME_AT], name, *row[_NAME_AT:]
 
     def about(self) -> Sheet:
         rows = ([(0, name, look), (1, text, _WRAPPED)] for name, text, look in self._about())

@@ -112,6 +112,21 @@ def test_an_edited_workbook_is_read_from_its_sheet_of_mappings_alone(acme, api):
     assert not UserMapping.objects.filter(email=BOB).exists()
 
 
+@pytest.mark.parametrize("name", ["Readers", "a@b.example", "444455556666"])
+def test_the_sheet_of_mappings_names_accounts_and_an_upload_goes_by_the_id(acme, api, name):
+    add_account(acme, ACCOUNT, account_name=name)
+    book = opened(export(api))
+    heading, *rows = book["Intended access"].values
+    assert heading[1:4] == ("aws_account_id", "domain", "account_name_for_reading")
+    assert {(row[1], row[3]) for row in rows} == {(ACCOUNT, name), (UNREAD, "=Sandbox")}
+    book["Intended access"].append(["new@acme.example", UNREAD, "acme.example", name])
+    book.save(edited := io.BytesIO())
+    result = upload(api, edited.getvalue(), replace=True).json()
+    assert (result["created"], result["removed"]) == (1, 0)
+    assert [each for each in result["notices"] if "account_name" in each] == []
+    assert UserMapping.objects.get(email="new@acme.example").aws_account_id == UNREAD
+
+
 @pytest.mark.slow
 def test_no_filter_makes_replace_remove_anything(acme, api):
     map_group(acme, "devs", "Developer", UNREAD)
