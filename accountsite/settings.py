@@ -66,6 +66,9 @@ SYNC_MINUTES = number("SYNC_MINUTES", 60, most=_MOST_DAYS * 24 * 60)
 SYNCS_AT_ONCE = number("SYNCS_AT_ONCE", 6, most=100)
 TRUSTED_PROXIES = environment.networks(text("TRUSTED_PROXIES"))
 PROXY_LOCATION_HEADER = text("PROXY_LOCATION_HEADER")
+if IS_LIVE_DEMO:
+    # Cookies ignore ports, so the usual name would sign you out of an installation on this host.
+    SESSION_COOKIE_NAME = "demo_sessionid"
 SESSION_COOKIE_AGE = number("SESSION_HOURS", 168, most=_MOST_DAYS * 24) * 3600
 API_TOKEN_DAYS = number("API_TOKEN_DAYS", 365, most=_MOST_DAYS)
 JWT_MINUTES = number("JWT_MINUTES", 15, most=_MOST_DAYS * 24 * 60)

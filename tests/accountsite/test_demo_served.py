@@ -22,6 +22,7 @@ class Visitor:
     def __init__(self, server, link):
         self.url, self.session = server.url, requests.Session()
         assert self.session.get(link).url == f"{self.url}/admin/"
+        assert "sessionid" not in self.session.cookies, "It is another installation's."
 
     def post(self, path, **more):
         headers = {"X-CSRFToken": self.session.cookies["csrftoken"]}
