@@ -16,8 +16,9 @@ from common.sheets.values import ungrouped
 from common.text import some
 from common.web.downloads import download
 from reviews.admin.addresses import person_url
-from reviews.services import access_on_day, access_on_day_export
+from reviews.services import access_on_day, access_on_day_export, search
 from reviews.services.person_history import PersonHistory
+from reviews.services.search.matching import Query
 from tenants.access.requests import actor_of
 from tenants.admin.pages import Tool, add_errors
 from tenants.models import Client
@@ -35,7 +36,8 @@ class DayForm(forms.Form):
     email = forms.CharField(
         label="Or a person",
         required=False,
-        widget=forms.TextInput({"placeholder": "Their email address"}),
+        max_length=300,
+        widget=forms.TextInput({"placeholder": "Their name or email address"}),
     )
     day = forms.DateField(
         required=False,
@@ -47,6 +49,7 @@ class DayForm(forms.Form):
 
     def __init__(self, request: HttpRequest) -> None:
         today, actor = str(timezone.localdate()), actor_of(request)
+        self.actor = actor
         given = {"day": today, **request.GET.dict()} if request.GET else None
         super().__init__(given, initial={"day": today})
         self.fields["day"].label = f"Day ({timezone.get_current_timezone_name()})"
@@ -61,16 +64,29 @@ class DayForm(forms.Form):
         text = self.cleaned_data["account"]
         if not text or validators.ACCOUNT_ID.fullmatch(ungrouped(text)):
             return ungrouped(text)
-        named = sorted({pk for pk, name in self.accounts if name.casefold() == text.casefold()})
-        if len(named) > 1:
-            raise ValidationError(f"Several accounts have this name. Give its ID: {some(named)}.")
-        if not named:
+        query = Query(text, search.FEW)
+        whole = {pk: name for pk, name in self.accounts if query.equals(name)}
+        found = whole or {pk: name for pk, name in self.accounts if query.is_in(name)}
+        if not found or not query.words:
             raise ValidationError("No account has this name. Give its name or its 12-digit ID.")
-        return named[0]
+        if len(found) > 1:
+            choices = some([f"{name} ({pk})" for pk, name in found.items()])
+            raise ValidationError(f"Several accounts match. Give one's ID: {choices}.")
+        return next(iter(found))
 
     def clean_email(self) -> str:
+        """An address is taken as it is, since history outlives every other trace of a person."""
         text = self.cleaned_data["email"]
-        return text and validators.clean_email(text)
+        if not text or "@" in text:
+            return text and validators.clean_email(text)
+        sections = search.search(self.actor, text, "people").sections
+        hits = [hit for section in sections for hit in section.hits]
+        found = [hit.email for hit in hits if hit.is_exact] or [hit.email for hit in hits]
+        if not found:
+            raise ValidationError("Nobody has this name. Give their email address.")
+        if len(found) > 1:
+            raise ValidationError(f"Several people match. Give one's address: {some(found)}.")
+        return found[0]
 
 
 @site_page("access-history/", "Who had access?", "review.read")

@@ -5,6 +5,8 @@ from datetime import datetime
 from typing import NamedTuple
 from uuid import UUID
 
+from django.utils import timezone
+
 from accounts.services.names import AccountNames
 from mappings.models import UserMapping
 from reviews.history import mentions
@@ -51,7 +53,7 @@ class PersonHistory:
         ]
         cutoff = retention_cutoff()
         others = [
-            e for e in (*self._access(spans, repeats), *self._uploads()) if e.timestamp >= cutoff
+            e for e in (*self._access(spans, repeats), *self._mappings()) if e.timestamp >= cutoff
         ]
         found: list[Listed | Event] = [*listed, *others]
         return sorted(found, key=lambda each: each.timestamp, reverse=True)
@@ -92,8 +94,8 @@ class PersonHistory:
                 if not repeats.was_provisioned(span, False, since, span.gone_at):
                     yield _seen(f"Lost {what}", span, since, span.gone_at)
 
-    def _uploads(self) -> Iterator[Event]:
-        """An upload has one audit entry for all its rows, so these come from the mappings."""
+    def _mappings(self) -> Iterator[Event]:
+        """An upload has one audit entry for all its rows, and an expiry has none."""
         rows = self._actor.visible(UserMapping).filter(email=self._email).order_by()
         rows = rows.select_related("upload", "removed_by_upload")
         # Two queries, as the index of addresses holds only the mappings that are not deleted.
@@ -104,13 +106,32 @@ class PersonHistory:
             what = f"{account} as {row.level}" if row.level else account
             if row.source == UserMapping.Source.UPLOAD:
                 details = [("Sheet", str(row.upload))] if row.upload else []
+                details += _dates_as_uploaded(row)
                 yield Event(row.created_at, f"Was mapped to {what} by an upload", details=details)
+            if expiry := _expiry(row):
+                yield Event(expiry, f"Their mapping to {what} expired")
             if row.deleted_at and row.removed_by_upload:
                 details = [("Sheet", str(row.removed_by_upload))]
                 headline = f"An upload removed the mapping to {what}"
                 yield Event(row.deleted_at, headline, details=details)
             elif row.deleted_at and row.upload and row.upload.undone_at == row.deleted_at:
                 yield Event(row.deleted_at, f"Undoing an upload removed the mapping to {what}")
+
+
+def _dates_as_uploaded(row: UserMapping) -> list[tuple[str, str]]:
+    """After a change, the row no longer says what the sheet did."""
+    if row.updated_at != row.created_at:
+        return []
+    dates = {"Valid from": row.valid_from, "Valid to": row.valid_to}
+    return [(label, written(at)) for label, at in dates.items() if at]
+
+
+def _expiry(row: UserMapping) -> datetime | None:
+    """When it ran out, if it was here to do so. A request tells of its own end."""
+    if not row.valid_to or row.source == UserMapping.Source.REQUEST:
+        return None
+    ran_out = row.created_at < row.valid_to <= (row.deleted_at or timezone.now())
+    return row.valid_to if ran_out else None
 
 
 def _seen(headline: str, span: AccessSpan, after: datetime | None, at: datetime) -> Event:

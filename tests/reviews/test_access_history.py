@@ -15,6 +15,7 @@ from iam.sync import identity_center as sso
 from iam.sync.snapshot import Snapshot
 from reviews.history import upkeep
 from reviews.models.history import AccessFeed, AccessSpan, AuditMention, ReadPeriod
+from tests.accounts.helpers import add_account
 from tests.iam.helpers import ACCOUNT, allow, dump, group, identity_center, policy, upload, user
 from tests.people import add_person, api_as, browser_as
 from tests.reviews.conftest import MEMBER
@@ -255,7 +256,7 @@ def test_the_export_has_the_rows_and_the_caveats(api, web, read):
         ({"email": ANN, "day": "2999-01-01"}, "in the future"),
         ({"email": ANN, "day": "0001-01-01"}, "1900"),
         ({"email": ANN, "day": "2025-02-30"}, "YYYY-MM-DD"),
-        ({"email": "ann"}, "Invalid email"),
+        ({"email": "ann@"}, "Invalid email"),
         ({"day": "2025-03-01"}, "either an account or a person"),
     ],
 )
@@ -263,6 +264,27 @@ def test_a_bad_question_is_told_why(api, web, query, message):
     response = api.get("access-history/", query)
     assert (response.status_code, message in response.text) == (400, True)
     assert message in web.get(PAGE, query).text
+
+
+def test_part_of_a_name_will_do_if_only_one_has_it(acme, other, web):
+    add_account(acme, ACCOUNT, account_name="Shop")
+    add_account(acme, "444455556666", account_name="Shop staging")
+    add_account(other, "777788889999", account_name="Hidden staging")
+    add_person(acme, ANN, first_name="Ann", last_name="Lee")
+    add_person(acme, BOB, first_name="Bob", last_name="Leeds")
+    add_person(other, "cy@other.example", first_name="Cy")
+    for query, expected in [
+        ({"account": "shop"}, f"/{ACCOUNT}/"),
+        ({"account": "STAG"}, "/444455556666/"),
+        ({"account": "sho"}, f"Shop ({ACCOUNT}), Shop staging (444455556666)"),
+        ({"account": "hidden"}, "No account has this name"),
+        ({"account": "''"}, "No account has this name"),
+        ({"email": "leeds"}, f"What {BOB} had"),
+        ({"email": "lee"}, f"{ANN}, {BOB}"),
+        ({"email": "cy"}, "Nobody has this name"),
+    ]:
+        page = web.get(PAGE, query).text
+        assert expected in page and "7777" not in page, query
 
 
 def test_it_is_scoped_and_its_queries_do_not_grow(api, acme, viewer, outsider, read, travel):

@@ -89,6 +89,22 @@ def test_an_address_with_no_login_has_one_for_those_who_may_read_it(
     assert panel(viewer) == ""
 
 
+def test_it_tells_of_a_mappings_end_once_that_has_come(api, web, travel):
+    end = timezone.now().replace(microsecond=0) + timedelta(1)
+    rows = [f"{BOB},{ACCOUNT},acme.example,{name},{end.isoformat()}" for name in ("Kept", "Gone")]
+    rows.append(f"{BOB},{ACCOUNT},acme.example,Past,2020-01-01")
+    sheet = ContentFile("\n".join(["email,account,domain,level,valid_to", *rows]).encode(), "a.csv")
+    api.post("mapping-uploads/", {"file": sheet}, format="multipart")
+    [gone] = api.get("mappings/", {"level": "Gone"}).json()["results"]
+    api.delete(f"mappings/{gone['id']}/")
+    path = f"/admin/access-history/people/{BOB}/"
+    page = web.get(path)
+    assert f"{end:%Y-%m-%d %H:%M:%S}" in page.text and "expired" not in main(page)
+    travel(end + timedelta(seconds=1))
+    expired = [each for each in headlines(web.get(path)) if "expired" in each]
+    assert expired == [f"Their mapping to {ACCOUNT} as Kept expired"]
+
+
 def test_roles_and_memberships_on_a_day_outlive_the_login(acme, api, ann, server, travel):
     start = timezone.now()
 
