@@ -32,6 +32,19 @@ def pytest_collection_finish():
     gc.set_threshold(50_000)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_protocol(item, nextitem):
+    """Runs each test in the usual way, but from one large frame, which saves a tenth of the time.
+
+    CPython keeps frames in blocks of 16 kB, and maps and unmaps one whenever calls cross a block's
+    edge. A large frame gets a large block, with room for all the frames that follow it.
+    """
+    return item.config.pluginmanager.get_plugin("runner").pytest_runtest_protocol(item, nextitem)
+
+
+pytest_runtest_protocol.__code__ = pytest_runtest_protocol.__code__.replace(co_stacksize=1 << 16)
+
+
 @pytest.fixture(autouse=True)
 def _empty_cache_and_queue():
     cache.clear()

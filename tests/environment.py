@@ -34,6 +34,8 @@ ISOLATED = {
     "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
     # Otherwise moto loads its list of images for each account and region, after every reset.
     "MOTO_EC2_LOAD_DEFAULT_AMIS": "false",
+    # Every upload starts a process, which would otherwise compile the sheet readers again.
+    "PYTHONDONTWRITEBYTECODE": "",
     "NO_PROXY": "127.0.0.1,localhost",
 }
 
