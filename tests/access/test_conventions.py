@@ -29,6 +29,7 @@ def test_every_list_refuses_an_unknown_filter(world):
     assert [n for n, url in lists.items() if web.get(url, {"_": "1"}).status_code != 200] == []
 
 
+@pytest.mark.slow
 def test_a_search_for_too_many_words_is_refused_and_the_longest_is_answered(world):
     rows, web = world[0], world[1]["admin"]
     for route in API:

@@ -62,6 +62,7 @@ def test_only_the_expected_people_get_in(route, world):
                 ], case
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("label", MODELS)
 def test_an_operator_can_open_every_models_pages(label, world):
     operator = browser_as(

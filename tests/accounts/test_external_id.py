@@ -83,6 +83,7 @@ def test_nor_by_giving_a_connected_account_another_role(
     assert do(api_as(operator), account, "sync") == do(api, account, "sync") == ""
 
 
+@pytest.mark.slow
 def test_an_operator_connects_it_by_deploying_and_not_by_testing(
     api, acme, other, operator, calls, do
 ):

@@ -58,6 +58,7 @@ def test_servers_in_a_region_left_unread_stay_and_are_not_current(
     assert "Not current" in web.get(admin_url(server)).text
 
 
+@pytest.mark.slow
 @pytest.mark.iam_sync
 def test_a_role_from_the_first_template_syncs_with_one_note(web, standin, connect, sync):
     standin.enable_identity_center().add_user("ann@acme.example")

@@ -180,6 +180,7 @@ def test_the_stand_in_ends_when_its_parent_is_gone():
     assert (ended.returncode, ended.stdout[:18]) == (0, '"http://127.0.0.1:')
 
 
+@pytest.mark.slow
 def test_the_client_is_as_old_as_its_story(acme):
     with clock.days_ago(42):
         setting_up.add_people(acme)

@@ -59,6 +59,7 @@ def test_a_user_has_two_keys_which_can_be_made_inactive(api, refused, ann):
     assert refused(path, "patch", status="Expired").startswith("ValidationError")
 
 
+@pytest.mark.slow
 def test_the_password_policy_is_enforced_reuse_included(api, refused, store, ann):
     rules = {"minimum_password_length": 8, "require_symbols": True, "password_reuse_prevention": 2}
     api.create("iam/password-policies/", store=store, **rules)

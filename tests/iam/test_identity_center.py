@@ -124,6 +124,7 @@ def test_an_empty_list_that_aws_contradicts_is_not_believed(
     assert not mirror().knows("identity_center")
 
 
+@pytest.mark.slow
 def test_what_was_really_deleted_goes(standin, sync, monkeypatch):
     def delete_after_listing(ask):
         reply = ask()
@@ -180,6 +181,7 @@ def test_a_delegate_that_is_refused_says_so(standin, sync):
     assert ("ListPermissionSets" in sync(MEMBER)["error"], len(assignments())) == (True, 1)
 
 
+@pytest.mark.slow
 def test_assignments_are_read_the_cheaper_way(standin, sync):
     def calls():
         assert sync()["status"] == "done"

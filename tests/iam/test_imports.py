@@ -278,6 +278,7 @@ def test_an_upload_never_changes_the_aws_policies_that_others_see(acme, outsider
     assert (theirs["document"], theirs["attachment_count"]) == (policy(allow()), 0)
 
 
+@pytest.mark.slow
 def test_not_even_an_operator_edits_a_shared_policy(operator, capsys):
     call_command("load_aws_policies")
     call_command("load_aws_policies")

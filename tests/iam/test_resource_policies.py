@@ -84,6 +84,7 @@ def test_each_service_is_read_and_a_failure_touches_nothing_else(api, standin, c
     assert not ResourcePolicy.objects.exclude(problem="").exists()
 
 
+@pytest.mark.slow
 def test_a_function_s_versions_and_aliases_have_policies_of_their_own(api, account, calls, sync):
     versions = [
         {"FunctionName": "f", "Version": each, "Role": f"role-{each}"}

@@ -91,6 +91,7 @@ def test_a_new_user_and_what_failed_are_read_at_once(standin, member, scheduled)
     assert standin.count("ec2", "DescribeInstances") == 2
 
 
+@pytest.mark.slow
 def test_awss_policies_are_fetched_only_when_another_is_attached(
     standin, member, scheduled, monkeypatch
 ):

@@ -41,6 +41,7 @@ def test_a_sync_reads_everything_and_a_second_changes_nothing(calls, sync):
     assert sync()["counts"] == {"added": 0, "changed": 0, "removed": 0}
 
 
+@pytest.mark.slow
 def test_a_denied_part_is_unknown_and_keeps_its_rows(acme, calls, sync):
     untouched = mirror_of(acme, dump([user("elsewhere")]))
     iam = fill_account(calls)

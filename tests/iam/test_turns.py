@@ -55,6 +55,7 @@ def test_each_hour_of_a_day_holds_about_a_24th_of_the_accounts():
     assert turns.latest(MANAGEMENT, turns.DAY, turn - MINUTE) == turn - turns.DAY
 
 
+@pytest.mark.slow
 def test_the_first_sync_after_a_turn_reads_what_the_others_skip(member, sync_at):
     assert sync_at(-HOUR) == (True, True)
     assert sync_at(MINUTE) == (True, True)
@@ -80,6 +81,7 @@ def test_a_long_queue_puts_off_the_first_reading(member, sync_at, api, work, mon
     assert Store.objects.get().knows(ResourcePolicy.part)
 
 
+@pytest.mark.slow
 def test_only_full_syncs_ask_for_what_aws_keeps_from_a_member(standin, member, sync_at):
     def asked():
         return {call.service for call in standin.calls} & {"organizations", "sso-admin"}

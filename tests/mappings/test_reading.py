@@ -236,6 +236,7 @@ def test_a_column_that_may_be_something_else_is_not_taken(api, header, row, word
     assert words in upload(api, csv_of(row, header=header)).json()["detail"]
 
 
+@pytest.mark.slow
 def test_dates_are_never_dropped_silently(api):
     def preview(*headings, **options):
         content = csv_of((*ANN, "2021-01-01"), header=(*HEADER, *headings))

@@ -152,6 +152,7 @@ def test_whoever_removed_mappings_together_may_not_apply(org, second, admin, how
     assert org.held() == set()
 
 
+@pytest.mark.slow
 def test_many_changes_share_one_refresh_of_findings(acme, org, monkeypatch):
     def unmapped():
         return {each["email"] for each in org.api.results("findings/?kind=unmapped_access")}

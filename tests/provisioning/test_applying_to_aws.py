@@ -54,6 +54,7 @@ def die_while_granting(org, plan, monkeypatch, is_sent):
     assert outcome(org, plan)[0] == "sent"
 
 
+@pytest.mark.slow
 def test_a_late_failure_shows_the_reason_and_leaves_nothing_ours(org, plan):
     org.center.late_failures[PROD] = "Cannot exceed quota for RolesPerAccount"
 
@@ -65,6 +66,7 @@ def test_a_late_failure_shows_the_reason_and_leaves_nothing_ours(org, plan):
     assert Assignment.objects.get().ownership == "not_ours"
 
 
+@pytest.mark.slow
 def test_what_someone_else_granted_after_the_plan_does_not_become_ours(org, plan):
     org.assign(ANN)
     org.apply(plan)

@@ -76,6 +76,7 @@ def test_a_write_is_sent_once_and_its_failure_is_sorted(org, acme, standin):
     assert len(org.writes()) == sent
 
 
+@pytest.mark.slow
 def test_whichever_role_has_the_option_writes(org, acme, connect, read_center, standin):
     standin.fail("sso-admin", "CreateAccountAssignment", DENIED, account=MANAGEMENT)
     with pytest.raises(Refused, match=f"{MANAGEMENT} from the template with provisioning"):
@@ -114,6 +115,7 @@ def test_a_reading_is_fresh_and_of_the_accounts_asked_for(org, acme, standin, ac
     assert not SsoAssignment.objects.exists()
 
 
+@pytest.mark.slow
 def test_an_incomplete_or_empty_reading_is_refused(org, acme, standin):
     org.assign("Team")
     standin.calls.clear()
@@ -150,6 +152,7 @@ def confirm(org, acme, who, is_present):
     mirror.note(row, is_present)
 
 
+@pytest.mark.slow
 def test_the_mirror_follows_at_once_and_an_older_sync_does_not_undo_that(org, acme):
     def mirrored():
         return set(SsoAssignment.objects.values_list("user__email", flat=True))

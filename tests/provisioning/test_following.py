@@ -75,6 +75,7 @@ def test_a_deleted_mapping_waits_for_a_plan_or_its_date(org, granted):
     assert later(org, hours=1) == set()
 
 
+@pytest.mark.slow
 def test_an_old_expiry_does_not_let_a_deletion_skip_the_plan(org, granted):
     successor = org.map(ANN, level="")
     org.worker.time.skip(hours=2)
@@ -141,6 +142,7 @@ def test_adopted_access_follows_only_the_ends_that_come_after(org, admin):
     assert audited("assignment.adopted").count() == 2
 
 
+@pytest.mark.slow
 def test_a_stopped_worker_is_a_critical_finding_until_it_catches_up(org, granted):
     org.worker.time.skip(hours=3)
     org.worker.lose_queue()

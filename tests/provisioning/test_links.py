@@ -53,6 +53,7 @@ def provisioned(acme):
     return [ProvisionedAccount.objects.create(client=acme, account_id=each) for each in (PROD, DEV)]
 
 
+@pytest.mark.slow
 def test_an_upload_leads_to_the_plan_of_its_accounts(org, api, web, provisioned):
     org.map(BOB, DEV)
     plan = press(web, web.get(admin_url(uploaded(api, PROD, "444455556666"))))
@@ -92,6 +93,7 @@ def test_a_finding_leads_to_the_plan_of_its_person(org, api, web, acme, provisio
     assert changes(org, plan) == [("grant", ANN, PROD)]
 
 
+@pytest.mark.slow
 def test_a_finding_about_an_iam_user_alone_leads_to_no_plan(org, api, web, acme, provisioned):
     def page():
         [finding] = api.results("findings/?kind=unmapped_access")
@@ -133,6 +135,7 @@ def test_an_offboarding_warns_of_sessions_and_leads_to_its_plan(org, web, provis
     assert changes(org, plan) == [("revoke", ANN, PROD)]
 
 
+@pytest.mark.slow
 def test_a_campaign_leads_to_its_plan_once_it_is_applied(org, api, web, admin, provisioned):
     org.assign(ANN)
     org.assign(BOB, DEV)

@@ -81,6 +81,7 @@ def test_the_planner_is_told_that_another_admin_must_apply(org, admin, acme):
     assert web.post(page.context["apply_url"]).status_code == 403
 
 
+@pytest.mark.slow
 def test_break_glass_access_is_protected_before_any_plan(org, admin):
     web = browser_as(admin)
     org.assign(ANN)

@@ -212,6 +212,7 @@ def test_only_provisioned_accounts_are_planned(org, api):
     }
 
 
+@pytest.mark.slow
 def test_unreadable_account_states_are_a_notice_and_the_last_known_hold(org):
     for account in (PROD, DEV):
         org.provision(account)

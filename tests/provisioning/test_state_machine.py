@@ -7,6 +7,7 @@ from tests.provisioning.helpers import CAT, WRITES
 from tests.provisioning.machine import Machine
 
 
+@pytest.mark.slow
 def test_a_short_random_history_converges_and_harms_nobody(org, monkeypatch):
     machine = Machine(org, monkeypatch, seed=0)
     machine.run(steps=6)

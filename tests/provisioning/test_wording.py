@@ -44,6 +44,7 @@ def test_a_plan_lists_grants_first_as_they_are_sent(org, web, provisioned):
     assert [each.action for each in listed] == ["grant", "revoke"]
 
 
+@pytest.mark.slow
 def test_what_has_been_revoked_is_not_offered_to_adopt_or_revoke(org, web, provisioned):
     def offered():
         page = web.get(admin_url(Assignment.objects.get(email=ANN)))

@@ -93,6 +93,7 @@ def test_a_reader_gets_no_people_mappings_or_findings(acme, production, role_nam
     assert bool(address_of("Sync now", page)) == (role_name == "moderator")
 
 
+@pytest.mark.slow
 def test_any_one_record_gives_an_account_a_page(acme, web, viewer, map_to):
     def statuses(account_id):
         return [each.get(account_url(account_id)).status_code for each in (web, browser_as(viewer))]
@@ -145,6 +146,7 @@ def test_two_clients_with_one_account_are_shown_apart(acme, other, production, o
     assert "<h1>Theirs</h1>" in second.text and "supplier" not in second.text
 
 
+@pytest.mark.slow
 def test_lists_and_forms_lead_to_the_page_and_actions_come_back(api, web, viewer, production):
     mirror, native = Store.objects.get(), api.create("iam/stores/", account_id=ACCOUNT)
     assert address_of("Production", web.get(admin_url(type(production)))) == PAGE

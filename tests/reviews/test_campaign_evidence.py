@@ -1,6 +1,8 @@
 import json
 import shlex
 
+import pytest
+
 from iam.models import Store
 from tests.accounts.helpers import add_account
 from tests.iam.helpers import ACCOUNT, arn, dump, role, trust, upload, user
@@ -52,6 +54,7 @@ def test_roles_that_people_or_outsiders_can_assume_are_rows_and_no_unasked_items
     assert set(Review(api, admin, name="Q2", include_roles=False).rows()) == {ANN}
 
 
+@pytest.mark.slow
 def test_a_dormant_role_is_revoked_by_its_trust_and_followed(acme, api, admin):
     def read(principal):
         used = {"LastUsedDate": "2021-01-01T00:00:00Z"}
@@ -76,6 +79,7 @@ def test_a_dormant_role_is_revoked_by_its_trust_and_followed(acme, api, admin):
     assert Review(api, admin, name="Q2").rows("suggestion")["old"] == "look"
 
 
+@pytest.mark.slow
 def test_only_a_later_complete_reading_confirms(acme, api, admin, map_to):
     def standing():
         return {each["Type"]: each["Confirmation"] for each in review.sheet("Revocations")}
@@ -101,6 +105,7 @@ def test_only_a_later_complete_reading_confirms(acme, api, admin, map_to):
     assert Review(api, admin, name="Q2").rows("suggestion")[BOB] == "revoke"
 
 
+@pytest.mark.slow
 def test_the_outcome_says_what_a_group_still_gives(acme, api, admin):
     developers(acme, ANN, BOB)
     api.create("group-mappings/", group="devs", aws_account_id=ACCOUNT)

@@ -1,6 +1,7 @@
 # ruff: noqa: F811
 from datetime import timedelta
 
+import pytest
 from django.utils import timezone
 
 from reviews.models import Campaign
@@ -81,6 +82,7 @@ def test_an_overdue_campaign_is_marked_and_filtered(campaign, desk):
     assert statuses() == ["applied"]
 
 
+@pytest.mark.slow
 def test_rows_with_no_reviewer_are_shown_and_reassigned(campaign, admin, mia, desk):
     mia.delete()
     page = desk.get(admin_url(campaign))

@@ -125,6 +125,7 @@ def test_an_owner_reviews_all_but_their_own_access_and_group(acme, api, cat, ope
     assert {each.subject for each in own} == {ANN, "devs"}
 
 
+@pytest.mark.slow
 def test_rows_say_what_is_new_and_suggestions_decide_only_when_accepted(acme, api, cat, map_to):
     developers(acme, ANN, BOB, "dan@acme.example")
     for email in (ANN, BOB):
@@ -191,6 +192,7 @@ def test_more_rows_take_no_more_queries(acme, admin, cat):
     assert queries(2) == queries(9)
 
 
+@pytest.mark.slow
 def test_an_iam_user_is_unused_only_if_every_credential_is_known_to_be(acme, api, cat, map_to):
     upload(acme, dump([user(ANN), user(BOB)]))
     ReviewSettings.objects.update_or_create(client=acme, defaults={"identity_center_unused": True})

@@ -3,6 +3,8 @@
 import html
 import shlex
 
+import pytest
+
 from accounts.models import AwsAccount
 from accounts.services.names import AccountNames
 from reviews.models import Campaign
@@ -60,6 +62,7 @@ def test_levels_tell_held_from_mapped(acme, api, admin, map_to):
     assert set(Review(api, admin, name="Q2").rows("novelty").values()) == {"unchanged"}
 
 
+@pytest.mark.slow
 def test_a_card_names_the_group_and_a_standing_revocation_once(acme, api, admin, map_to):
     developers(acme, ANN, BOB, CAT, direct=[CAT])
     api.create("group-mappings/", group="devs", aws_account_id=ACCOUNT)
@@ -92,6 +95,7 @@ def test_mistyped_fields_and_empty_filters_are_refused(api, admin, map_to):
         assert api.get(f"review-rows/?{name}=").json() == {name: ["Give a value."]}
 
 
+@pytest.mark.slow
 def test_the_evidence_gives_reasons_names_units_and_the_present_outcome(acme, api, admin):
     add_account(acme, ACCOUNT)
     AwsAccount.objects.update(account_name="Pay")

@@ -57,6 +57,7 @@ def link(api, name):
     return api.create("user-links/", user=IamUser.objects.get(name=name).pk, email=ANN)
 
 
+@pytest.mark.slow
 def test_a_link_waits_for_its_user_and_passes_to_no_namesake(acme, api, web, owned):
     upload(acme, beside_bob(user("a")))
     made = link(api, "a")

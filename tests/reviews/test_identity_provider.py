@@ -130,6 +130,7 @@ def test_a_sheet_is_actual_access_until_it_is_stale(acme, api, okta, map_to, sen
     assert api.get(f"people/{ANN}/").json()["unknown_roles"][0]["roles"] == ["Okta-New"]
 
 
+@pytest.mark.slow
 def test_what_a_sheet_replaces(api, okta, send):
     ann, bob, elsewhere = (
         (ANN, ACCOUNT, "Okta-Read"),
@@ -178,6 +179,7 @@ def test_the_forms_that_a_row_may_take(send, monkeypatch):
     assert stored() == [(ANN, ACCOUNT, "Dev")]
 
 
+@pytest.mark.slow
 def test_revocations_last_until_a_sheet_shows_them_done(admin, api, map_to, send, found):
     """The account has no mirror."""
     rows = [f"{each},{ACCOUNT},Okta-Read" for each in (ANN, BOB, "cy@acme.example")]

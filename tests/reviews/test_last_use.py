@@ -68,6 +68,7 @@ def test_each_level_is_shown_as_used_or_not_with_its_dates(
     assert sum("not used since" in each["grant"] for each in api.results("review-items/")) == 3
 
 
+@pytest.mark.slow
 def test_a_later_reading_takes_what_is_new_or_late_and_keeps_the_rest(
     standin, connect, read_center, sign_in, uses, now
 ):
@@ -86,6 +87,7 @@ def test_a_later_reading_takes_what_is_new_or_late_and_keeps_the_rest(
     assert not ReadingChange.objects.filter(kind=LastUse._meta.verbose_name).exists()
 
 
+@pytest.mark.slow
 def test_a_long_history_is_read_in_turns_and_is_unknown_until_whole(
     standin, connect, read_center, sign_in, uses, now, monkeypatch
 ):
@@ -138,6 +140,7 @@ def test_a_sign_in_that_names_nobody_may_be_anyones(connect, read_center, sign_i
     assert (uses()["bob Admin"], uses()["bob ReadOnly"]) == ("unknown", "not_used")
 
 
+@pytest.mark.slow
 def test_only_the_owners_trail_counts(standin, center, connect, read_center, sign_in, uses):
     center.delegates.add(MEMBER)
     assert read_center(connect(MEMBER))["status"] == "done"

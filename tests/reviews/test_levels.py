@@ -127,6 +127,7 @@ def test_members_that_are_not_known_are_not_taken_for_none(acme, api, found, map
     assert (found("unmapped_access"), found("unmapped_access", status="open")) == ([BOB], [])
 
 
+@pytest.mark.slow
 def test_only_a_mapping_that_names_the_level_makes_an_intended_administrator(
     acme, api, web, found, map_to, map_group
 ):

@@ -126,6 +126,7 @@ def test_roles_and_memberships_on_a_day_outlive_the_login(acme, api, ann, server
     assert [on(-1), on(1), on(3), on(5)] == [*expected, []]
 
 
+@pytest.mark.slow
 def test_no_entrys_page_shows_a_code_or_an_id(acme, api, web, ann, estate, map_to):
     one_of_everything(acme)
     api.create("role-assignments/", user=ann.pk, role=role_id("admin"), **at(estate.north))

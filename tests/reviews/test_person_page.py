@@ -1,6 +1,8 @@
 # ruff: noqa: F811
 import re
 
+import pytest
+
 from iam.models import SsoGroup, SsoMember, SsoUser
 from mappings.models import UserMapping
 from reviews.admin.addresses import person_url
@@ -98,6 +100,7 @@ def test_each_reader_gets_only_what_their_role_allows(acme, ann, viewer, outside
     )
 
 
+@pytest.mark.slow
 def test_many_accounts_are_paged_with_no_more_queries(acme, web, ann):
     few = queries(web, PAGE)
     UserMapping.objects.bulk_create(

@@ -53,6 +53,7 @@ def refusal(call, **params):
     return {**raised.value.response, **raised.value.response["Error"]}
 
 
+@pytest.mark.slow
 @pytest.mark.iam_sync
 @pytest.mark.parametrize("template", ["current", "released"])
 def test_a_generated_organisation_is_synced_through_small_and_empty_pages(

@@ -47,6 +47,7 @@ def everything():
     return {(label, row) for label, row in rows if "'chief'" not in row}
 
 
+@pytest.mark.slow
 def test_every_row_and_file_goes_and_the_audit_entries_stay(
     boss, other, django_capture_on_commit_callbacks
 ):

@@ -79,6 +79,7 @@ def run(capsys, *arguments):
     return json.loads(capsys.readouterr().out)
 
 
+@pytest.mark.slow
 def test_the_round_trip_keeps_everything_and_is_safe_to_repeat(db, aws, capsys):
     with transaction.atomic():
         before = everything(fill()[0])
@@ -98,6 +99,7 @@ def test_the_round_trip_keeps_everything_and_is_safe_to_repeat(db, aws, capsys):
     assert models.User.objects.get().check_password(PASSWORD)
 
 
+@pytest.mark.slow
 def test_every_access_pattern_works_on_the_exported_tables_which_hold_no_secret(db, aws):
     client, ann, project, building, module, account = fill()
     call_command("export_dynamodb")

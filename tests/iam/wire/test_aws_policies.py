@@ -39,6 +39,7 @@ def test_a_policy_loads_when_it_is_first_named(iam):
     assert ManagedPolicy.objects.count() == 3
 
 
+@pytest.mark.slow
 def test_the_list_has_own_policies_first_then_all_of_the_catalogue(iam):
     for name in ("Zebra", "Apple", "Mango"):
         iam.create_policy(PolicyName=name, PolicyDocument=READ)
@@ -52,6 +53,7 @@ def test_the_list_has_own_policies_first_then_all_of_the_catalogue(iam):
     assert all(re.fullmatch("ANPA[A-Z2-7]{17}", each) for each in ids)
 
 
+@pytest.mark.slow
 def test_the_admin_lists_the_catalogue_when_asked_for_awss_policies(operator):
     (browser := Client()).force_login(operator)
     page = browser.get(admin_url(ManagedPolicy, "changelist", owner="aws", q="SecurityAudit"))

@@ -247,6 +247,7 @@ def test_a_session_token_reaches_iam_only_with_mfa(iam):
     assert error_of(session.list_users) == INVALID
 
 
+@pytest.mark.slow
 def test_users_change_their_password_as_the_policy_allows(iam, clock, monkeypatch):
     ann = client(with_keys(iam))
     iam.create_login_profile(UserName="ann", Password="first one")
