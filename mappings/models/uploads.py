@@ -85,6 +85,10 @@ class MappingUpload(RequestedJob):
     removals_file = models.FileField(upload_to=stored_name, blank=True)
     # A hash of the previewed removals, so that confirming cannot remove any others.
     removals_digest = models.CharField(max_length=64, blank=True)
+    # When it was previewed, and how many of its mappings were there already. If fewer of those are
+    # left, confirming would bring back access that somebody has since taken away.
+    previewed_at = models.DateTimeField(null=True, blank=True)
+    previewed_matches = models.PositiveIntegerField(default=0)
     stored_at = models.DateTimeField(null=True, blank=True)
     undone_at = models.DateTimeField(null=True, blank=True)
 

@@ -187,6 +187,12 @@ def _compare(upload: MappingUpload, parts: list[Staging]) -> None:
             f"The sheet has other dates or metadata for {counted(differing, 'stored mapping')}. "
             f"{outcome}"
         )
+    is_whole_workbook = upload.layout.get("sheet") == WHOLE_TITLE and not upload.replace
+    if is_whole_workbook and (absent := sum(part.removals().count() for part in parts)):
+        upload.notices.append(
+            f"Stored, but no longer in this workbook: {counted(absent, 'mapping')}. They stay, "
+            "even where you deleted a row or changed its level, unless you use replace."
+        )
     additions = [row for part in parts for row in part.first_new(_FIRST_ADDITIONS)]
     upload.additions = sorted(additions, key=lambda each: each["row"])[:_FIRST_ADDITIONS]
 
@@ -209,6 +215,8 @@ def _list_removals(upload: MappingUpload, parts: list[Staging]) -> None:
 
 
 def _finish_preview(upload: MappingUpload, parts: list[Staging]) -> None:
+    upload.previewed_at = now = timezone.now()
+    upload.previewed_matches = sum(part.count_stored_by(now) for part in parts)
     _count(upload, parts, sum(part.count_new() for part in parts))
     upload.removals_digest = ""
     if upload.replace:
@@ -228,6 +236,7 @@ def _store(actor: Actor, upload: MappingUpload, parts: list[Staging]) -> None:
         for part in parts:
             # Again, as someone may have stored a level before the lock was taken.
             part.keep_stored_levels()
+        _refuse_to_bring_back(upload, parts)
         if upload.replace:
             _remove(upload, parts)
         created_by = actor.user.pk if actor.user else None
@@ -240,6 +249,18 @@ def _store(actor: Actor, upload: MappingUpload, parts: list[Staging]) -> None:
         severity = audit.WARNING if upload.removed else audit.INFO
         wrote = [part.model for part in parts]
         audit.record(actor, "mapping.uploaded", upload, severity=severity, wrote=wrote, **counts)
+
+
+def _refuse_to_bring_back(upload: MappingUpload, parts: list[Staging]) -> None:
+    if not (upload.previewed_at and upload.previewed_matches):
+        return
+    left = sum(part.count_stored_by(upload.previewed_at) for part in parts)
+    if left < upload.previewed_matches:
+        gone = counted(upload.previewed_matches - left, "mapping")
+        raise SheetError(
+            f"The mappings have changed since the preview, so the sheet would bring back {gone} "
+            "that someone has deleted or edited. Nothing was changed. Preview it again."
+        )
 
 
 def _remove(upload: MappingUpload, parts: list[Staging]) -> None:

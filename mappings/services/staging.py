@@ -84,6 +84,14 @@ class Staging(StagedRows):
     def count_new(self) -> int:
         return self._fetch(f"SELECT COUNT(*) {self._new()}", self.client)[0][0]
 
+    def count_stored_by(self, moment: datetime) -> int:
+        """Rows that are stored already, as a mapping that was made by then."""
+        sql = (
+            f"SELECT COUNT(*) FROM {self.table} s WHERE EXISTS "
+            f"(SELECT 1 FROM {self.stored} AND {self.kept} AND m.created_at <= %s)"
+        )
+        return self._fetch(sql, self.client, self._moment(moment))[0][0]
+
     def first_new(self, limit: int) -> list[dict[str, Any]]:
         names = (*self.model.SHOWN, "level")
         quoted = ", ".join(f'"{name}"' for name in names)

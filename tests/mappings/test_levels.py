@@ -110,6 +110,14 @@ def test_a_replace_removes_only_the_kinds_that_its_sheet_speaks_for(api):
     assert counts(send(api, (*ANN, "Admin", ""), header=both, replace=True)) == [0, 1, 1, 0]
 
 
+def test_confirming_brings_back_no_groups_mapping(api):
+    made = api.create("group-mappings/", group="Ops", aws_account_id=ACCOUNT)
+    record = send(api, ("Ops", ACCOUNT, ""), ("Dev", ACCOUNT, ""), header=GROUPS, dry_run=True)
+    api.delete(f"group-mappings/{made['id']}/")
+    assert "would bring back" in api.post(f"mapping-uploads/{record['id']}/confirm/").text
+    assert levels() == set()
+
+
 def test_confirming_removes_no_group_that_the_preview_did_not_list(api):
     record = send(api, ("Dev", ACCOUNT, ""), header=GROUPS, replace=True, dry_run=True)
     api.post("group-mappings/", {"group": "Ops", "aws_account_id": ACCOUNT})

@@ -95,6 +95,30 @@ def test_replace_is_refused_while_a_row_is_invalid(api):
     assert stored() == [ANN]
 
 
+@pytest.mark.parametrize("replace", [False, True])
+@pytest.mark.parametrize("method", ["delete", "patch"])
+def test_confirming_brings_back_nothing_that_went_after_the_preview(api, method, replace):
+    upload(api, csv_of(ANN))
+    preview = upload(api, csv_of(ANN, BOB), dry_run=True, replace=replace).json()
+    [ann] = api.results("mappings/")
+    getattr(api, method)(f"mappings/{ann['id']}/", {"domain": "elsewhere.example"})
+    # With this, as many rows are new as the preview said.
+    upload(api, csv_of(BOB))
+    before = stored()
+    assert "would bring back 1 mapping" in do(api, preview, "confirm").json()["detail"]
+    assert stored() == before
+
+    assert do(api, preview, "preview").json()["created"] == 1
+    assert do(api, preview, "confirm").json()["created"] == 1
+
+
+def test_confirming_skips_what_was_added_after_the_preview(api):
+    upload(api, csv_of(ANN))
+    preview = upload(api, csv_of(ANN, BOB), dry_run=True).json()
+    upload(api, csv_of(BOB))
+    assert counts(do(api, preview, "confirm").json()) == [0, 2, 0, 0]
+
+
 def test_replace_never_removes_what_the_preview_did_not_list(api):
     preview = upload(api, csv_of(ANN), dry_run=True, replace=True).json()
     upload(api, csv_of(BOB))

@@ -112,6 +112,14 @@ def test_an_edited_workbook_is_read_from_its_sheet_of_mappings_alone(acme, api):
     assert not UserMapping.objects.filter(email=BOB).exists()
 
 
+def test_a_deleted_row_is_said_to_stay_without_replace(api):
+    book = opened(content := export(api))
+    assert "no longer in" not in upload(api, content, dry_run=True).text
+    book["Intended access"].delete_rows(book["Intended access"].max_row)
+    book.save(edited := io.BytesIO())
+    assert "no longer in this workbook: 1 mapping" in upload(api, edited.getvalue()).text
+
+
 @pytest.mark.parametrize("name", ["Readers", "a@b.example", "444455556666"])
 def test_the_sheet_of_mappings_names_accounts_and_an_upload_goes_by_the_id(acme, api, name):
     add_account(acme, ACCOUNT, account_name=name)
