@@ -10,7 +10,7 @@ from common.text import counted
 from reviews.admin.review_filters import NO_REVIEWER
 from reviews.grant import SOURCES
 from reviews.models import Campaign
-from reviews.models.campaign_choices import Confirmation, RowVerdict
+from reviews.models.campaign_choices import Confirmation, RowVerdict, Usage
 from reviews.models.campaigns import THROUGH_GROUP, CampaignRow, Source, Verdict
 from reviews.services import campaigns
 from tenants.access.requests import actor_of
@@ -35,6 +35,7 @@ def page_context(request: HttpRequest, campaign: Campaign) -> dict[str, Any]:
     context = {
         "rows_url": admin_url(campaign, "review", reviewer="all"),
         "counts": tally(rows, unassigned=Count("pk", filter=NO_REVIEWER & Q(decision="pending"))),
+        "unknown_use": rows.filter(use=Usage.UNKNOWN).count(),
         "mine": campaigns.waiting_for(actor).filter(campaign=campaign).count(),
         "page": Paginator(_by_reviewer(rows), MOST_LISTED).get_page(request.GET.get("page")),
         "may_assign": not campaign.applied_at and actor.can("review.write", campaign),

@@ -10,7 +10,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.http import QueryDict
 
-from common.text import counted, storable
+from common.text import counted, some, storable
 from reviews.models import Campaign
 from reviews.models.campaigns import CampaignRow
 from reviews.services import campaigns
@@ -30,6 +30,8 @@ _COMMENT = forms.CharField(
     max_length=2000,
     error_messages={"max_length": "A comment can have up to 2,000 characters."},
 )
+# When the page was made.
+_OPENED = forms.DateTimeField(required=False, error_messages={"invalid": "Reload the page."})
 
 
 def typed_comments(sent: QueryDict) -> dict[str, str]:
@@ -86,6 +88,8 @@ class Choice:
     def carry_out(self, rows: QuerySet[CampaignRow]) -> str:
         """All or none. Returns what to tell the reviewer."""
         chosen = rows.count()
+        if self.action in ("keep", "revoke"):
+            self._refuse_to_overrule_unseen(rows)
         if self.action == "assign":
             count = campaigns.assign_rows(self.actor, self.campaign, rows, self._reviewer())
         elif self.action == "save":
@@ -100,6 +104,18 @@ class Choice:
         if count < chosen:
             done += f" Left, as already decided or with no clear suggestion: {chosen - count:,}."
         return done
+
+    def _refuse_to_overrule_unseen(self, rows: QuerySet[CampaignRow]) -> None:
+        if not (opened := _OPENED.clean(self.sent.get("opened"))):
+            return
+        campaigns.while_open(self.campaign)
+        newer = rows.filter(decided_at__gt=opened).exclude(decided_by=self.actor.person.email)
+        if told := [
+            f"{who} decided on {whom}" for who, whom in newer.values_list("decided_by", "subject")
+        ]:
+            raise ValidationError(
+                f"After you opened the page, {some(told)}. Look at that, then choose again."
+            )
 
     def _reviewer(self) -> User:
         missing = {"required": "Type the new reviewer's address."}
@@ -116,7 +132,8 @@ class Choice:
         """A comment that was typed on a row comes before the one for all of them."""
         shared = "" if self.is_single else str(self.sent.get("comment", ""))
         typed, groups = typed_comments(self.sent), defaultdict(list)
-        for pk, stored in rows.values_list("pk", "comment"):
+        for pk, comment, author in rows.values_list("pk", "comment", "decided_by"):
+            stored = comment if author == self.actor.person.email else ""
             own = typed.get(str(pk), stored)
             if own and (own != stored or not shared):
                 groups[own].append(pk)

@@ -88,7 +88,7 @@ def _screen(
     drafts: dict[str, str],
     problem: str = "",
 ) -> HttpResponse:
-    actor = actor_of(request)
+    actor, opened = actor_of(request), timezone.now()
     is_admin = actor.can("review.read", campaign)
     if campaign.applied_at:
         campaigns.follow(campaign)
@@ -99,7 +99,8 @@ def _screen(
     ticked = request.POST.getlist("rows")
     _mark_decidable(actor, campaign, rows)
     for row in rows:
-        row.draft, row.is_ticked = drafts.get(str(row.pk), row.comment), str(row.pk) in ticked
+        row.own_comment = row.comment if row.decided_by == actor.person.email else ""
+        row.draft, row.is_ticked = drafts.get(str(row.pk), row.own_comment), str(row.pk) in ticked
         row.shown_findings = wording.distinct_findings(row)
         row.through_groups = wording.through_groups(row)
     trail = [Tool("Campaigns", admin_url(Campaign))]
@@ -111,6 +112,7 @@ def _screen(
         f"Review “{campaign}”",
         trail=trail,
         campaign=campaign,
+        opened=opened.isoformat(),
         filters=filters,
         page=page,
         rows=rows,

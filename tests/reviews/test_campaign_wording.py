@@ -73,7 +73,8 @@ def test_a_card_names_the_group_and_a_standing_revocation_once(acme, api, admin,
     text = page(admin, review, "review")
     assert text.count("Developer comes through the group devs.") == 2
     assert text.count("It was revoked in “Trial”.") == 1
-    assert text.count("Its last use is not known.") == 4
+    assert text.count("Its last use is not known.") == 3 and "It covers 2 members." in text
+    assert "Last use was not known for 4 rows" in page(admin, review, "change")
     map_to(BOB)
     assert Review(api, admin, name="Q3").rows("suggestion")[BOB] != "revoke"
 

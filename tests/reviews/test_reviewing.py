@@ -1,4 +1,6 @@
 # ruff: noqa: F811
+import re
+
 import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
@@ -70,7 +72,8 @@ def test_saving_a_comment_leaves_the_decision_as_it_was_made(phone):
     assert "Comment saved" in page.text and page.text.count('name="save"') == 1
     assert decisions() == {BOB: ("revoke", "Left")}
     assert set(made.all()) == before and row(BOB).took_suggestion
-    assert len(audited("campaign.decided")) == len(audited("campaign.commented")) == 1
+    assert len(audited("campaign.decided")) == 1
+    assert audited("campaign.commented").get().metadata["comment"] == "Left"
 
 
 def test_a_comment_is_not_saved_over_someone_elses_decision(phone, desk):
@@ -81,6 +84,26 @@ def test_a_comment_is_not_saved_over_someone_elses_decision(phone, desk):
     stale = phone.post(review_url(), {"save": bob, f"comment-{bob}": "On call"})
     assert "Only whoever last decided" in stale.text and 'value="On call"' in stale.text
     assert decisions() == {BOB: ("revoke", "Left")}
+
+
+def opened(page):
+    return {"opened": re.search('name="opened" value="(.*?)"', page.text)[1]}
+
+
+def test_nobody_overrules_a_decision_that_they_have_not_seen(campaign, admin, phone, desk):
+    bob, cy = row(BOB).pk, row(CY).pk
+    old = opened(phone.get(review_url()))
+    desk.post(review_url(), {"revoke": bob, f"comment-{bob}": "Must go"})
+    for form in ({"keep": bob}, {"do": "keep", "rows": [bob, cy]}):
+        page = phone.post(review_url(), {**form, **old})
+        assert f"{admin.email} decided on {BOB}" in page.text and "“Must go”" in page.text
+        assert decisions() == {BOB: ("revoke", "Must go")}
+    for form in ({"revoke": cy, **old}, {"keep": cy, **old}, {"keep": bob, **opened(page)}):
+        phone.post(review_url(), form)
+    assert 'value="Must go"' not in page.text
+    assert decisions() == {BOB: ("keep", ""), CY: ("keep", "")}
+    history = desk.get(admin_url(campaign, "history")).text
+    assert "Must go" in history and "Took suggestion" not in history
 
 
 def test_changing_an_earlier_decision_follows_the_row_to_its_page(phone, monkeypatch):
@@ -133,6 +156,7 @@ def test_bad_input_changes_nothing_and_says_why(phone, admin):
         ({"do": "keep"}, "Tick at least one"),
         ({"do": "save", "rows": bob}, "Press Keep or Revoke"),
         ({"save": bob}, "Only whoever last decided"),
+        ({"keep": bob, "opened": "x"}, "Reload the page"),
         ({"keep": "x"}, "does not exist"),
         ({"keep": bob, f"comment-{bob}": "x" * 2001}, "up to 2,000"),
         ({"do": "assign", "rows": bob, "reviewer": admin.email}, "Nothing was changed"),

@@ -22,6 +22,7 @@ from reviews.services.campaigns.evidence import export, export_file, summary
 from reviews.services.campaigns.outcomes import what_remains
 from reviews.services.campaigns.reminding import remind, withdraw_messages
 from reviews.services.campaigns.repeating import reschedule, start_due
+from reviews.services.campaigns.rows import while_open
 from reviews.services.campaigns.starting import start
 
 __all__ = [
@@ -48,6 +49,7 @@ __all__ = [
     "summary",
     "waiting_for",
     "what_remains",
+    "while_open",
     "with_counts",
     "with_row_counts",
     "withdraw_messages",

@@ -7,6 +7,7 @@ from django.utils import timezone
 
 from accounts.models import AwsAccount
 from accounts.services.names import AccountNames
+from common.text import counted
 from reviews.checks.access import follow_revocations
 from reviews.checks.facts import Facts
 from reviews.grant import Grant
@@ -95,6 +96,8 @@ class Briefing:
         # No use of a server is recorded.
         unrecorded = [usage.Sighting()] if servers else []
         usage.describe(row, [*map(self._sightings.of_grant, held), *unrecorded])
+        if row.kind == RowKind.GROUP:
+            row.use_detail = self._size_of_group(row)
         revoked = [each for each in held if each.reference in self._revoked]
         signs = suggesting.Signs(
             is_current=all(each.is_current for each in held),
@@ -108,6 +111,12 @@ class Briefing:
             signs.revocation = self._revoked[revoked[0].reference].reason
         self._compare(row, held, signs)
         return signs
+
+    def _size_of_group(self, row: CampaignRow) -> str:
+        members = self._facts.intended.members.get((row.key, row.account_id))
+        if members is None:
+            return "Whom it covers, and their last use, are not known."
+        return f"It covers {counted(len(members), 'member')}. Last use is on each one's own row."
 
     def _mappings(self, row: CampaignRow) -> tuple[list[Intent], list[Intent]]:
         """Those in force, and those that have not started."""

@@ -1,5 +1,7 @@
 """Assigns and decides, by the row or by the grant."""
 
+from typing import Any
+
 from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.db.models import QuerySet
@@ -96,7 +98,8 @@ def change_comment(actor: Actor, campaign: Campaign, row: CampaignRow, comment: 
         )
     update(CampaignItem, (each.pk for each in chosen), comment=comment)
     sum_up([row.pk])
-    audit.record(actor, "campaign.commented", campaign, grants=[str(each) for each in chosen[:200]])
+    grants = [str(each) for each in chosen[:200]]
+    audit.record(actor, "campaign.commented", campaign, comment=comment, grants=grants)
 
 
 def own_rows(actor: Actor, campaign: Campaign) -> QuerySet[CampaignRow]:
@@ -144,14 +147,15 @@ def _record(
     by = {"decided_by": actor.person.email, "decided_at": timezone.now()}
     update(CampaignItem, (each.pk for each in items), comment=comment, **choice, **by)
     sum_up(each.row_id for each in items)
+    remarks: dict[str, Any] = {"comment": comment, "took_suggestion": took_suggestion}
     audit.record(
         actor,
         "campaign.decided",
         campaign,
         decision=decision,
-        took_suggestion=took_suggestion,
         count=len(items),
         grants=[str(each) for each in items[:200]],
+        **{name: value for name, value in remarks.items() if value},
     )
     reminding.withdraw_from_idle(campaign)
     reminding.tell_if_decided(campaign)
