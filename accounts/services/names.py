@@ -144,3 +144,9 @@ class AccountNames:
     def _of_any_client(self) -> dict[str, str]:
         in_order = sorted(self._by_client, key=lambda pk: (pk == self._first, pk))
         return {pk: name for each in in_order for pk, name in self._by_client[each].items()}
+
+
+def without_name(typed: str) -> str:
+    """The ID, if this is pasted from a page: "Payments (111122223333)". Otherwise all of it."""
+    labelled = re.search(r"\(([0-9]{12})\)$", typed)
+    return labelled[1] if labelled else typed

@@ -65,8 +65,10 @@ class DayForm(forms.Form):
         if not text or validators.ACCOUNT_ID.fullmatch(ungrouped(text)):
             return ungrouped(text)
         query = Query(text, search.FEW)
+        if query.account_id:
+            return query.account_id
         whole = {pk: name for pk, name in self.accounts if query.equals(name)}
-        found = whole or {pk: name for pk, name in self.accounts if query.is_in(name)}
+        found = whole or {pk: name for pk, name in self.accounts if query.is_in(name, pk)}
         if not found or not query.words:
             raise ValidationError("No account has this name. Give its name or its 12-digit ID.")
         if len(found) > 1:
@@ -78,7 +80,7 @@ class DayForm(forms.Form):
         """An address is taken as it is, since history outlives every other trace of a person."""
         text = self.cleaned_data["email"]
         if not text or "@" in text:
-            return text and validators.clean_email(text)
+            return text and validators.clean_email(Query(text, search.FEW).email or text)
         sections = search.search(self.actor, text, "people").sections
         hits = [hit for section in sections for hit in section.hits]
         found = [hit.email for hit in hits if hit.is_exact] or [hit.email for hit in hits]

@@ -10,7 +10,7 @@ from uuid import UUID
 
 from django.db.models import Count, Q, QuerySet
 
-from accounts.services.names import AccountNames
+from accounts.services.names import AccountNames, without_name
 from common.database.batches import batches
 from common.sheets.values import ungrouped
 from common.validators import ACCOUNT_ID, lower
@@ -198,6 +198,7 @@ class Matrix:
         of_clients, account = Q(client__in=self._client_ids), self.filters.account
         if not account:
             return of_clients
+        account = without_name(account)
         if ACCOUNT_ID.fullmatch(ungrouped(account)):
             return of_clients & Q(account_id=ungrouped(account))
         found = self.names.matching(account)

@@ -8,7 +8,7 @@ from uuid import UUID
 from django.utils import timezone
 
 from accounts.services.names import AccountNames
-from mappings.models import UserMapping
+from mappings.models import MappingUpload, UserMapping
 from reviews.history import mentions
 from reviews.history.days import retention_cutoff, written
 from reviews.history.repeats import Repeats
@@ -105,17 +105,21 @@ class PersonHistory:
             account = self._names.label(row.aws_account_id, row.client_id)
             what = f"{account} as {row.level}" if row.level else account
             if row.source == UserMapping.Source.UPLOAD:
-                details = [("Sheet", str(row.upload))] if row.upload else []
+                details = _sheet(row.upload) if row.upload else []
                 details += _dates_as_uploaded(row)
                 yield Event(row.created_at, f"Was mapped to {what} by an upload", details=details)
             if expiry := _expiry(row):
                 yield Event(expiry, f"Their mapping to {what} expired")
             if row.deleted_at and row.removed_by_upload:
-                details = [("Sheet", str(row.removed_by_upload))]
+                details = _sheet(row.removed_by_upload)
                 headline = f"An upload removed the mapping to {what}"
                 yield Event(row.deleted_at, headline, details=details)
             elif row.deleted_at and row.upload and row.upload.undone_at == row.deleted_at:
                 yield Event(row.deleted_at, f"Undoing an upload removed the mapping to {what}")
+
+
+def _sheet(upload: MappingUpload) -> list[tuple[str, str]]:
+    return [("Sheet", str(upload)), ("Uploaded by", upload.uploaded_by)]
 
 
 def _dates_as_uploaded(row: UserMapping) -> list[tuple[str, str]]:

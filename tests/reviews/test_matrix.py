@@ -144,6 +144,7 @@ def test_filters_in_the_api_and_on_the_page(acme, api, web):
         ({"domain": "acme.example"}, [ANN, BOB, DI, EVE]),
         ({"account": UNREAD}, [EVE]),
         ({"account": "sandb"}, [EVE]),
+        ({"account": f"Sandbox ({UNREAD})"}, [EVE]),
         ({"account": "nothing"}, []),
         ({"account": "0033"}, [EVE]),
         ({"account": UNREAD.lstrip("0")}, [EVE]),

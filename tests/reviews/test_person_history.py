@@ -100,6 +100,7 @@ def test_it_tells_of_a_mappings_end_once_that_has_come(api, web, travel):
     path = f"/admin/access-history/people/{BOB}/"
     page = web.get(path)
     assert f"{end:%Y-%m-%d %H:%M:%S}" in page.text and "expired" not in main(page)
+    assert "Uploaded by" in page.text
     travel(end + timedelta(seconds=1))
     expired = [each for each in headlines(web.get(path)) if "expired" in each]
     assert expired == [f"Their mapping to {ACCOUNT} as Kept expired"]

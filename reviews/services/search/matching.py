@@ -7,6 +7,7 @@ from uuid import UUID
 
 from django.db.models import Case, Q, QuerySet, When
 
+from accounts.services.names import without_name
 from common import validators
 from common.text import storable
 
@@ -33,6 +34,7 @@ class Query:
         # As a mail program copies it: Ann Lee <ann@example.com>
         address = validators.lower(text.rpartition("<")[2].rstrip(">"))
         self.email = address if validators.EMAIL.fullmatch(address) else ""
+        text = without_name(text)
         self.digits = re.sub("[^0-9]", "", text) if _DIGITS_IN_GROUPS.fullmatch(text) else ""
         self.account_id = self.digits if validators.ACCOUNT_ID.fullmatch(self.digits) else ""
         self.text = self.email or self.account_id or text
