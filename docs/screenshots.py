@@ -41,7 +41,7 @@ class Walkthrough:
 
     def overview(self) -> None:
         """The README's picture."""
-        self._set_width(1760)
+        self._set_width(1860)
         self._from_menu("Access matrix")
         self.page.get_by_label("Sort by").select_option(label="Most differences")
         self._press("Show")
