@@ -190,8 +190,8 @@ def _compare(upload: MappingUpload, parts: list[Staging]) -> None:
     is_whole_workbook = upload.layout.get("sheet") == WHOLE_TITLE and not upload.replace
     if is_whole_workbook and (absent := sum(part.removals().count() for part in parts)):
         upload.notices.append(
-            f"Stored, but no longer in this workbook: {counted(absent, 'mapping')}. They stay, "
-            "even where you deleted a row or changed its level, unless you use replace."
+            f"Stored, but no longer in this workbook: {counted(absent, 'mapping')}. Deleting a "
+            "row or changing its level takes the old mapping away only with replace."
         )
     additions = [row for part in parts for row in part.first_new(_FIRST_ADDITIONS)]
     upload.additions = sorted(additions, key=lambda each: each["row"])[:_FIRST_ADDITIONS]

@@ -40,6 +40,12 @@ def typed_comments(sent: QueryDict) -> dict[str, str]:
     return {name.removeprefix("comment-"): storable(sent[name]) for name in boxes}
 
 
+def _what_was_decided(row: CampaignRow) -> str:
+    choice = f"chose to {row.decision}" if row.decision in ("keep", "revoke") else "decided on"
+    comment = f" (“{row.comment}”)" if row.comment else ""
+    return f"{row.decided_by} {choice} {row.subject}{comment}"
+
+
 class Choice:
     """A button of one row, or one for the ticked rows or for all that are undecided."""
 
@@ -110,11 +116,9 @@ class Choice:
             return
         campaigns.while_open(self.campaign)
         newer = rows.filter(decided_at__gt=opened).exclude(decided_by=self.actor.person.email)
-        if told := [
-            f"{who} decided on {whom}" for who, whom in newer.values_list("decided_by", "subject")
-        ]:
+        if told := [_what_was_decided(row) for row in newer]:
             raise ValidationError(
-                f"After you opened the page, {some(told)}. Look at that, then choose again."
+                f"After you opened the page, {some(told)}. Choose again to overrule that."
             )
 
     def _reviewer(self) -> User:

@@ -93,3 +93,14 @@ def test_lists_take_a_constant_number_of_queries(web, api):
     upload(api, csv_of(*[(f"u{n}@example.com", *ANN[1:]) for n in range(150)]))
     # The API counts the rows only when its first page is full.
     assert count() == few + 1
+
+
+def test_a_preview_that_has_gone_stale_offers_to_be_made_again(web):
+    web.post(f"{preview(web, csv_of(ANN))}confirm/")
+    pages = preview(web, csv_of(ANN, BOB))
+    assert 'form="options">Preview again' not in web.get(f"{pages}change/").text
+    chosen = {"_selected_action": UserMapping.objects.get().pk}
+    web.post(LIST, {**chosen, "action": "delete", "confirmed": "yes"})
+    page = web.post(f"{pages}confirm/", follow=True).text
+    assert "would bring back 1 mapping" in page and stored() == []
+    assert 'form="options">Preview again' in page and 'id="options"' in page

@@ -96,7 +96,7 @@ def test_nobody_overrules_a_decision_that_they_have_not_seen(campaign, admin, ph
     desk.post(review_url(), {"revoke": bob, f"comment-{bob}": "Must go"})
     for form in ({"keep": bob}, {"do": "keep", "rows": [bob, cy]}):
         page = phone.post(review_url(), {**form, **old})
-        assert f"{admin.email} decided on {BOB}" in page.text and "“Must go”" in page.text
+        assert f"{admin.email} chose to revoke {BOB} (“Must go”)" in page.text
         assert decisions() == {BOB: ("revoke", "Must go")}
     for form in ({"revoke": cy, **old}, {"keep": cy, **old}, {"keep": bob, **opened(page)}):
         phone.post(review_url(), form)
